@@ -1,0 +1,8 @@
+"""Settings shared by the tests and the doctests."""
+
+import os
+
+# Tests run in several processes, and threads inside those only compete.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+os.environ.setdefault("MPLBACKEND", "Agg")

@@ -1,0 +1,88 @@
+"""The one input gate: what estimators call on ``X`` and ``y``."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d
+
+from ._build import modalities_in, signals_from_array
+from ._channels import NAMES
+from ._log import listing
+from ._paired import PairedTrials
+from ._signals import Signals
+
+
+def check_trials(
+    X: Any, *, modality: str = "eeg", sfreq: float | None = None, tmin: float = 0.0
+) -> PairedTrials:
+    """Accept ``PairedTrials``, ``mne.Epochs``, or a 3-D array of ``modality`` with ``sfreq``."""
+    if isinstance(X, list | tuple) and X and isinstance(X[0], mne.BaseEpochs):
+        X = mne.concatenate_epochs(list(X), verbose="error")  # Epochs split by scikit-learn
+    if isinstance(X, PairedTrials):
+        trials = X
+    elif isinstance(X, mne.BaseEpochs):
+        trials = PairedTrials.from_epochs(**dict.fromkeys(modalities_in(X) or [modality], X))
+    elif np.ndim(X) != 3:
+        shape = f" of shape {X.shape}" if hasattr(X, "shape") else ""
+        raise ValueError(
+            "X must be PairedTrials, mne.Epochs or an array of shape (n_trials, n_channels, "
+            f"n_times); got {type(X).__name__}{shape}."
+        )
+    elif sfreq is None:
+        raise ValueError(
+            "X is an array, which does not tell its sampling rate. Pass sfreq= to a transformer, "
+            "or build PairedTrials.from_arrays(...)."
+        )
+    else:
+        trials = PairedTrials(**{modality: signals_from_array(modality, X, sfreq, tmin)})  # type: ignore[arg-type]
+    if not len(trials):
+        raise ValueError("X holds no trials.")
+    return trials
+
+
+def check_signals(
+    trials: PairedTrials,
+    modality: str,
+    *,
+    ch_names: Sequence[str] | None = None,
+    sfreq: float | None = None,
+    n_times: int | None = None,
+    allow_missing: bool = False,
+) -> Signals:
+    """Give one modality, matched to the channels, rate and length that ``fit`` saw."""
+    signals, name = trials._require(modality), NAMES[modality]
+    # A rate measured from time stamps differs a little from one recording to the next.
+    if sfreq is not None and not math.isclose(signals.sfreq, sfreq, rel_tol=1e-3):
+        raise ValueError(
+            f"The {name} sampling rate is {signals.sfreq:g} Hz, but was {sfreq:g} Hz at fit. "
+            "Resample the data to that rate first."
+        )
+    if n_times is not None and signals.shape[2] != n_times:
+        raise ValueError(
+            f"The {name} trials have {signals.shape[2]} samples, but had {n_times} at fit. "
+            "Cut the same window."
+        )
+    if ch_names is not None:
+        signals = signals._pick(ch_names)
+    if not allow_missing and (missing := signals._missing().any(axis=0)).any():
+        raise ValueError(
+            f"{name} channel {listing(np.array(signals.ch_names)[missing])} is NaN in some trials. "
+            "Concatenate with join='inner', or extract features and impute them."
+        )
+    return signals
+
+
+def check_labels(y: ArrayLike | None, n_trials: int) -> np.ndarray:
+    """Give class labels as an array with one entry a trial."""
+    if y is None:
+        raise ValueError("This requires y to be passed, but the target y is None.")
+    labels = column_or_1d(y, warn=True)
+    if len(labels) != n_trials:
+        raise ValueError(f"X has {n_trials} trials but y has {len(labels)} labels.")
+    check_classification_targets(labels)
+    return labels

@@ -1,0 +1,85 @@
+"""Concatenation of signals and of their metadata."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ._channels import NAMES, Channels
+from ._log import LogEntry, listing
+from ._signals import Signals
+
+# Two runs of one device can state slightly different rates; this much moves no sample.
+_MAX_SHIFT_SAMPLES = 0.25
+
+
+def _joined_channels(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Channels:
+    modality = parts[0]._modality
+    known: dict[str, tuple[str, np.ndarray]] = {}
+    for part in parts:
+        for name, kind, loc in zip(part.ch_names, part.ch_types, part._channels.locs, strict=True):
+            known.setdefault(name, (kind, loc))
+    shared = set(known).intersection(*(part.ch_names for part in parts))
+    partial = [name for name in known if name not in shared]
+    if partial and (join == "exact" or (join == "inner" and not shared)):
+        raise ValueError(
+            f"Not all parts have {NAMES[modality]} channel {listing(partial)}. Pass join='inner' "
+            "to keep the channels they share, or join='outer' to keep all and impute later."
+        )
+    if join == "inner":
+        why = "absent from some of the concatenated trials"
+        log += [LogEntry("dropped channel", modality, name, why) for name in partial]
+        known = {name: known[name] for name in known if name in shared}
+    types, locs = zip(*known.values(), strict=True)
+    return Channels(modality, tuple(known), types, np.array(locs))
+
+
+def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Signals:
+    """Stack trials, aligning channels by name."""
+    first = parts[0]
+    for part in parts:
+        shift = max(abs(part.tmin - first.tmin), abs(part._stop - first._stop)) * first.sfreq
+        if part._n_times != first._n_times or shift > _MAX_SHIFT_SAMPLES:
+            raise ValueError(
+                f"Cannot concatenate {first._summary()} ({first._n_times} samples) with "
+                f"{part._summary()} ({part._n_times} samples). Resample and Crop them alike first."
+            )
+    channels = _joined_channels(parts, join, log)
+    layouts = {(p._windowed, p._buffer.shape[2], p._buffer_tmin) for p in parts}
+    if not (first._windowed and len(layouts) == 1):
+        sources = [(part, np.arange(len(part)), np.zeros_like(part._starts)) for part in parts]
+    else:  # keep the windows as views of their trials
+        parts = [part._compact() for part in parts]
+        sources = [(part._replace(part._buffer), part._rows, part._starts) for part in parts]
+
+    offsets = np.cumsum([0] + [len(source) for source, _, _ in sources])
+    buffer = np.empty(
+        (offsets[-1], len(channels.names), sources[0][0]._n_times),
+        dtype=np.result_type(*(part._buffer.dtype for part in parts)),
+    )
+    for (source, _, _), offset in zip(sources, offsets, strict=False):
+        names = [name for name in channels.names if name in source._channels.names]
+        target = buffer[offset : offset + len(source)]
+        if len(names) < len(channels.names):
+            target[:] = np.nan
+        target[:, channels.find(names)] = source._pick(names).data
+    windowed = first._windowed and len(layouts) == 1
+    joined = Signals(buffer, first.sfreq, first._buffer_tmin if windowed else first.tmin, channels)
+    return joined._view(
+        tmin=first.tmin,
+        _n_times=first._n_times,
+        _windowed=windowed,
+        _rows=np.concatenate([s[1] + offset for s, offset in zip(sources, offsets, strict=False)]),
+        _starts=np.concatenate([starts for _, _, starts in sources]),
+    )
+
+
+def join_metadata(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Stack metadata, numbering the trials afresh if two parts use the same number."""
+    joined = pd.concat(tables, ignore_index=True)
+    counts = [table["trial"].nunique() for table in tables]
+    if joined["trial"].nunique() < sum(counts):
+        offsets = np.cumsum([0, *counts[:-1]])
+        codes = [pd.factorize(table["trial"])[0] for table in tables]
+        joined["trial"] = np.concatenate([c + o for c, o in zip(codes, offsets, strict=True)])
+    return joined

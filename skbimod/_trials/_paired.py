@@ -1,0 +1,405 @@
+"""``PairedTrials``."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from typing import Any, Literal, NoReturn, overload
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ._build import pair_epochs, signals_from_array
+from ._channels import MODALITIES, NAMES
+from ._file import read_trials, write_trials
+from ._join import join_metadata, join_signals
+from ._log import LogEntry, listing
+from ._signals import Signals, as_rows
+
+
+class PairedTrials:
+    """Trials of simultaneous EEG and fNIRS, each modality at its own rate.
+
+    This is the ``X`` of every estimator. scikit-learn splits it like an array, and a split
+    keeps the two halves of a trial together and copies no signal. Build one with
+    :func:`pair_recordings`, :meth:`from_arrays`, :meth:`from_epochs` or :meth:`load`.
+
+    Parameters
+    ----------
+    eeg, fnirs : Signals, optional
+        The trials of each modality, such as the ``.eeg`` of another ``PairedTrials``.
+    metadata : pandas.DataFrame or dict, optional
+        A row a trial.
+    log : iterable of tuple, default=()
+        The rows of :attr:`log`.
+    simulated : bool, default=False
+        Whether the signals are simulated. Reports say so.
+
+    Attributes
+    ----------
+    eeg, fnirs : Signals or None
+        The samples, rate, times and channels of each modality; None where it is absent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbimod import PairedTrials
+    >>> X = PairedTrials.from_arrays(
+    ...     eeg=np.zeros((6, 4, 600)), eeg_sfreq=200, eeg_tmin=-1,
+    ...     fnirs=np.zeros((6, 2, 80)), fnirs_sfreq=10,
+    ...     metadata={"run": [1, 1, 1, 2, 2, 2]},
+    ... )
+    >>> X
+    <PairedTrials | 6 trials, 2 runs
+      EEG 4 channels, 200 Hz, -1 to 2 s
+      fNIRS 2 channels, 10 Hz, 0 to 8 s>
+    >>> X[X.metadata["run"] == 2].metadata["trial"].tolist()
+    [3, 4, 5]
+    """
+
+    def __init__(
+        self,
+        eeg: Signals | None = None,
+        fnirs: Signals | None = None,
+        *,
+        metadata: pd.DataFrame | Mapping[str, Any] | None = None,
+        log: Iterable[tuple] = (),
+        simulated: bool = False,
+    ) -> None:
+        for name, signals in zip(MODALITIES, (eeg, fnirs), strict=True):
+            if signals is not None and getattr(signals, "_modality", None) != name:
+                raise TypeError(
+                    f"{name} must be the .{name} of a PairedTrials; got {type(signals).__name__}. "
+                    "Use PairedTrials.from_arrays for arrays and .from_epochs for Epochs."
+                )
+        if eeg is None and fnirs is None:
+            raise ValueError("Give eeg, fnirs or both.")
+        if eeg is not None and fnirs is not None and len(eeg) != len(fnirs):
+            raise ValueError(
+                f"Unequal trial counts: {len(eeg)} EEG trials and {len(fnirs)} fNIRS trials. Row i "
+                "must be the same trial in both; PairedTrials.from_epochs and pair_recordings "
+                "find the trials that the two share."
+            )
+        self.eeg = eeg
+        self.fnirs = fnirs
+        self.metadata = metadata
+        self.simulated = simulated
+        self._log = tuple(LogEntry(*entry) for entry in log)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        eeg: ArrayLike | None = None,
+        fnirs: ArrayLike | None = None,
+        *,
+        eeg_sfreq: float | None = None,
+        fnirs_sfreq: float | None = None,
+        eeg_tmin: float = 0,
+        fnirs_tmin: float = 0,
+        eeg_channels: Sequence[str] | None = None,
+        fnirs_channels: Sequence[str] | None = None,
+        eeg_positions: ArrayLike | None = None,
+        fnirs_positions: ArrayLike | None = None,
+        metadata: pd.DataFrame | Mapping[str, Any] | None = None,
+    ) -> "PairedTrials":
+        """Pair two arrays row by row. Float arrays are not copied.
+
+        Parameters
+        ----------
+        eeg, fnirs : array-like of shape (n_trials, n_channels, n_times), optional
+            In volts and in mol/L, as in MNE. Either may be absent.
+        eeg_sfreq, fnirs_sfreq : float
+            The sampling rates in hertz.
+        eeg_tmin, fnirs_tmin : float, default=0
+            The time of the first sample, in seconds from the trial's onset.
+        eeg_channels, fnirs_channels : list of str, optional
+            Channel names. fNIRS names follow MNE, as in ``"S1_D1 hbo"``, and give the type.
+        eeg_positions, fnirs_positions : array-like of shape (n_channels, 3), optional
+            Head coordinates in metres. EEG names from the 10-5 system need none.
+        metadata : pandas.DataFrame or dict, optional
+            A row a trial: see :attr:`metadata`.
+
+        Returns
+        -------
+        PairedTrials
+            The trials.
+        """
+        eeg_signals = fnirs_signals = None
+        if eeg is not None:
+            eeg_signals = signals_from_array(
+                "eeg", eeg, eeg_sfreq, eeg_tmin, eeg_channels, eeg_positions
+            )
+        if fnirs is not None:
+            fnirs_signals = signals_from_array(
+                "fnirs", fnirs, fnirs_sfreq, fnirs_tmin, fnirs_channels, fnirs_positions
+            )
+        return cls(eeg_signals, fnirs_signals, metadata=metadata)
+
+    @classmethod
+    def from_epochs(cls, eeg: Any = None, fnirs: Any = None) -> "PairedTrials":
+        """Pair two ``mne.Epochs`` by trial identity, never by row.
+
+        A trial is identified by the metadata column ``trial`` if both have one, and otherwise
+        by its place in the event list that the Epochs were cut from. A trial that either has
+        dropped goes from both, with a warning and a row in :attr:`log`.
+
+        Parameters
+        ----------
+        eeg, fnirs : mne.Epochs, optional
+            Either may be absent. Bad channels and channels of other types are left out.
+
+        Returns
+        -------
+        PairedTrials
+            The trials, with their event names in ``metadata["label"]``.
+        """
+        trials = cls(**pair_epochs(eeg, fnirs))
+        if lost := [entry.item for entry in trials._log if entry.kind == "dropped trial"]:
+            warnings.warn(
+                f"Dropped {len(lost)} trials that only one modality has ({listing(lost)}) and "
+                f"kept {len(trials)}. Take the labels from X.metadata['label'], and see X.log.",
+                stacklevel=2,
+            )
+        return trials
+
+    @classmethod
+    def concatenate(
+        cls, parts: Iterable["PairedTrials"], *, join: Literal["exact", "inner", "outer"] = "exact"
+    ) -> "PairedTrials":
+        """Stack runs, sessions or subjects, aligning channels by name.
+
+        Parameters
+        ----------
+        parts : iterable of PairedTrials
+            With the same modalities, rates and times. If two use the same ``trial`` number,
+            all trials are numbered afresh.
+        join : {"exact", "inner", "outer"}, default="exact"
+            What to do with a channel that some parts lack: raise an error, drop it and log
+            that, or keep it as NaN there. Its features are then NaN too, for an imputer to fill.
+
+        Returns
+        -------
+        PairedTrials
+            All the trials, in the order given.
+        """
+        parts = list(parts)
+        if join not in ("exact", "inner", "outer"):
+            raise ValueError(f"join must be 'exact', 'inner' or 'outer'; got {join!r}.")
+        if len(held := {part.modalities for part in parts}) != 1:
+            raise ValueError(
+                f"Give one or more parts with the same modalities; got {sorted(held)}. "
+                "X.pick('eeg') keeps one modality."
+            )
+        # Subsets of one set share its log, which then counts once.
+        logs = {id(part._log): part._log for part in parts}
+        log = [entry for entries in logs.values() for entry in entries]
+        signals = {
+            name: join_signals([part._signals[name] for part in parts], join, log)
+            for name in parts[0].modalities
+        }
+        return cls(
+            **signals,
+            metadata=join_metadata([part.metadata for part in parts]),
+            log=log,
+            simulated=any(part.simulated for part in parts),
+        )
+
+    @overload
+    @classmethod
+    def load(cls, path: str | PathLike, *, return_y: Literal[False] = False) -> "PairedTrials": ...
+
+    @overload
+    @classmethod
+    def load(
+        cls, path: str | PathLike, *, return_y: Literal[True]
+    ) -> tuple["PairedTrials", np.ndarray]: ...
+
+    @classmethod
+    def load(cls, path: str | PathLike, *, return_y: bool = False) -> Any:
+        """Read what :meth:`save` wrote. No code in the file is run.
+
+        Parameters
+        ----------
+        path : path-like
+            The file.
+        return_y : bool, default=False
+            Also return the labels.
+
+        Returns
+        -------
+        X : PairedTrials
+            The trials.
+        y : ndarray of shape (n_trials,)
+            The column ``label`` of the metadata, if ``return_y`` is true.
+        """
+        trials = cls(**read_trials(path))
+        if not return_y:
+            return trials
+        if "label" not in trials.metadata:
+            raise ValueError(f"{path} holds no labels. Save them with X.save(path, y).")
+        return trials, np.array(trials.metadata["label"].tolist())
+
+    def save(self, path: str | PathLike, y: ArrayLike | None = None) -> None:
+        """Write the trials, metadata and log to one versioned file, without pickle.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, by convention ending in ``.npz``. An existing one is replaced.
+        y : array-like of shape (n_trials,), optional
+            Labels, stored as the metadata column ``label``.
+        """
+        metadata = self.metadata if y is None else self.metadata.assign(label=np.asarray(y))
+        write_trials(path, self._signals, metadata, self._log, self.simulated)
+
+    def pick(
+        self, modality: str | None = None, *, channels: Sequence[str] | None = None
+    ) -> "PairedTrials":
+        """Keep one modality, or some channels.
+
+        Parameters
+        ----------
+        modality : {"eeg", "fnirs", "hybrid"}, optional
+            The modality to keep; ``"hybrid"`` requires both.
+        channels : list of str, optional
+            Channel names or types (``"hbo"``), in the order wanted. A modality with none of
+            them is kept whole.
+
+        Returns
+        -------
+        PairedTrials
+            The same trials with fewer signals.
+        """
+        if modality is not None and modality not in NAMES:
+            raise ValueError(
+                f"modality must be 'eeg', 'fnirs' or 'hybrid'; got {modality!r}. "
+                "To pick channels, write X.pick(channels=[...])."
+            )
+        wanted = {None: self.modalities, "hybrid": MODALITIES}.get(modality, (str(modality),))
+        kept = {name: self._require(name) for name in wanted}
+        channels = [channels] if isinstance(channels, str) else list(channels or [])
+        known = [name for part in kept.values() for name in part.ch_names + part.ch_types]
+        if unknown := [name for name in channels if name not in known]:
+            raise ValueError(f"No channel is called {listing(unknown)}. Found: {listing(known)}.")
+        for key, part in kept.items():
+            described = list(zip(part.ch_names, part.ch_types, strict=True))
+            if names := [pair[0] for word in channels for pair in described if word in pair]:
+                kept[key] = part._pick(list(dict.fromkeys(names)))
+        return self._replace(kept)
+
+    def to_epochs(self, y: ArrayLike | None = None) -> tuple[Any, Any]:
+        """Copy the trials into MNE, with their metadata.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_trials,), optional
+            Labels, which become the event names; by default the metadata column ``label``.
+
+        Returns
+        -------
+        eeg, fnirs : mne.Epochs or None
+            One for each modality.
+        """
+        y = self.metadata.get("label") if y is None else y
+        epochs = {name: part.to_epochs(y, self.metadata) for name, part in self._signals.items()}
+        return epochs.get("eeg"), epochs.get("fnirs")
+
+    @property
+    def metadata(self) -> pd.DataFrame:
+        """Where each trial came from, a row a trial.
+
+        ``trial`` is always there; rows share a value only if they are windows of one trial.
+        Splitters and the leakage audit also read ``onset`` (seconds into the run), ``block``,
+        ``run``, ``session`` and ``subject``.
+        """
+        return self._metadata
+
+    @metadata.setter
+    def metadata(self, table: pd.DataFrame | Mapping[str, Any] | None) -> None:
+        frame = pd.DataFrame(index=range(len(self))) if table is None else pd.DataFrame(table)
+        if len(frame) != len(self):
+            raise ValueError(f"metadata has {len(frame)} rows for {len(self)} trials.")
+        frame = frame.reset_index(drop=True)
+        if "trial" not in frame:
+            frame.insert(0, "trial", np.arange(len(self)))
+        self._metadata = frame
+
+    @property
+    def log(self) -> pd.DataFrame:
+        """What was done, matched, recovered and dropped on the way to these trials.
+
+        The columns are ``kind``, ``modality``, ``item``, ``detail``, ``subject``, ``session``
+        and ``run``. The kinds are ``"step"``, ``"clock"``, ``"recovered trial"``,
+        ``"dropped trial"``, ``"bad channel"``, ``"dropped channel"`` and ``"warning"``.
+        """
+        return pd.DataFrame(list(self._log), columns=list(LogEntry._fields))
+
+    @property
+    def modalities(self) -> tuple[str, ...]:
+        """Which of ``"eeg"`` and ``"fnirs"`` are present."""
+        return tuple(self._signals)
+
+    @property
+    def shape(self) -> tuple[int]:
+        """``(n_trials,)``."""
+        return (len(self),)
+
+    def __len__(self) -> int:
+        return len(next(iter(self._signals.values())))
+
+    def __getitem__(self, key: Any) -> "PairedTrials":
+        rows = as_rows(key, len(self))
+        subset = {name: part[rows] for name, part in self._signals.items()}
+        return self._replace(subset, self._metadata.take(rows))
+
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError(
+            "PairedTrials cannot become one array: its modalities differ in rate and length. Put "
+            "a feature step such as EEGBandPower() first, wrap an MNE or pyRiemann estimator in "
+            "OnModality, or use X.eeg.data."
+        )
+
+    def __repr__(self) -> str:
+        table = self._metadata
+        n_trials = table["trial"].nunique()
+        counts = [f"{n_trials} trials"]
+        if n_trials < len(self):
+            counts = [f"{len(self)} {'windows' if 'window' in table else 'rows'} of {counts[0]}"]
+        for column in ("subject", "session", "run"):
+            if column in table and (count := table[column].nunique()) > 1:
+                counts.append(f"{count} {column}s")
+        lines = [", ".join(counts) + (", simulated" if self.simulated else "")]
+        lines += [part._summary() for part in self._signals.values()]
+        kinds = [entry.kind for entry in self._log]
+        noted = ("recovered trial", "dropped trial", "bad channel", "dropped channel", "warning")
+        if events := [f"{kind}s: {kinds.count(kind)}" for kind in noted if kind in kinds]:
+            lines.append(f"{', '.join(events)} (see .log)")
+        return "<PairedTrials | " + "\n  ".join(lines) + ">"
+
+    @property
+    def _signals(self) -> dict[str, Signals]:
+        """The modalities that are present, by name."""
+        both = zip(MODALITIES, (self.eeg, self.fnirs), strict=True)
+        return {name: part for name, part in both if part is not None}
+
+    def _require(self, modality: str) -> Signals:
+        """Give one modality, or an error that says it is absent."""
+        if modality not in self._signals:
+            raise ValueError(
+                f"These trials have no {NAMES[modality]}, only {NAMES[self.modalities[0]]}. Give "
+                f"trials with {NAMES[modality]}, or leave out the step that reads it."
+            )
+        return self._signals[modality]
+
+    def _replace(
+        self, signals: Mapping[str, Signals], metadata: pd.DataFrame | None = None
+    ) -> "PairedTrials":
+        """Hold other signals, and perhaps other metadata, under the same log."""
+        trials = PairedTrials(
+            signals.get("eeg"),
+            signals.get("fnirs"),
+            metadata=self._metadata if metadata is None else metadata,
+            simulated=self.simulated,
+        )
+        trials._log = self._log
+        return trials
