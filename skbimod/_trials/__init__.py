@@ -2,7 +2,7 @@
 
 from ._channels import MODALITIES, NAMES, Channels, standard_name, standard_positions
 from ._design import find_blocks, guard_synthetic, recording_ids, unit_ids
-from ._gate import check_labels, check_signals, check_trials
+from ._gate import check_labels, check_signals, check_trials, own_random_state
 from ._log import LogEntry, listing
 from ._paired import PairedTrials
 from ._signals import Signals, Window
@@ -25,6 +25,7 @@ __all__ = [
     "frame_to_json",
     "guard_synthetic",
     "listing",
+    "own_random_state",
     "read_archive",
     "recording_ids",
     "sliding_windows",

@@ -7,6 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
@@ -75,6 +76,11 @@ def check_signals(
             "Concatenate with join='inner', or extract features and impute them."
         )
     return signals
+
+
+def own_random_state(random_state: Any) -> np.random.RandomState:
+    """Make a generator as scikit-learn does, but for None a fresh one and not the global one."""
+    return np.random.RandomState() if random_state is None else check_random_state(random_state)
 
 
 def check_labels(y: ArrayLike | None, n_trials: int) -> np.ndarray:

@@ -309,7 +309,8 @@ class Signals:
         """Give each channel's mean and SD over trials and time, shape (n_channels,)."""
         means = self._map(lambda data: data.mean(axis=2, dtype=float))
         variances = self._map(lambda data: data.var(axis=2, dtype=float))
-        return means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+        total = np.nanmean(variances, axis=0) + np.nanvar(means, axis=0)
+        return np.nanmean(means, axis=0), np.sqrt(total)
 
     def _missing(self) -> np.ndarray:
         """Mark the channels that an outer join left empty, shape (n_trials, n_channels)."""

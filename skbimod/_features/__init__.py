@@ -1,0 +1,16 @@
+"""Transformers from trials to features."""
+
+from ._band_power import EEGBandPower
+from ._hrf_beta import HRFBeta
+from ._names import feature_name, split_feature_names
+from ._slope import FNIRSSlope
+from ._window_mean import FNIRSWindowMean
+
+__all__ = [
+    "EEGBandPower",
+    "FNIRSSlope",
+    "FNIRSWindowMean",
+    "HRFBeta",
+    "feature_name",
+    "split_feature_names",
+]
