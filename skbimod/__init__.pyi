@@ -4,7 +4,6 @@ from . import studies as studies
 from . import viz as viz
 from ._continuous import Preprocessing as Preprocessing
 from ._evaluation import Evaluation as Evaluation
-from ._evaluation import GroupedKFold as GroupedKFold
 from ._evaluation import LeakageAudit as LeakageAudit
 from ._evaluation import LeakageWarning as LeakageWarning
 from ._evaluation import audit_leakage as audit_leakage
@@ -18,6 +17,7 @@ from ._features import HRFBeta as HRFBeta
 from ._features import ScalpTensorizer as ScalpTensorizer
 from ._fusion import HybridClassifier as HybridClassifier
 from ._fusion import load_model as load_model
+from ._fusion import save_model as save_model
 from ._io import MarkerMatch as MarkerMatch
 from ._io import match_markers as match_markers
 from ._io import pair_bids as pair_bids
@@ -36,6 +36,7 @@ from ._preprocessing import Resample as Resample
 from ._preprocessing import Scale as Scale
 from ._sampling import PairedSMOTE as PairedSMOTE
 from ._selection import MutualInfoSelector as MutualInfoSelector
+from ._splitting import GroupedKFold as GroupedKFold
 from ._trials import PairedTrials as PairedTrials
 from ._trials import Signals as Signals
 from ._trials import sliding_windows as sliding_windows

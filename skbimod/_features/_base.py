@@ -1,6 +1,7 @@
 """What the feature transformers share."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -118,7 +119,7 @@ def check_windows(
     if windows is None:
         start = max(signals.tmin, 0) if signals._stop > 0 else signals.tmin
         edges = np.linspace(start, signals._stop, n_default + 1).tolist()
-        windows = list(zip(edges[:-1], edges[1:], strict=True))
+        windows = list(pairwise(edges))
     if not len(windows) or not all(np.shape(window) == (2,) for window in windows):
         raise ValueError(
             f"windows must be a list of (start, stop) in seconds, like [(0, 1)]; got {windows!r}."

@@ -50,6 +50,11 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
         self.estimator = estimator
         self.modality = modality
 
+    @property
+    def _learns_nothing(self) -> bool:
+        kind = type(self.estimator)
+        return kind.__name__ == "Covariances" and kind.__module__.startswith("pyriemann.")
+
     def _read(self, X: Any, **seen: Any) -> Signals:
         if self.modality not in MODALITIES:
             raise ValueError(f"modality must be 'eeg' or 'fnirs'; got {self.modality!r}.")
@@ -58,8 +63,14 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
     def _call(self, method: str, X: Any, *args: Any) -> Any:
         check_is_fitted(self)
         signals = self._read(X, ch_names=self.ch_names_, sfreq=self.sfreq_)
-        with mne.use_log_level("warning"):
-            return getattr(self.estimator_, method)(np.array(signals.data, dtype=float), *args)
+
+        def call(trials: Signals) -> Any:
+            with mne.use_log_level("warning"):
+                return getattr(self.estimator_, method)(np.array(trials.data, dtype=float), *args)
+
+        if method == "transform" and self._learns_nothing:
+            return signals._once((type(self), repr(vars(self.estimator_))), call)
+        return call(signals)
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit a copy of the estimator.

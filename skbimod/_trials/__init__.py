@@ -1,7 +1,15 @@
 """``PairedTrials`` and the one input gate. Imports nothing else of the package."""
 
 from ._channels import MODALITIES, NAMES, Channels, standard_name, standard_positions
-from ._design import find_blocks, guard_synthetic, recording_ids, unit_ids
+from ._design import (
+    block_ids,
+    by_subject,
+    find_blocks,
+    guard_synthetic,
+    overlaps,
+    recording_ids,
+    unit_ids,
+)
 from ._gate import check_labels, check_signals, check_trials, own_random_state
 from ._log import LogEntry, listing
 from ._paired import PairedTrials
@@ -17,6 +25,8 @@ __all__ = [
     "PairedTrials",
     "Signals",
     "Window",
+    "block_ids",
+    "by_subject",
     "check_labels",
     "check_signals",
     "check_trials",
@@ -25,6 +35,7 @@ __all__ = [
     "frame_to_json",
     "guard_synthetic",
     "listing",
+    "overlaps",
     "own_random_state",
     "read_archive",
     "recording_ids",

@@ -1,8 +1,13 @@
 """What the metadata says of an experiment's structure."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+from ._paired import PairedTrials
 
 _NESTING = ("subject", "session", "run", "block")
 # Labels in random order reach this z-score about once in 700 experiments.
@@ -53,3 +58,48 @@ def guard_synthetic(
     parents = metadata.reindex(columns=["source_trial", "neighbour_trial"])
     derived = parents.isin(set(metadata["trial"].iloc[test])).any(axis=1).to_numpy()
     return train[~(synthetic & derived)[train]], test
+
+
+def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
+    """Give each row the number of its block: as stated, else as the order in time shows."""
+    trial_ids = unit_ids(metadata, "trial")
+    if "block" in metadata and (known := metadata["block"].notna().to_numpy()).any():
+        blocks = unit_ids(metadata, "block")
+        return np.where(known, blocks, blocks.max() + 1 + trial_ids)
+    if "onset" not in metadata:
+        return None
+    firsts = np.unique(trial_ids, return_index=True)[1]
+    recordings = recording_ids(metadata)[firsts]
+    order = np.lexsort((metadata["onset"].to_numpy()[firsts], recordings))
+    found = find_blocks(labels[firsts][order], recordings[order])
+    return None if found is None else found[np.argsort(order)][trial_ids]
+
+
+def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Mark the ``rows`` that share a stretch of a recording with any of ``others``."""
+    shared = np.zeros(len(rows), dtype=bool)
+    if "onset" not in trials.metadata or not len(others):
+        return shared
+    onsets = trials.metadata["onset"].to_numpy(dtype=float)
+    recordings = recording_ids(trials.metadata)
+    for signals in trials._signals.values():
+        starts = onsets + signals._buffer_tmin + signals._starts / signals.sfreq
+        # Trials that merely meet can share a rounded sample at either edge.
+        reach = (signals.shape[2] - 2) / signals.sfreq
+        starts += recordings * (np.ptp(np.nan_to_num(starts)) + 2 * abs(reach) + 1)
+        taken = np.sort(starts[others])
+        mine = starts[rows]
+        shared |= taken.searchsorted(mine + reach) > taken.searchsorted(mine - reach, "right")
+    return shared
+
+
+def by_subject(trials: PairedTrials) -> Iterator[tuple[Any, np.ndarray]]:
+    """Yield each subject's name and rows; trials that name none are subject 1."""
+    if "subject" not in trials.metadata:
+        yield 1, np.arange(len(trials))
+        return
+    codes, subjects = pd.factorize(trials.metadata["subject"])
+    if (codes < 0).any():
+        raise ValueError("Some trials have no value in the metadata column 'subject'. Fill it in.")
+    for code, subject in enumerate(subjects.tolist()):
+        yield subject, np.flatnonzero(codes == code)

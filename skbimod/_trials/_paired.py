@@ -391,6 +391,21 @@ class PairedTrials:
             )
         return self._signals[modality]
 
+    def _recorded_channels(self) -> "PairedTrials":
+        """Undo an outer join for a subset: keep the channels that some of its trials have."""
+        return self._replace(
+            {
+                name: part._pick(np.array(part.ch_names)[~part._missing().all(axis=0)].tolist())
+                for name, part in self._signals.items()
+            }
+        )
+
+    def _memoized(self) -> "PairedTrials":
+        """Let the steps that learn nothing run once for these trials and all their subsets."""
+        return self._replace(
+            {name: s if s._memo else s._compact()._memoized() for name, s in self._signals.items()}
+        )
+
     def _replace(
         self, signals: Mapping[str, Signals], metadata: pd.DataFrame | None = None
     ) -> "PairedTrials":

@@ -220,7 +220,9 @@ class Signals:
         used, rows = np.unique(self._rows, return_inverse=True)
         if len(used) == len(self._buffer):
             return self._view()
-        return self._view(_buffer=self._buffer[used], _rows=rows)
+        in_order = len(used) and used[-1] - used[0] + 1 == len(used)
+        buffer = self._buffer[used[0] : used[-1] + 1] if in_order else self._buffer[used]
+        return self._view(_buffer=buffer, _rows=rows)
 
     def _replace(self, data: np.ndarray, sfreq: float | None = None) -> "Signals":
         """Hold other samples under the same channels and start time."""

@@ -1,0 +1,189 @@
+"""The leakage audit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._splitting import Split, make_splits
+from .._trials import (
+    PairedTrials,
+    block_ids,
+    check_labels,
+    check_trials,
+    guard_synthetic,
+    listing,
+    overlaps,
+    unit_ids,
+)
+
+COLUMNS = ["fold", "kind", "n_affected", "n_test", "items"]
+_ADVICE = {
+    "trial": ("windows of one trial lie on both sides", "Use GroupedKFold(by='trial')."),
+    "overlap": (
+        "trials overlap in time with a training trial",
+        "Cut shorter trials, or use GroupedKFold(by='run').",
+    ),
+    "block": (
+        "single-class blocks lie on both sides, so slow drift can stand in for the class",
+        "Use GroupedKFold(by='block').",
+    ),
+    "subject": (
+        "subjects lie on both sides, so the score says nothing of a new person",
+        "Use GroupedKFold(by='subject'), or evaluate each subject apart.",
+    ),
+    "synthetic": (
+        "synthetic trials are tested, or derive from a tested trial",
+        "Oversample inside the pipeline.",
+    ),
+}
+
+
+class LeakageWarning(UserWarning):
+    """A split puts related trials on both sides, so its score may be too high.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from skbimod import LeakageWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", LeakageWarning)  # evaluate now refuses a leaky split
+    """
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LeakageAudit:
+    """What :func:`audit_leakage` found. Print it to read the causes and their remedies.
+
+    Parameters
+    ----------
+    findings : pandas.DataFrame
+        A row for each ``fold`` and ``kind`` of leak: ``n_affected`` of the ``n_test`` test rows,
+        and in ``items`` the trials, blocks or subjects concerned. The kinds are ``"trial"``,
+        ``"overlap"``, ``"block"``, ``"subject"`` and ``"synthetic"``.
+
+    Examples
+    --------
+    >>> from skbimod import GroupedKFold, audit_leakage
+    >>> from skbimod.datasets import simulate_trials
+    >>> X, y = simulate_trials(n_trials=12, n_eeg_channels=8, random_state=0)
+    >>> audit = audit_leakage(X, y, GroupedKFold(3))
+    >>> audit.leaky
+    False
+    >>> audit
+    No leak found.
+    """
+
+    findings: pd.DataFrame
+
+    @property
+    def leaky(self) -> bool:
+        """Whether anything was found."""
+        return not self.findings.empty
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of leak found."""
+        return list(dict.fromkeys(self.findings["kind"]))
+
+    def __repr__(self) -> str:
+        lines = []
+        for kind, rows in self.findings.groupby("kind", sort=False):
+            what, remedy = _ADVICE[kind]
+            items = dict.fromkeys(item for items in rows["items"] for item in items)
+            lines.append(
+                f"In {len(rows)} {'fold' if len(rows) == 1 else 'folds'}, {what} "
+                f"({'trial' if kind in ('overlap', 'synthetic') else kind} {listing(items, 4)}; "
+                f"{rows['n_affected'].sum()} of {rows['n_test'].sum()} test rows). {remedy}"
+            )
+        return "\n".join(lines) or "No leak found."
+
+
+def _shared_units(
+    trials: PairedTrials, labels: np.ndarray
+) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
+    """Yield each kind of unit that a split must not divide, with each row's unit and its name."""
+    metadata = trials.metadata
+    trial_ids = unit_ids(metadata, "trial")
+    yield "trial", trial_ids, metadata["trial"].to_numpy()
+    if (blocks := block_ids(metadata, labels)) is not None:
+        table = pd.DataFrame({"label": labels, "trial": trial_ids})
+        variety = table.groupby(blocks).transform("nunique")
+        risky = (variety["label"] == 1) & (variety["trial"] > 1)
+        names = metadata["block"].to_numpy() if "block" in metadata else blocks
+        yield "block", np.where(risky, blocks, -1), names
+    if "subject" in metadata and metadata["subject"].nunique() > 1:
+        yield "subject", unit_ids(metadata, "subject"), metadata["subject"].to_numpy()
+
+
+def audit_splits(trials: PairedTrials, labels: np.ndarray, splits: Sequence[Split]) -> pd.DataFrame:
+    """Give the findings for these splits."""
+    units = list(_shared_units(trials, labels))
+    trial_names = trials.metadata["trial"].to_numpy()
+    findings = []
+    for fold, (train, test) in enumerate(splits):
+        leaks = {
+            kind: (np.isin(ids[test], ids[train]) & (ids[test] >= 0), names)
+            for kind, ids, names in units
+        }
+        leaks["overlap"] = overlaps(trials, test, train), trial_names
+        if "synthetic" in trials.metadata:
+            clean_train, clean_test = guard_synthetic(trials.metadata, train, test)
+            derived = trials.metadata.iloc[np.setdiff1d(train, clean_train)]
+            parents = derived.reindex(columns=["source_trial", "neighbour_trial"]).to_numpy()
+            tainted = ~np.isin(test, clean_test) | np.isin(trial_names[test], parents)
+            leaks["synthetic"] = tainted, trial_names
+        for kind, (affected, names) in leaks.items():
+            if affected.any():
+                items = pd.unique(names[test[affected]]).tolist()
+                findings.append((fold, kind, int(affected.sum()), len(test), items))
+    return pd.DataFrame(findings, columns=COLUMNS)
+
+
+def audit_leakage(
+    X: PairedTrials, y: ArrayLike, cv: Any, *, groups: ArrayLike | str | None = None
+) -> LeakageAudit:
+    """Say what a split puts on both sides that belongs together.
+
+    It looks for windows of one trial, trials that overlap in time, single-class blocks,
+    subjects, and synthetic trials. It knows what ``X.metadata`` tells: without ``onset`` it
+    cannot see overlaps, and without ``block`` it infers blocks from the labels' order in time.
+    Nothing is fitted; :func:`measure_inflation` tells how much a leak matters.
+
+    Parameters
+    ----------
+    X : PairedTrials
+        The trials.
+    y : array-like of shape (n_trials,)
+        Their labels.
+    cv : splitter or list of (train, test)
+        Any scikit-learn splitter.
+    groups : array-like of shape (n_trials,) or str, optional
+        The groups, or a metadata column, for a splitter that takes ``groups=``.
+
+    Returns
+    -------
+    LeakageAudit
+        The findings.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import KFold
+    >>> from skbimod import audit_leakage, sliding_windows
+    >>> from skbimod.datasets import simulate_trials
+    >>> X, y = simulate_trials(n_trials=12, n_eeg_channels=8, random_state=0)
+    >>> windows, labels = sliding_windows(X, y, length=1)
+    >>> audit_leakage(windows, labels, KFold(5, shuffle=True, random_state=0)).kinds
+    ['trial']
+    """
+    trials = check_trials(X)
+    labels = check_labels(y, len(trials))
+    if isinstance(cv, int | np.integer):
+        raise ValueError(
+            f"cv={cv} does not say how the trials are split. Pass the splitter itself; "
+            f"scikit-learn reads that number as StratifiedKFold({cv})."
+        )
+    return LeakageAudit(audit_splits(trials, labels, make_splits(cv, trials, labels, groups)))

@@ -1,0 +1,134 @@
+"""Finished folds on disk, each named by a hash of all that decided its result."""
+
+import hashlib
+import inspect
+import sysconfig
+import types
+from collections.abc import Mapping
+from functools import cache, partial
+from importlib import metadata
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+from .._trials import PairedTrials, frame_from_json, frame_to_json, read_archive, write_archive
+from ._fold import Tables
+
+VERSION = 1
+_PACKAGES = (
+    "skbimod", "imbalanced-learn", "mne", "numpy", "pandas", "pyriemann", "scikit-learn", "scipy",
+    "skorch", "torch",
+)  # fmt: skip
+_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """Give the versions of the packages that a result depends on."""
+    return {name: metadata.version(name) for name in _PACKAGES}
+
+
+def _is_users(definition: Any) -> bool:
+    """Tell code that can be edited between two runs from code that a version number pins."""
+    module = inspect.getmodule(definition)
+    if module is None or module.__name__ == "__main__":
+        return True
+    file = getattr(module, "__file__", None)
+    ours = module.__name__.partition(".")[0] == "skbimod"
+    return bool(file) and not ours and not str(file).startswith(_LIBRARY_FOLDERS)
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    inner = [const for const in code.co_consts if isinstance(const, types.CodeType)]
+    return [*code.co_names, *(name for part in inner for name in _names_in(part))]
+
+
+def _parts(value: Any) -> Any:
+    """Take one object apart into what decides its behaviour."""
+    if isinstance(value, Mapping):
+        return list(value.items())
+    if isinstance(value, set | frozenset):
+        return sorted(value, key=repr)
+    if isinstance(value, types.CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, types.ModuleType):
+        return value.__name__
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if isinstance(value, types.MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, staticmethod | classmethod | property):
+        return value.fget if isinstance(value, property) else value.__func__
+    if isinstance(value, type):
+        members = {k: v for k, v in vars(value).items() if k[:2] != "__" or inspect.isfunction(v)}
+        members.pop("_abc_impl", None)
+        return [
+            value.__module__,
+            value.__qualname__,
+            _is_users(value) and [members, value.__bases__],
+        ]
+    if isinstance(value, types.FunctionType):
+        parts = [value.__module__, value.__qualname__, value.__code__]
+        if _is_users(value) or "<locals>" in value.__qualname__:
+            parts += [value.__defaults__, value.__kwdefaults__]
+            parts += [cell.cell_contents for cell in value.__closure__ or ()]
+        if _is_users(value):
+            parts += [value.__globals__.get(name) for name in _names_in(value.__code__)]
+        return parts
+    if hasattr(value, "get_params"):
+        frozen = type(value).__name__ == "FrozenEstimator"  # its fitted state is a parameter
+        return [type(value), joblib.hash(value) if frozen else value.get_params(deep=False)]
+    if isinstance(value, pd.DataFrame):
+        return [list(value), pd.util.hash_pandas_object(value.astype(str), index=False).to_numpy()]
+    if isinstance(value, np.ndarray) and value.dtype == object:
+        return value.tolist()
+    if isinstance(value, PairedTrials):
+        return [trials_fingerprint(value)]
+    return [type(value), joblib.hash(value)]
+
+
+def _describe(value: Any, enclosing: tuple[int, ...] = ()) -> str:
+    if value is None or isinstance(value, str | bytes | int | float):
+        return repr(value)
+    if id(value) in enclosing:
+        return "..."
+    enclosing = (*enclosing, id(value))
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(_describe(part, enclosing) for part in value)}]"
+    return _describe(_parts(value), enclosing)
+
+
+def fingerprint(*values: Any) -> str:
+    """Hash estimators by their parameters, a user's functions by their code, data by content."""
+    return hashlib.sha256(_describe([package_versions(), *values]).encode()).hexdigest()[:32]
+
+
+def trials_fingerprint(trials: PairedTrials) -> str:
+    """Hash the signals, channels and metadata."""
+    digest, described = hashlib.sha256(), []
+    for signals in trials._signals.values():
+        part = signals._compact()
+        for trial in part._buffer:
+            digest.update(np.ascontiguousarray(trial))
+        described.append([part._rows, part._starts, part.shape, part._buffer.shape])
+        described.append([part.sfreq, part.tmin, part._buffer_tmin, vars(part._channels)])
+    return fingerprint(digest.hexdigest(), described, trials.metadata)
+
+
+def read_fold(folder: str | PathLike, key: str) -> Tables | None:
+    """Give a finished fold, or None if it is absent or unreadable and must be done again."""
+    try:
+        header, _ = read_archive(Path(folder) / f"{key}.npz", "fold", VERSION)
+    except (FileNotFoundError, ValueError):
+        return None
+    return {name: frame_from_json(table) for name, table in header["tables"].items()}
+
+
+def write_fold(folder: str | PathLike, key: str, tables: Tables) -> None:
+    """Store a finished fold."""
+    header = {"tables": {name: frame_to_json(table) for name, table in tables.items()}}
+    write_archive(Path(folder) / f"{key}.npz", "fold", VERSION, header, {})

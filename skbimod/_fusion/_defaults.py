@@ -1,0 +1,55 @@
+"""The default model of each modality."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from pyriemann.estimation import Covariances
+from pyriemann.tangentspace import TangentSpace
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import Pipeline
+
+from .._features import FNIRSWindowMean
+from .._preprocessing import BandPass, Crop, OnModality
+from .._trials import Signals, Window
+
+# Seconds from the onset until a response can begin: a cue's evoked potential has passed, and
+# blood flow has started to rise.
+_LATENCY = {"eeg": 0.5, "fnirs": 2.0}
+
+
+def eeg_model(band: Window, window: Window) -> Pipeline:
+    """Classify shrunk covariances in their tangent space; shrinking copes with a low rank."""
+    return Pipeline(
+        [
+            ("filter", BandPass(eeg=band, eeg_order=4)),
+            ("crop", Crop(eeg=window)),
+            ("covariances", OnModality(Covariances("oas"))),
+            # The log-Euclidean mean is nearly the Riemannian one and needs no iteration.
+            ("tangent", TangentSpace(metric={"mean": "logeuclid", "map": "riemann"})),
+            ("classifier", LogisticRegression(max_iter=1000)),
+        ]
+    )
+
+
+def fnirs_model(windows: Sequence[Window], baseline: Any = "auto") -> Pipeline:
+    """Classify window means by LDA with Ledoit-Wolf shrinkage."""
+    return Pipeline(
+        [
+            ("means", FNIRSWindowMean(windows, baseline)),
+            ("classifier", LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")),
+        ]
+    )
+
+
+def default_model(signals: Signals, eeg_band: Window) -> Pipeline:
+    """Fit the default's windows to the trials: from the response's latency to their end."""
+    onset = max(signals.tmin, 0) if signals._stop > 0 else signals.tmin
+    latency = _LATENCY[signals._modality]
+    start = max(onset, latency) if signals._stop >= 2 * latency else onset
+    if signals._modality == "eeg":
+        return eeg_model(eeg_band, (start, signals._stop))
+    n_windows = min(3, signals._crop((start, signals._stop)).shape[2])
+    return fnirs_model(list(pairwise(np.linspace(start, signals._stop, n_windows + 1).tolist())))
