@@ -60,6 +60,19 @@ class FusedAdam(torch.optim.Optimizer):
             for parameter in group["params"]:
                 parameter.grad = None
 
+    def snapshot(self) -> tuple[dict, list[dict]]:
+        """Copy the running moments, the step count and the learning rate."""
+        moments = {
+            parameter: {name: moment.clone() for name, moment in state.items()}
+            for parameter, state in self.state.items()
+        }
+        return moments, [dict(group) for group in self.param_groups]
+
+    def restore(self, snapshot: tuple[dict, list[dict]]) -> None:
+        """Go back to a snapshot; unlike ``load_state_dict``, without importing the compiler."""
+        self.state.update(snapshot[0])
+        self.param_groups = snapshot[1]
+
     def to(self, device: torch.device) -> None:
         """Move the running moments, after the parameters have moved."""
         for state in self.state.values():

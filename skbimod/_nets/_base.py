@@ -19,7 +19,7 @@ from torch import nn
 
 from .._trials import PairedTrials, check_labels, check_trials, listing
 from ._adam import FusedAdam
-from ._batches import Rows, Standardizer, as_tensors
+from ._batches import Rows, Standardizer
 from ._checks import check_counts, check_range
 from ._runtime import check_device, seeded_torch, torch_threads
 
@@ -45,6 +45,8 @@ class Network(NeuralNetClassifier):
     # Options of skorch's constructor that its callbacks and its load_params read.
     use_caching = "auto"
     torch_load_kwargs = None
+
+    module_: Any
 
     def __init__(
         self,
@@ -84,7 +86,7 @@ class Network(NeuralNetClassifier):
         self
             The fitted network.
         """
-        vars(self).pop("module_", None)
+        self.__dict__.pop("module_", None)
         return self.partial_fit(X, y)
 
     def partial_fit(self, X: Any, y: ArrayLike, classes: ArrayLike | None = None) -> Self:
@@ -128,7 +130,7 @@ class Network(NeuralNetClassifier):
                 self.notify("on_train_end", X=X, y=y)
         except BaseException:
             if first:
-                vars(self).pop("module_", None)
+                self.__dict__.pop("module_", None)
             raise
         self.optimizer_.zero_grad()
         self.module_.eval()
@@ -189,13 +191,13 @@ class Network(NeuralNetClassifier):
     def __getstate__(self) -> dict[str, Any]:
         if self.initialized_ and self._device != _CPU:
             twin = object.__new__(type(self))
-            vars(twin).update(copy.deepcopy(vars(self)))
+            twin.__dict__.update(copy.deepcopy(vars(self)))
             twin._move(_CPU)
-            return vars(twin)
+            return twin.__dict__
         return dict(vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     # skorch's hooks.
 
@@ -295,7 +297,7 @@ class Network(NeuralNetClassifier):
 
     def _arrange(self, batch: dict[str, np.ndarray]) -> Any:
         """Turn each modality's standardised batch into the module's input."""
-        return as_tensors(batch)
+        return tuple(torch.from_numpy(data) for data in batch.values())
 
     def _read(self, X: Any, *, reset: bool) -> Rows:
         """Check ``X`` and wrap it; with ``reset``, first learn its shapes and scales."""

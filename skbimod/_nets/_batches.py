@@ -72,8 +72,3 @@ class Standardizer:
             return arrange(batch)
 
         return Rows(read, len(trials))
-
-
-def as_tensors(batch: dict[str, np.ndarray]) -> tuple[torch.Tensor, ...]:
-    """Give a tensor for each modality, shape (n_trials, n_channels, n_times)."""
-    return tuple(torch.from_numpy(data) for data in batch.values())

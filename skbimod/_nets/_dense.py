@@ -215,7 +215,7 @@ class DenseClassifier(Network):
         rows = super()._read(X, reset=reset)
         if reset:
             self.n_features_in_ = sum(map(math.prod, self._standardizer.shapes.values()))
-            vars(self).pop("feature_names_in_", None)
+            self.__dict__.pop("feature_names_in_", None)
         return rows
 
     def _arrange(self, batch: dict[str, np.ndarray]) -> torch.Tensor:

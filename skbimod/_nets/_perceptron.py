@@ -21,10 +21,11 @@ class Perceptron(nn.Module):
         self, sizes: Sequence[int], dropout: float, init: str, rng: np.random.Generator
     ) -> None:
         super().__init__()
-        self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
+        layers = [nn.Linear(*pair) for pair in pairwise(sizes)]
+        self.layers = nn.ModuleList(layers)
         self.dropout = Dropout(dropout, rng)
         # Looking these up through the modules at every step would cost as much as a layer.
-        self._pairs = [(layer.weight, layer.bias) for layer in self.layers]
+        self._pairs = [(layer.weight, layer.bias) for layer in layers]
         for weight, bias in self._pairs:
             if init == "glorot":
                 bound = math.sqrt(6 / sum(weight.shape))
@@ -36,9 +37,9 @@ class Perceptron(nn.Module):
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
         """Give the logits, in the precision of ``x``."""
-        for depth, layer in enumerate(self.layers):
+        for depth, (weight, bias) in enumerate(self._pairs):
             x = self.dropout(x.relu()) if depth else x
-            x = F.linear(x, layer.weight.to(x.dtype), layer.bias.to(x.dtype))
+            x = F.linear(x, weight.to(x.dtype), bias.to(x.dtype))
         return x
 
     @torch.no_grad()

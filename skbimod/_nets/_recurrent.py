@@ -1,0 +1,208 @@
+"""``RecurrentCNNClassifier``."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import torch
+from sklearn.utils.validation import check_array
+
+from .._features._tensorizer import ScalpTensorizer, ScalpTensors, fill_grids, stack_frames
+from .._trials import Channels, PairedTrials, Signals
+from ._base import Network
+from ._batches import Rows
+from ._checks import check_counts, check_option, check_range, check_sizes
+from ._ghonchi import RecurrentCNN
+from ._layers import Dropout
+
+# At the paper's sizes a frame's activations take 0.3 MB, and as much again going backward.
+_MAX_FRAMES = 1024
+
+
+def _from_dense(X: Any) -> ScalpTensors:
+    """View an array of grids as trials in which every cell is a channel."""
+    grids = check_array(X, dtype=[np.float32, np.float64], allow_nd=True)
+    cells = grids.reshape(*grids.shape[:2], -1).transpose(0, 2, 1)
+    channels = Channels.numbered("eeg", cells.shape[1])
+    places = {"eeg": {name: [cell] for cell, name in enumerate(channels.names)}}
+    return ScalpTensors(PairedTrials(Signals(cells, 1, 0, channels)), places, grids.shape[2:])
+
+
+class RecurrentCNNClassifier(Network):
+    """The recurrent convolutional network of Ghonchi et al. [1]_, on films of the scalp.
+
+    Each frame passes through 3 x 3 convolutions and a dense layer. LSTMs read the frames in
+    order, and their last output passes through a dense layer to the classes.
+
+    ``X`` is the output of :class:`ScalpTensorizer`, or :class:`PairedTrials` with one modality or
+    both, which get that transformer's default grid. Channels are standardised with the training
+    data's mean and SD, and grids are built a batch at a time. The work grows with the number of
+    frames, so cut trials into clips with :func:`sliding_windows`; the paper's have 10 samples.
+
+    Parameters
+    ----------
+    architecture : {"rcnn", "cnn", "rnn"}, default="rcnn"
+        The whole network or an ablation. ``"cnn"`` averages the frames in place of the LSTMs.
+        ``"rnn"`` has no convolutions: it reads the channels as a vector and needs no positions.
+    conv_sizes : sequence of int, default=(32, 64, 128)
+        The filters of each convolution.
+    dense_size : int, default=1024
+        The units of the dense layers before and after the LSTMs.
+    lstm_sizes : sequence of int, default=(64, 64)
+        The units of each LSTM.
+    dropout : float, default=0.0
+        The probability of dropping a unit after a dense layer.
+    bfloat16 : bool, default=False
+        Compute the convolutions and the first dense layer in bfloat16. That is faster on a
+        processor with bfloat16 instructions, and much slower on one without.
+    channels_last : bool, default=True
+        Hold the grids in channels-last memory, which changes results only by rounding.
+    lr : float, default=1e-4
+        Adam's learning rate.
+    batch_size : int, default=32
+        The rows in one step.
+    max_epochs : int, default=60
+        The passes over the data.
+    max_steps : int, optional
+        The most optimiser steps.
+    callbacks : list of skorch.callbacks.Callback, optional
+        Called during training.
+    random_state : int, optional
+        Fixes the initial weights, the shuffling and the dropout.
+    device : str, default="cpu"
+        Where torch computes.
+    n_threads : int or None, default=1
+        Torch's threads while this network runs; None leaves torch's setting.
+    verbose : int, default=0
+        Print a line an epoch if positive.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+        The labels.
+    module_ : torch.nn.Module
+        The trained network, which gives logits.
+    history_ : skorch.history.History
+        A row an epoch; also available as ``history``.
+    n_steps_ : int
+        The optimiser steps taken.
+
+    References
+    ----------
+    .. [1] Ghonchi, Fateh, Abolghasemi, Ferdowsi and Rezvani (2020),
+       doi:10.1049/iet-spr.2019.0297.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbimod import PairedTrials, RecurrentCNNClassifier, sliding_windows
+    >>> eeg = np.random.default_rng(0).normal(0, 1e-5, (8, 3, 50))
+    >>> X = PairedTrials.from_arrays(eeg, eeg_sfreq=50, eeg_channels=["C3", "Cz", "C4"])
+    >>> clips, y = sliding_windows(X, ["left", "right"] * 4, length=10 / 50)
+    >>> net = RecurrentCNNClassifier(conv_sizes=(4, 4), dense_size=16, max_epochs=1)
+    >>> net.fit(clips, y).predict_proba(clips).shape
+    (40, 2)
+    """
+
+    def __init__(
+        self,
+        architecture: Literal["rcnn", "cnn", "rnn"] = "rcnn",
+        *,
+        conv_sizes: Sequence[int] = (32, 64, 128),
+        dense_size: int = 1024,
+        lstm_sizes: Sequence[int] = (64, 64),
+        dropout: float = 0.0,
+        bfloat16: bool = False,
+        channels_last: bool = True,
+        lr: float = 1e-4,
+        batch_size: int = 32,
+        max_epochs: int = 60,
+        max_steps: int | None = None,
+        callbacks: list | None = None,
+        random_state: Any = None,
+        device: str = "cpu",
+        n_threads: int | None = 1,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            lr=lr,
+            batch_size=batch_size,
+            max_epochs=max_epochs,
+            max_steps=max_steps,
+            callbacks=callbacks,
+            random_state=random_state,
+            device=device,
+            n_threads=n_threads,
+            verbose=verbose,
+        )
+        self.architecture = architecture
+        self.conv_sizes = conv_sizes
+        self.dense_size = dense_size
+        self.lstm_sizes = lstm_sizes
+        self.dropout = dropout
+        self.bfloat16 = bfloat16
+        self.channels_last = channels_last
+
+    def train_step_single(self, batch: tuple) -> dict[str, Any]:
+        """Find the loss of one batch, and leave its gradients on the parameters."""
+        self.optimizer_.zero_grad()
+        losses, logits = [], []
+        for clips, codes in self._parts(batch):
+            output = self.infer(clips)
+            loss = self.get_loss(output, codes) * len(codes) / len(batch[1])
+            loss.backward()
+            losses.append(loss.detach())
+            logits.append(output.detach())
+        return {"loss": sum(losses), "y_pred": torch.cat(logits)}
+
+    def evaluation_step(self, batch: tuple, training: bool = False) -> torch.Tensor:
+        """Give the logits of one batch."""
+        evaluate = super().evaluation_step
+        return torch.cat([evaluate(part, training) for part in self._parts(batch)])
+
+    @staticmethod
+    def _parts(batch: tuple) -> Iterator[tuple]:
+        """Split a batch of long clips to bound memory; their gradients add up to the same."""
+        clips, codes = batch
+        size = max(1, _MAX_FRAMES // clips.shape[1])
+        return zip(clips.split(size), codes.split(size), strict=True)
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_option(self, "architecture", ("rcnn", "cnn", "rnn"))
+        check_counts(self, "dense_size")
+        check_range(self, "dropout", below=1)
+
+    def _read(self, X: Any, *, reset: bool) -> Rows:
+        if isinstance(X, np.ndarray) and X.ndim == 5:
+            X = _from_dense(X)
+        if reset:
+            self._grid = None
+            if self.architecture != "rnn":
+                X = X if isinstance(X, ScalpTensors) else ScalpTensorizer().fit_transform(X)
+                self._grid = X._places, X._frame_shape
+        if isinstance(X, ScalpTensors):
+            if self._grid not in (None, (X._places, X._frame_shape)):
+                raise ValueError(
+                    "These grids are not laid out as those given to fit. Transform both with the "
+                    "same fitted ScalpTensorizer, and make both dense or neither."
+                )
+            X = X.trials
+        return super()._read(X, reset=reset)
+
+    def _arrange(self, batch: dict[str, np.ndarray]) -> torch.Tensor:
+        frames = fill_grids(batch, *self._grid) if self._grid else stack_frames(batch)
+        return torch.from_numpy(frames)
+
+    def _build(self, n_classes: int) -> RecurrentCNN:
+        n_channels = sum(shape[0] for shape in self._standardizer.shapes.values())
+        return RecurrentCNN(
+            self._grid[1] if self._grid else (n_channels,),
+            n_classes,
+            conv_sizes=check_sizes(self, "conv_sizes") if self._grid else (),
+            dense_size=int(self.dense_size),
+            lstm_sizes=() if self.architecture == "cnn" else check_sizes(self, "lstm_sizes"),
+            dropout=Dropout(self.dropout, self._rng),
+            bfloat16=bool(self.bfloat16),
+            channels_last=bool(self.channels_last),
+        )
