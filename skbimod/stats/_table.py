@@ -40,9 +40,9 @@ def check_table(data: pd.DataFrame, labels: Sequence[Hashable], numbers: Sequenc
         raise ValueError(f"A column is named twice among {listing(columns)}. Use each once.")
     if data.empty:
         raise ValueError("The table has no rows.")
-    for column in numbers:
-        if not pd.api.types.is_numeric_dtype(data[column].infer_objects()):
-            raise ValueError(f"The column {column!r} must hold numbers; got {data[column].dtype}.")
+    for name in numbers:
+        if not pd.api.types.is_numeric_dtype(data[name].infer_objects()):
+            raise ValueError(f"The column {name!r} must hold numbers; got {data[name].dtype}.")
     for column in columns:
         gaps = data[column].isna() | data[column].isin([np.inf, -np.inf])
         if gaps.any():

@@ -1,0 +1,19 @@
+"""Plots of scores, features, signals and clocks. Each takes ``ax=`` and returns the figure."""
+
+from ._clock import plot_clock
+from ._confusion import plot_confusion
+from ._grid import plot_grid
+from ._scalp import plot_scalp
+from ._scores import plot_curve, plot_scores
+from ._time_courses import plot_erd, plot_haemoglobin
+
+__all__ = [
+    "plot_clock",
+    "plot_confusion",
+    "plot_curve",
+    "plot_erd",
+    "plot_grid",
+    "plot_haemoglobin",
+    "plot_scalp",
+    "plot_scores",
+]

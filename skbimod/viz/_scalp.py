@@ -1,0 +1,194 @@
+"""Scores of features, at their sensors' places on the head."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import EllipseCollection
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from scipy.interpolate import griddata
+from scipy.spatial import KDTree
+
+from .._features import split_feature_names
+from .._trials import NAMES, PairedTrials, listing
+from ._canvas import GREY, PLAIN, AxesLike, Canvas, check_paired, wrap
+
+CHROMOPHORES = {"hbo": "HbO", "hbr": "HbR"}
+_MIN_INTERPOLATED = 16
+_MAX_NAMED = 8
+# Head coordinates start between the ears; the skull's centre is further forward and higher.
+_CENTRE = np.array([0, 0.17, 0.15])
+
+
+def _project(positions: np.ndarray) -> np.ndarray:
+    """Flatten the head as seen from above, keeping angles from the vertex; the rim is at 1."""
+    known = np.isfinite(positions).all(axis=1)
+    if not known.any():
+        return positions[:, :2]
+    x, y, z = (positions - _CENTRE * np.median(np.linalg.norm(positions[known], axis=1))).T
+    radius, azimuth = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
+
+
+def _locate(scores: pd.Series, X: PairedTrials) -> pd.DataFrame:
+    """Give each feature its score, its place ``x``, ``y`` and the heading of its panel."""
+    table = split_feature_names(scores.index)
+    table["score"] = scores.to_numpy(dtype=float, na_value=np.nan)
+    if table.duplicated(["modality", "channel", "measure"]).any():
+        if not scores.index.is_unique:
+            doubled = scores.index[scores.index.duplicated()].unique()
+            raise ValueError(
+                f"scores repeats the feature {listing(doubled, 3)}. Average first, with "
+                "scores.groupby(level=0).mean()."
+            )
+        # Only a union's prefix tells these features apart.
+        lengths = (table["modality"] + table["channel"] + table["measure"]).str.len() + 2
+        prefixes = [name[:-n].rstrip("_") for name, n in zip(scores.index, lengths, strict=True)]
+        table["measure"] += [f" ({prefix})" if prefix else "" for prefix in prefixes]
+    parts = []
+    for modality, rows in table.groupby("modality"):
+        signals = X._require(modality)
+        x, y = _project(signals.positions)[signals._channels.find(list(rows["channel"]))].T
+        kind: Any = NAMES[modality]
+        if modality == "fnirs":
+            suffixes = rows["channel"].str.extract(r" (\S+)$", expand=False)
+            kind = suffixes.replace(CHROMOPHORES).fillna(kind)
+        parts.append(rows.assign(x=x, y=y, kind=kind).sort_values("kind", kind="stable"))
+    return pd.concat(parts)
+
+
+def _draw_head(axes: Axes, reach: float) -> None:
+    angles = np.linspace(0, 2 * np.pi, 121)
+    ear = np.linspace(-np.pi / 2, np.pi / 2, 21)
+    for x, y in [
+        (np.cos(angles), np.sin(angles)),
+        ([-0.13, 0, 0.13], [0.99, 1.14, 0.99]),
+        *((side * (0.99 + 0.09 * np.cos(ear)), 0.17 * np.sin(ear)) for side in (-1, 1)),
+    ]:
+        axes.plot(x, y, color=GREY, linewidth=1, zorder=1)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xticks=[], yticks=[])
+    axes.spines[:].set_visible(False)
+
+
+def _draw_scores(axes: Axes, rows: pd.DataFrame, colours: ScalarMappable, smooth: bool) -> None:
+    places, values = rows[["x", "y"]].to_numpy(), rows["score"].to_numpy()
+    style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 2}
+    if smooth:
+        reach = np.abs(places).max()
+        steps = np.linspace(-reach, reach, 200)
+        image = griddata(places, values, tuple(np.meshgrid(steps, steps)))
+        axes.imshow(image, extent=(-reach, reach, -reach, reach), origin="lower", **style)
+        axes.scatter(*places.T, 3, color="white", edgecolors="black", linewidths=0.3, zorder=3)
+    else:
+        gaps = KDTree(places).query(places, k=2)[0][:, 1]
+        width = np.clip(np.median(gaps), 0.09, 0.24)
+        order = np.argsort(np.abs(values))  # where discs overlap, the stronger is on top
+        discs = EllipseCollection(
+            width, width, 0, units="xy", offsets=places[order], offset_transform=axes.transData,
+            array=values[order], edgecolors=GREY, linewidths=0.4, **style,
+        )  # fmt: skip
+        axes.add_collection(discs)
+    names = rows["channel"].str.replace(r" hb[or]$", "", regex=True)
+    if len(rows) <= _MAX_NAMED and not smooth and gaps.min() > 0.4:
+        for name, (x, y) in zip(names, places, strict=True):
+            axes.text(
+                x, y - 0.15, wrap(name, 10, 1), ha="center", va="top", size="x-small", **PLAIN
+            )
+    elif np.count_nonzero(strongest := np.abs(values) == np.abs(values).max()) == 1:
+        axes.set_xlabel(f"Peak: {wrap(names[strongest].iloc[0], 18, 1)}", size="small", **PLAIN)
+
+
+def plot_scalp(
+    scores: pd.Series,
+    X: PairedTrials,
+    *,
+    label: str = "Score",
+    title: str | None = None,
+    ax: AxesLike = None,
+) -> Figure:
+    """Map a score of each feature on the head, a panel for each measure and chromophore.
+
+    The head is seen from above, nose up. EEG is interpolated between the electrodes if there are
+    at least 16 and all have a score. fNIRS covers only patches, so each channel is a disc.
+
+    Parameters
+    ----------
+    scores : pandas.Series
+        Indexed by the names from ``get_feature_names_out``, such as ``"eeg:C3:alpha"``.
+    X : PairedTrials
+        The trials that the features came from, for the sensors' positions. Channels without
+        one are named on the figure.
+    label : str, default="Score"
+        What the colours mean. All panels share one scale.
+    title : str, optional
+        The heading.
+    ax : sequence of matplotlib.axes.Axes, optional
+        Where to draw, one for each panel.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from skbimod import PairedTrials, viz
+    >>> X = PairedTrials.from_arrays(np.zeros((1, 2, 9)), eeg_sfreq=9, eeg_channels=["C3", "C4"])
+    >>> scores = pd.Series({"eeg:C3:alpha": 0.3, "eeg:C4:alpha": 0.1})
+    >>> viz.plot_scalp(scores, X, label="Mutual information").axes[0].get_title()
+    'EEG alpha'
+    """
+    check_paired(X)
+    if not isinstance(scores, pd.Series):
+        raise TypeError(
+            f"scores must be a pandas Series; got {type(scores).__name__}. "
+            "Write pd.Series(scores, index=features.get_feature_names_out())."
+        )
+    if scores.empty:
+        raise ValueError("scores is empty.")
+    table = _locate(scores, X)
+    placed = table[["x", "y"]].notna().all(axis=1)
+    if not placed.any():
+        raise ValueError(
+            "A scalp map needs positions, and none of these channels has one. Use 10-5 names or "
+            "set a montage for EEG; fNIRS needs a 3-D probe or fnirs_positions."
+        )
+    notes = []
+    for modality, rows in table[~placed].groupby("modality"):
+        if placed[table["modality"] == modality].any():
+            notes.append(f"No position, so not shown: {listing(rows['channel'].unique(), 4)}.")
+        else:
+            notes.append(f"The {NAMES[modality]} has no positions on the head, so is not shown.")
+    shown = table[placed & np.isfinite(table["score"])]
+    if shown.empty:
+        raise ValueError("Every feature that has a position has a NaN or infinite score.")
+    if n_unscored := placed.sum() - len(shown):
+        notes.append(f"Features without a finite score, not shown: {n_unscored}.")
+
+    low, high = shown["score"].min(), shown["score"].max()
+    if low < 0:
+        colours = ScalarMappable(Normalize(-max(-low, high), max(-low, high)), "RdBu_r")
+    else:
+        colours = ScalarMappable(Normalize(0, high or 1), "viridis")
+    panels = list(shown.groupby(["kind", "measure"], sort=False))
+    n_columns = min((3, 4, 5), key=lambda n: (len(panels) > n * 6, -len(panels) % n))
+    n_columns = len(panels) if len(panels) <= 4 else n_columns
+    canvas = Canvas(ax, len(panels), size=(2.1, 2.4), margin=(1.2, 0.6), n_columns=n_columns)
+    reach = max(1.17, shown[["x", "y"]].abs().max(axis=None) + 0.12)
+    n_electrodes = np.isfinite(X.eeg.positions).all(axis=1).sum() if X.eeg is not None else 0
+    for axes, ((kind, measure), rows) in zip(canvas.axes, panels, strict=True):
+        places = rows[["x", "y"]].to_numpy()
+        smooth = (
+            rows["modality"].iloc[0] == "eeg"
+            and len(rows) == n_electrodes >= _MIN_INTERPOLATED
+            and np.linalg.matrix_rank(places - places.mean(axis=0), tol=0.05) == 2
+        )
+        _draw_scores(axes, rows, colours, smooth)
+        _draw_head(axes, reach)
+        axes.set_title(wrap(f"{kind} {measure}", 24, 2), fontsize="medium", **PLAIN)
+    canvas.colour_bar(colours, label)
+    return canvas.finish(title, notes, simulated=X.simulated)
