@@ -21,13 +21,13 @@ _EEG_SPREAD = 0.04
 _BACKGROUND_DENSITY = 4.0  # per root hertz, at 1 Hz
 _SENSOR_DENSITY = 0.2
 _RHYTHMS = ((1, 1.2, 3.0), (2, 3.0, 1.2), (4, 6.0, 0.5))  # multiple of alpha, width in Hz, density
-_SUPPRESSION = 0.5  # the fall in a rhythm's log amplitude at an effect of 1
+_SUPPRESSION = 0.6  # the fall in a rhythm's log amplitude at an effect of 1
 _RHYTHM_JITTER = 0.25  # the SD of its log amplitude from trial to trial
 _SLOW_WAVE, _THETA_BURST = 3.0, 3.0
 _BLINK, _BLINKS_PER_SECOND, _HUM = 120.0, 0.2, 3.0
 # fNIRS, in µM of HbO.
 _FNIRS_SPREAD = 0.022
-_CORTEX_DENSITY = 0.35  # per root hertz, at 0.1 Hz
+_CORTEX_DENSITY = 0.25  # per root hertz, at 0.1 Hz
 _SCALP_DENSITY = 0.4
 _OPTICAL_NOISE = 0.05
 _PHYSIOLOGY = ((1.1, 0.04, 1.6), (0.25, 0.02, 1.0), (0.1, 0.012, 2.0))  # pulse, breath, Mayer
@@ -140,7 +140,7 @@ class Subject:
         rhythms = noise.coloured(len(self._sites), np.sum(peaks, axis=0))
         drift = self.experiment.drift
         for row, gain in zip([*background, *rhythms], noise.slow(_N_BACKGROUND + 4), strict=True):
-            row *= np.exp(0.1 * drift * gain)
+            row *= np.exp(0.13 * drift * gain)
         for row, offset in zip(background, noise.slow(_N_BACKGROUND), strict=True):
             row += 2 * drift * offset
         for onset, site in zip(run.onsets, run.classes, strict=True):
@@ -194,7 +194,7 @@ class Subject:
         both[:, 1] += is_long[:, None] * field(0.3 * _CORTEX_DENSITY, 0.015)
         both += _OPTICAL_NOISE * noise.white(2 * len(pairs)).reshape(both.shape)
         drifts = np.array(list(noise.slow(2 * len(pairs)))).reshape(both.shape)
-        both += 0.1 * self.experiment.drift * drifts * [[1], [0.4]]
+        both += 0.4 * self.experiment.drift * drifts * [[1], [0.4]]
         return 1e-6 * both
 
     def _responses(

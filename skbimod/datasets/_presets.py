@@ -60,7 +60,7 @@ PRESETS = {
         probe=grid_probe,
         fnirs_sfreq=10.17,
         fnirs_window=(-1, 5),
-        response=1.0e-6,
+        response=1.8e-6,
     ),
     "chiarelli2018": Preset(
         labels=("left", "right", "feet", "tongue"),
@@ -78,7 +78,7 @@ PRESETS = {
         ppf=(6.5, 5.5),
         keeps_short=True,
         fnirs_window=(-1, 5),
-        response=0.6e-6,
+        response=1.3e-6,
     ),
     "cooney2022": Preset(
         labels=WORDS["action"],
@@ -93,7 +93,7 @@ PRESETS = {
         probe=lambda: star_probe([(21.2, 21.2), (21.2, -21.2), (-21.2, 21.2), (-21.2, -21.2)]),
         fnirs_at_eeg_rate=True,
         fnirs_window=(-0.5, 3.5),
-        response=1.2e-6,
+        response=2.0e-6,
     ),
     "ghonchi2020": Preset(
         labels=("left", "right", "arithmetic", "rest"),
@@ -108,6 +108,6 @@ PRESETS = {
         eeg_window=(0, 10),
         probe=lambda: list(shin_probe().values()),
         fnirs_window=(0, 10),
-        response=0.4e-6,
+        response=0.65e-6,
     ),
 }
