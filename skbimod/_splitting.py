@@ -146,7 +146,8 @@ class GroupedKFold(BaseCrossValidator):
             table = pd.DataFrame({"groups": np.asarray(groups)})
         elif known:
             raise ValueError(
-                f"X.metadata has no column {by!r}, only {listing(known, 20)}. Add it, or pass groups=."
+                f"X.metadata has no column {by!r}, only {listing(known, 20)}. "
+                "Add it, or pass groups=."
             )
         else:
             raise ValueError(

@@ -83,7 +83,8 @@ def _parts(value: Any) -> Any:
         frozen = type(value).__name__ == "FrozenEstimator"  # its fitted state is a parameter
         return [type(value), joblib.hash(value) if frozen else value.get_params(deep=False)]
     if isinstance(value, pd.DataFrame):
-        return [list(value), pd.util.hash_pandas_object(value.astype(str), index=False).to_numpy()]
+        hashable = value.astype(dict.fromkeys(value.columns[value.dtypes == "object"], str))
+        return [list(value), pd.util.hash_pandas_object(hashable, index=False).to_numpy()]
     if isinstance(value, np.ndarray) and value.dtype == object:
         return value.tolist()
     if isinstance(value, PairedTrials):

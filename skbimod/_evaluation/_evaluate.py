@@ -70,7 +70,7 @@ def _decoders(estimators: Any, trials: PairedTrials) -> list[_Decoder]:
     for key, estimator in estimators.items():
         if not hasattr(estimator, "fit"):
             raise TypeError(
-                f"estimators must be an estimator or a dict of them; got {type(estimator).__name__}."
+                f"estimators must be one estimator or a dict; got {type(estimator).__name__}."
             )
         shown, name = (
             key if isinstance(key, tuple) else (key, None) if key in NAMES else (None, key)
@@ -85,7 +85,7 @@ def _decoders(estimators: Any, trials: PairedTrials) -> list[_Decoder]:
     return decoders
 
 
-def _count_fits(estimator: Any) -> int:
+def count_fits(estimator: Any) -> int:
     """Count the fits of one outer fold; for a halving search, nearly."""
     if hasattr(estimator, "param_grid"):
         n_candidates = len(ParameterGrid(estimator.param_grid))
@@ -245,7 +245,7 @@ def evaluate(
     if checkpoint is not None:
         _resume(folds, X, y, collect, checkpoint)
     todo = [fold for fold in folds if fold.tables is None]
-    n_fits = sum(_count_fits(fold.decoder.estimator) for fold in todo)
+    n_fits = sum(count_fits(fold.decoder.estimator) for fold in todo)
     with (
         threadpool_limits(1),
         tqdm(

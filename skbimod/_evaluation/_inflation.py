@@ -37,9 +37,9 @@ class PermutationResult(NamedTuple):
 def _groups(trials: PairedTrials, labels: np.ndarray, by: str | None) -> np.ndarray:
     """Give each row the number of its group: by default its block, or else its trial."""
     metadata = trials.metadata
-    if by in (None, "block") and (blocks := block_ids(metadata, labels)) is not None:
-        if by or (pd.Series(labels).groupby(blocks).nunique() == 1).all():
-            return pd.factorize(blocks)[0]
+    blocks = block_ids(metadata, labels) if by in (None, "block") else None
+    if blocks is not None and (by or (pd.Series(labels).groupby(blocks).nunique() == 1).all()):
+        return pd.factorize(blocks)[0]
     if by is not None and by not in metadata:
         raise ValueError(f"X.metadata has no column {by!r}, only {listing(metadata, 20)}.")
     return unit_ids(metadata, by or "trial")

@@ -8,6 +8,8 @@ import pandas as pd
 
 from ._audit import LeakageAudit
 
+_CELLS = ("study", "task", "protocol", "classifier", "modality")
+
 
 def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     """Concatenate tables, without letting an empty one change the columns' types."""
@@ -113,13 +115,15 @@ class Evaluation:
         Returns
         -------
         pandas.DataFrame
-            A row a protocol, classifier and modality, with the mean ``accuracy`` and its ``sd``
-            over subjects.
+            A row a protocol, classifier and modality (and ``study`` and ``task``, if
+            assigned), with the mean ``accuracy`` and its ``sd`` over subjects.
         """
-        cells = ["protocol", "classifier", "modality"]
+        cells = [name for name in _CELLS if name in self.scores]
         scores = self.scores.assign(correct=self.scores["accuracy"] * self.scores["n_test"])
-        totals = scores.groupby([*cells, "subject"], sort=False)[["correct", "n_test"]].sum()
-        subjects = (totals["correct"] / totals["n_test"]).groupby(cells, sort=False)
+        totals = scores.groupby([*cells, "subject"], sort=False, dropna=False)[
+            ["correct", "n_test"]
+        ].sum()
+        subjects = (totals["correct"] / totals["n_test"]).groupby(cells, sort=False, dropna=False)
         return subjects.agg(n_subjects="size", accuracy="mean", sd="std").reset_index()
 
     def __repr__(self) -> str:

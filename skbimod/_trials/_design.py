@@ -47,13 +47,18 @@ def find_blocks(labels: ArrayLike, recordings: ArrayLike) -> np.ndarray | None:
     return np.concatenate([[0], np.cumsum(~repeats)])
 
 
+def _synthetic(metadata: pd.DataFrame) -> np.ndarray:
+    if "synthetic" not in metadata:
+        return np.zeros(len(metadata), dtype=bool)
+    return metadata["synthetic"].eq(True).to_numpy()
+
+
 def guard_synthetic(
     metadata: pd.DataFrame, train: np.ndarray, test: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take synthetic trials out of ``test``, and those made from a test trial out of ``train``."""
-    if "synthetic" not in metadata:
+    if not (synthetic := _synthetic(metadata)).any():
         return train, test
-    synthetic = metadata["synthetic"].eq(True).to_numpy()
     test = test[~synthetic[test]]
     parents = metadata.reindex(columns=["source_trial", "neighbour_trial"])
     derived = parents.isin(set(metadata["trial"].iloc[test])).any(axis=1).to_numpy()
@@ -71,8 +76,10 @@ def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
     firsts = np.unique(trial_ids, return_index=True)[1]
     recordings = recording_ids(metadata)[firsts]
     order = np.lexsort((metadata["onset"].to_numpy()[firsts], recordings))
-    found = find_blocks(labels[firsts][order], recordings[order])
-    return None if found is None else found[np.argsort(order)][trial_ids]
+    # A synthetic trial sits at its source's onset: it joins that block, and is no sign of one.
+    real = ~_synthetic(metadata)[firsts][order]
+    found = find_blocks(labels[firsts][order][real], recordings[order][real])
+    return None if found is None else found[np.cumsum(real) - 1][np.argsort(order)][trial_ids]
 
 
 def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.ndarray:

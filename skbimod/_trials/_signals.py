@@ -316,7 +316,8 @@ class Signals:
 
     def _missing(self) -> np.ndarray:
         """Mark the channels that an outer join left empty, shape (n_trials, n_channels)."""
-        return np.isnan(self._buffer[self._rows, :, 0])
+        used, rows = np.unique(self._rows, return_inverse=True)
+        return np.isnan(self._buffer[used, :, 0])[rows]
 
     def _memoized(self, budget: list[int] | None = None) -> "Signals":
         """Start remembering what ``_once`` computes, for these trials and all their subsets."""

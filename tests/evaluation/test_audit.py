@@ -1,0 +1,108 @@
+import mne
+import numpy as np
+import pytest
+from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
+from sklearn.naive_bayes import GaussianNB
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+from skbimod import (
+    EEGBandPower,
+    GroupedKFold,
+    PairedTrials,
+    audit_leakage,
+    grouped_permutation_test,
+    measure_inflation,
+    sliding_windows,
+)
+
+SHUFFLED = StratifiedKFold(4, shuffle=True, random_state=0)
+
+
+def time_mean(X):
+    return (X.eeg or X.fnirs).data.mean(axis=2)
+
+
+NEAREST = make_pipeline(FunctionTransformer(time_mean), KNeighborsClassifier(1))
+
+
+@pytest.fixture(scope="module")
+def real_eeg(data_dir):
+    """Cut each person's three runs into 120 consecutive trials of 3 s."""
+    people = []
+    for folder in sorted((data_dir / "eegmmidb").iterdir()):
+        runs = [
+            mne.io.read_raw(f, verbose="error").get_data() for f in sorted(folder.glob("*.edf"))
+        ]
+        data = np.concatenate([run[:, :19200].reshape(64, 40, 480).swapaxes(0, 1) for run in runs])
+        where = {
+            "subject": folder.name,
+            "run": np.arange(120) // 40,
+            "onset": np.arange(120) % 40 * 3,
+        }
+        people.append(PairedTrials.from_arrays(data.astype("f"), eeg_sfreq=160, metadata=where))
+    return PairedTrials.concatenate(people)
+
+
+def test_clips_of_real_trials_leak(real_eeg):
+    trials = real_eeg[real_eeg.metadata["run"] == 0]
+    y = np.random.default_rng(0).permutation(len(trials)) % 4
+    clips, labels = sliding_windows(trials, y, 10 / 160)
+    assert audit_leakage(clips[:1920], labels[:1920], SHUFFLED).kinds == ["trial"]
+    assert not audit_leakage(clips[:1920], labels[:1920], GroupedKFold(4)).leaky
+    means = measure_inflation(NEAREST, clips, labels).mean(numeric_only=True)
+    assert means["shuffled"] > 0.45
+    assert means["grouped"] == pytest.approx(0.25, abs=0.06)
+
+
+def test_blocks_of_real_trials_leak(real_eeg):
+    rng = np.random.default_rng(0)
+    y = np.repeat(np.concatenate([rng.permutation(4) for _ in range(21)]), 10)
+    one = real_eeg[:120]  # no block column: the audit sees them in the order of the labels
+    assert audit_leakage(one, y[:120], SHUFFLED).kinds == ["block"]
+    assert not audit_leakage(one, y[:120], GroupedKFold(3, by="run")).leaky
+    assert not audit_leakage(one, rng.permutation(y[:120]), SHUFFLED).leaky
+    model = make_pipeline(EEGBandPower(), KNeighborsClassifier(1))
+    means = measure_inflation(model, real_eeg, y, n_splits=3).mean(numeric_only=True)
+    assert means["grouped"] < 0.27 < 0.3 < means["shuffled"]
+
+
+def test_it_names_what_lies_on_both_sides():
+    metadata = {"subject": list("aaabbb"), "onset": [0, 1.5, 9, 0, 2, 9]}
+    X = PairedTrials.from_arrays(np.zeros((6, 1, 200)), eeg_sfreq=100, metadata=metadata)
+    y = [0, 1] * 3
+    findings = audit_leakage(X, y, [([0, 2, 3, 5], [1, 4])]).findings
+    assert dict(zip(findings["kind"], findings["items"], strict=True)) == {
+        "subject": ["a", "b"],
+        "overlap": [1],  # trial 4 only meets trial 3, and is in another recording than trial 1
+    }
+    assert not audit_leakage(X, y, GroupKFold(2), groups="subject").leaky
+    with pytest.raises(ValueError, match="Pass the splitter"):
+        audit_leakage(X, y, 5)
+
+
+def test_the_permutation_test_keeps_its_level_under_a_leak():
+    blocks = np.repeat(np.arange(12), 4)
+    model = make_pipeline(FunctionTransformer(time_mean), GaussianNB())
+    results = []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        drift = rng.normal(size=(12, 6, 1))[blocks] + 0.3 * rng.normal(size=(48, 6, 1))
+        X = PairedTrials.from_arrays(drift, eeg_sfreq=1, metadata={"block": blocks})
+        y = (rng.permutation(12) % 2)[blocks]
+        split = [next(KFold(2, shuffle=True, random_state=seed).split(X))]
+        results.append(
+            grouped_permutation_test(model, X, y, cv=split, n_permutations=19, random_state=seed)
+        )
+    assert np.mean([result.accuracy for result in results]) > 0.65  # the leak is real
+    p = np.array([result.p for result in results])
+    assert (p <= 0.05).sum() <= 7  # 3 expected
+    assert 18 <= (p <= 0.5).sum() <= 38
+
+
+def test_the_permutation_test_finds_an_effect_and_refuses_mixed_groups(make_trials):
+    model = make_pipeline(EEGBandPower(), GaussianNB())
+    assert grouped_permutation_test(model, *make_trials(), n_permutations=19).p == 0.05
+    with pytest.raises(ValueError, match="mix classes"):
+        grouped_permutation_test(model, *make_trials(), by="run")

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from sklearn.dummy import DummyClassifier
+from sklearn.model_selection import GridSearchCV, cross_validate
+
+from skbimod import GroupedKFold, PairedTrials, audit_leakage
+from skbimod._splitting import safe_splits
+
+
+def trials(n, seconds=1, **metadata):
+    return PairedTrials.from_arrays(np.zeros((n, 1, 10 * seconds)), eeg_sfreq=10, metadata=metadata)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_every_row_is_tested_once_and_no_group_is_divided(seed):
+    rng = np.random.default_rng(seed)
+    groups, y = rng.integers(rng.integers(6, 30), size=120), rng.integers(3, size=120)
+    cv = GroupedKFold(4, by="block", shuffle=True, random_state=seed)
+    splits = list(cv.split(trials(120, block=groups), y))
+    assert_array_equal(np.sort(np.concatenate([test for _, test in splits])), np.arange(120))
+    assert all(len(test) and not set(groups[train]) & set(groups[test]) for train, test in splits)
+
+
+def test_single_class_blocks_are_stratified_and_repeats_differ():
+    blocks = np.repeat(np.arange(16), 5)
+    y = np.array(list("abcd"))[blocks % 4]
+    cv = GroupedKFold(4, by="block", n_repeats=3, random_state=0)
+    tests = [test for _, test in cv.split(trials(80, block=blocks), y)]
+    assert len(tests) == cv.get_n_splits() == 12
+    assert all(sorted(y[test]) == sorted("abcd" * 5) for test in tests)
+    assert len({tuple(test) for test in tests}) > 8
+
+
+def test_groups_reach_the_inner_search(make_trials):
+    def n_runs(estimator, X, y):
+        return X.metadata["run"].nunique()
+
+    search = GridSearchCV(DummyClassifier(), {}, cv=GroupedKFold(2, by="run"), scoring=n_runs)
+    outer = cross_validate(search, *make_trials(), cv=GroupedKFold(3, "run"), return_estimator=True)
+    assert [fitted.best_score_ for fitted in outer["estimator"]] == [1, 1, 1]
+
+
+def test_groups_argument_and_errors(make_trials):
+    X, y = make_trials()
+    halves = np.arange(36) % 2
+    for data, by in ((X, None), (X, "session"), (np.zeros((36, 2)), "run")):
+        assert_array_equal(next(GroupedKFold(2, by).split(data, y, halves))[1], np.arange(0, 36, 2))
+    with pytest.raises(ValueError, match="no column 'session'"):
+        next(GroupedKFold(2, "session").split(X, y))
+    with pytest.raises(ValueError, match="n_splits=4 needs as many groups"):
+        next(GroupedKFold(4, "run").split(X, y))
+    with pytest.warns(UserWarning, match="Class 1 has no training trial"):
+        next(GroupedKFold(3, "run").split(X, X.metadata["run"]))
+
+
+@pytest.mark.parametrize(
+    ("unit", "y", "metadata"),
+    [
+        ("run", np.arange(48) % 2, {"run": np.arange(48) // 16}),
+        (
+            "subject",
+            np.arange(48) % 2,
+            {"run": np.arange(48) % 4 // 2, "subject": np.arange(48) // 24},
+        ),
+        ("block", np.arange(48) // 8 % 2, {}),
+        ("trial", np.random.default_rng(0).permutation(48) % 2, {}),
+    ],
+)
+def test_the_default_split_is_clean_even_where_trials_overlap(unit, y, metadata):
+    X = trials(48, seconds=12, onset=8.0 * np.arange(48), **metadata)
+    chosen, splits = safe_splits(X, y)
+    assert chosen == unit
+    assert sum(len(test) for _, test in splits) == 48
+    assert not audit_leakage(X, y, splits).leaky
