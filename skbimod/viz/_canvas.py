@@ -2,8 +2,8 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
-from typing import Any, cast
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -27,10 +27,21 @@ _CHARACTERS_AN_INCH = 13
 
 def wrap(label: Any, width: int, n_lines: int = 3) -> str:
     """Break a label into lines. If it is too long, cut its middle: labels differ at the ends."""
-    text, room = str(label), width * n_lines
-    if len(text) > room:
-        text = f"{text[: room // 2 - 1]}…{text[-(room // 2) :]}"
-    return "\n".join(textwrap.wrap(text, width))
+    text, kept = str(label), width * n_lines // 2
+    lines = textwrap.wrap(text, width)
+    while len(lines) > n_lines:
+        lines = textwrap.wrap(f"{text[: kept - 1]}…{text[-kept:]}", width)
+        kept -= 1
+    return "\n".join(lines)
+
+
+def wrap_distinct(labels: Iterable[Any], width: int, n_lines: int) -> list[str]:
+    """Wrap labels, and number them if cutting would make two alike."""
+    labels = list(labels)
+    texts = [wrap(label, width, n_lines) for label in labels]
+    if len(set(texts)) == len(texts):
+        return texts
+    return [wrap(f"{n}. {label}", width, n_lines) for n, label in enumerate(labels, start=1)]
 
 
 def series_style(number: int) -> dict[str, Any]:
@@ -89,7 +100,7 @@ class Canvas:
                     f"This plot has {n_panels} panels, so ax must hold {n_panels} axes; got "
                     f"{len(self.axes)}. With ax=None they are made for you."
                 )
-            self.figure = cast(Figure, self.axes[0].figure.figure)  # above any subfigure
+            self.figure = self.axes[0].figure.figure  # above any subfigure
         for axes in self.axes:
             axes.spines[["top", "right"]].set_visible(False)
 

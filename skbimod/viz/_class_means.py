@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._trials import NAMES, PairedTrials, check_labels, unit_ids
+from .._trials import PairedTrials, check_labels, unit_ids
 
 _CHUNK_VALUES = 2**19
 
@@ -58,31 +58,32 @@ def class_means(
 ) -> ClassMeans:
     """Average transformed trials by class: within each subject, and then over subjects.
 
-    With ``percent_of``, each subject's class mean becomes its change from those samples.
+    With ``percent_of``, a mean becomes its change from the subject's level in those samples. That
+    level is common to the classes, so that no difference between them is divided away.
     """
     signals = X._require(modality)
     if signals._windowed:
         raise ValueError(
-            f"X holds sliding windows, which have no common time course. Plot the {NAMES[modality]}"
-            " trials that they were cut from."
+            "X holds sliding windows, which share no time course. Plot the trials that they were "
+            "cut from."
         )
     codes, classes = pd.factorize(check_labels(y, len(X)), sort=True)
     subjects = unit_ids(X.metadata, "subject")
     unit = "subjects" if subjects.any() else "trials"
     shape = (len(picks), signals.shape[2])
-    results = []
-    for code in range(len(classes)):
-        over_subjects = _Moments(shape)
-        for subject in np.unique(subjects[codes == code]):
+    over_subjects = _Moments((len(classes), *shape))
+    for subject in np.unique(subjects):
+        mean, error = np.full((2, len(classes), *shape), np.nan)
+        for code in np.unique(codes[subjects == subject]):
             over_trials = _Moments(shape)
             for chunk in signals[(codes == code) & (subjects == subject)]._chunks(_CHUNK_VALUES):
                 over_trials.add(transform(chunk[:, picks].astype(float)))
-            mean, error = over_trials.result()
-            if percent_of is not None:
-                reference = mean[:, percent_of].mean(axis=1, keepdims=True)
-                scale = 100 / np.where(reference > 0, reference, np.nan)
-                mean, error = mean * scale - 100, error * scale
-            over_subjects.add(mean[None])
-        results.append(over_subjects.result() if unit == "subjects" else (mean, error))
-    means, errors = np.stack(results, axis=1)
-    return ClassMeans(classes, np.bincount(codes), means, errors, unit)
+            mean[code], error[code] = over_trials.result()
+        if percent_of is not None:
+            reference = np.ma.masked_invalid(mean[:, :, percent_of]).mean(axis=(0, 2))
+            scale = 100 / np.ma.masked_less_equal(reference, 0).filled(np.nan)[:, None]
+            mean, error = mean * scale - 100, error * scale
+        over_subjects.add(mean[None])
+    if unit == "subjects":
+        mean, error = over_subjects.result()
+    return ClassMeans(classes, np.bincount(codes), mean, error, unit)

@@ -6,6 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from .._io import MarkerMatch
+from .._io._alignments import fit_line
 from .._trials import PairedTrials, recording_ids
 from ._canvas import COLOURS, GREY, SERIES, AxesLike, Canvas, check_paired, series_style, wrap
 
@@ -34,10 +36,9 @@ def _fits_of_trials(X: PairedTrials) -> list[_Fit]:
         recovered = rows["recovered"].isin(["eeg", "fnirs"]).to_numpy()
         # Recovered onsets lie on the line already, so they serve if nothing else is left.
         used = ~recovered if np.count_nonzero(~recovered) > 1 else np.ones_like(recovered)
-        times, gaps = eeg[used], (fnirs - eeg)[used]
-        slope, offset = np.polyfit(times, gaps, 1) if np.ptp(times) else (0.0, gaps.mean())
+        offset, drift = fit_line(eeg[used], fnirs[used])
         name = ", ".join(f"{unit} {rows[unit].iloc[0]}" for unit in units)
-        fits.append(_Fit(name, eeg, fnirs, recovered, offset, 1e6 * slope))
+        fits.append(_Fit(name, eeg, fnirs, recovered, offset, 1e6 * drift))
     if not fits:
         raise ValueError(
             "X.metadata has no trial with both 'onset' and 'fnirs_onset', so there is no clock fit."
@@ -47,13 +48,15 @@ def _fits_of_trials(X: PairedTrials) -> list[_Fit]:
 
 
 def _fit_of_match(match: Any) -> _Fit:
-    if not hasattr(match, "drift_ppm"):
+    if not isinstance(match, MarkerMatch):
         raise TypeError(f"X must be PairedTrials or a MarkerMatch; got {type(match).__name__}.")
     eeg, fnirs = match.eeg_onsets[match.pairs[:, 0]], match.fnirs_onsets[match.pairs[:, 1]]
     return _Fit("", eeg, fnirs, np.zeros(len(eeg), dtype=bool), match.offset, match.drift_ppm)
 
 
-def plot_clock(X: Any, *, title: str | None = None, ax: AxesLike = None) -> Figure:
+def plot_clock(
+    X: PairedTrials | MarkerMatch, *, title: str | None = None, ax: AxesLike = None
+) -> Figure:
     """Plot how the fNIRS clock drifts against the EEG's, and what the fit leaves over.
 
     Each run's offset is taken out, so that runs can share the axes. Residuals within about one
@@ -63,8 +66,8 @@ def plot_clock(X: Any, *, title: str | None = None, ax: AxesLike = None) -> Figu
     ----------
     X : PairedTrials or MarkerMatch
         From :func:`skbimod.pair_recordings` or :func:`skbimod.match_markers`. For trials, each
-        run's line is fitted to those in ``X``, and so can differ a little from that in ``X.log``,
-        which used every matched marker.
+        run's line is fitted to those in ``X``, so it can differ from that in ``X.log`` if
+        trials were dropped.
     title : str, optional
         The heading.
     ax : sequence of two matplotlib.axes.Axes, optional

@@ -1,6 +1,6 @@
 """Split a table of results into the conditions that a plot must keep apart."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -41,6 +41,7 @@ def split_conditions(
     """Give the conditions group by group, with the modalities always in one order."""
     check_table(table, ["modality", *labels], numbers)
     table = table.reset_index(drop=True)
+    columns: list[Hashable]
     if by is None:
         columns = [name for name in _USUAL if name in table and table[name].map(str).nunique() > 1]
     else:

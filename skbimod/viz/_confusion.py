@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..stats._table import Columns
-from ._canvas import PLAIN, AxesLike, Canvas, wrap
+from ._canvas import PLAIN, AxesLike, Canvas, wrap, wrap_distinct
 from ._conditions import split_conditions
 
 _MAX_ANNOTATED = 16
@@ -53,7 +53,7 @@ def plot_confusion(
     conditions = split_conditions(predictions, by, labels=columns, numbers=[])
     classes = pd.Index(pd.factorize(predictions[columns].to_numpy().ravel(), sort=True)[1])
     n_classes = len(classes)
-    names = [wrap(label, 18, 2) for label in classes]
+    names = wrap_distinct(classes, 18, 2)
     longest = max(len(line) for name in names for line in name.split("\n"))
     two_lines = any("\n" in name for name in names)
     side = float(np.clip((0.34 if two_lines else 0.27) * n_classes, 1.9, 8))
@@ -71,7 +71,8 @@ def plot_confusion(
         np.add.at(counts, tuple(classes.get_indexer(condition.rows[name]) for name in columns), 1)
         totals = counts.sum(axis=1, keepdims=True)
         shares = 100 * counts / np.where(totals, totals, np.nan)
-        image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
+        # With a fixed aspect, the layout pushes long labels off the figure.
+        image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=100, aspect="auto")
         if n_classes <= _MAX_ANNOTATED:
             for row, column in np.argwhere(np.isfinite(shares)):
                 axes.text(
@@ -85,7 +86,8 @@ def plot_confusion(
         axes.set_yticks(ticks, names if leftmost else [""] * n_classes, fontsize="small", **PLAIN)
         axes.tick_params(length=0)
         axes.spines[:].set(visible=True, color="0.7")
-        axes.set(xlabel="Predicted", ylabel="True" if leftmost else "")
+        lowest = ax is not None or number >= len(conditions) - canvas.n_columns
+        axes.set(xlabel="Predicted" * lowest, ylabel="True" * leftmost)
         heading = f"{wrap(condition.group, 24, 2)}\n{wrap(condition.name, 16, 1)}".strip()
         axes.set_title(f"{heading}, n = {len(condition.rows):,}", fontsize="medium", **PLAIN)
     canvas.colour_bar(image, "% of the true class")

@@ -9,7 +9,8 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from scipy.interpolate import griddata
+from matplotlib.patches import Circle
+from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from .._features import split_feature_names
@@ -24,12 +25,13 @@ _CENTRE = np.array([0, 0.17, 0.15])
 
 
 def _project(positions: np.ndarray) -> np.ndarray:
-    """Flatten the head as seen from above, keeping angles from the vertex; the rim is at 1."""
+    """Flatten the head as seen from above, keeping angles from the vertex, into the unit disc."""
     known = np.isfinite(positions).all(axis=1)
     if not known.any():
         return positions[:, :2]
     x, y, z = (positions - _CENTRE * np.median(np.linalg.norm(positions[known], axis=1))).T
     radius, azimuth = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
+    radius /= max(1, radius[known].max() / 0.97)
     return np.column_stack([radius * np.cos(azimuth), radius * np.sin(azimuth)])
 
 
@@ -60,30 +62,34 @@ def _locate(scores: pd.Series, X: PairedTrials) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def _draw_head(axes: Axes, reach: float) -> None:
+def _draw_head(axes: Axes) -> None:
     angles = np.linspace(0, 2 * np.pi, 121)
     ear = np.linspace(-np.pi / 2, np.pi / 2, 21)
     for x, y in [
         (np.cos(angles), np.sin(angles)),
-        ([-0.13, 0, 0.13], [0.99, 1.14, 0.99]),
+        (np.array([-0.13, 0, 0.13]), np.array([0.99, 1.14, 0.99])),
         *((side * (0.99 + 0.09 * np.cos(ear)), 0.17 * np.sin(ear)) for side in (-1, 1)),
     ]:
         axes.plot(x, y, color=GREY, linewidth=1, zorder=1)
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xticks=[], yticks=[])
+    axes.set(xlim=(-1.17, 1.17), ylim=(-1.17, 1.17), aspect="equal", xticks=[], yticks=[])
     axes.spines[:].set_visible(False)
 
 
 def _draw_scores(axes: Axes, rows: pd.DataFrame, colours: ScalarMappable, smooth: bool) -> None:
     places, values = rows[["x", "y"]].to_numpy(), rows["score"].to_numpy()
     style: dict[str, Any] = {"cmap": colours.cmap, "norm": colours.norm, "zorder": 2}
+    sensors = KDTree(places)
+    gaps = sensors.query(places, k=2)[0][:, 1]
     if smooth:
-        reach = np.abs(places).max()
-        steps = np.linspace(-reach, reach, 200)
-        image = griddata(places, values, tuple(np.meshgrid(steps, steps)))
-        axes.imshow(image, extent=(-reach, reach, -reach, reach), origin="lower", **style)
-        axes.scatter(*places.T, 3, color="white", edgecolors="black", linewidths=0.3, zorder=3)
+        steps = np.linspace(-1, 1, 160)
+        pixels = np.dstack(np.meshgrid(steps, steps)).reshape(-1, 2)
+        field = RBFInterpolator(places, values, kernel="linear", smoothing=1e-6)(pixels)
+        field[sensors.query(pixels)[0] > max(0.4, 1.5 * np.median(gaps))] = np.nan  # too far
+        field = field.clip(values.min(), values.max()).reshape(len(steps), -1)
+        image = axes.imshow(field, extent=(-1, 1, -1, 1), origin="lower", **style)
+        image.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
+        axes.plot(*places.T, "wo", markersize=1.8, markeredgecolor="black", mew=0.3, zorder=3)
     else:
-        gaps = KDTree(places).query(places, k=2)[0][:, 1]
         width = np.clip(np.median(gaps), 0.09, 0.24)
         order = np.argsort(np.abs(values))  # where discs overlap, the stronger is on top
         discs = EllipseCollection(
@@ -98,7 +104,9 @@ def _draw_scores(axes: Axes, rows: pd.DataFrame, colours: ScalarMappable, smooth
                 x, y - 0.15, wrap(name, 10, 1), ha="center", va="top", size="x-small", **PLAIN
             )
     elif np.count_nonzero(strongest := np.abs(values) == np.abs(values).max()) == 1:
-        axes.set_xlabel(f"Peak: {wrap(names[strongest].iloc[0], 18, 1)}", size="small", **PLAIN)
+        axes.set_xlabel(
+            f"Peak: {wrap(names[strongest].iloc[0], 18, 1)}", size="small", labelpad=-2, **PLAIN
+        )
 
 
 def plot_scalp(
@@ -178,17 +186,11 @@ def plot_scalp(
     n_columns = min((3, 4, 5), key=lambda n: (len(panels) > n * 6, -len(panels) % n))
     n_columns = len(panels) if len(panels) <= 4 else n_columns
     canvas = Canvas(ax, len(panels), size=(2.1, 2.4), margin=(1.2, 0.6), n_columns=n_columns)
-    reach = max(1.17, shown[["x", "y"]].abs().max(axis=None) + 0.12)
     n_electrodes = np.isfinite(X.eeg.positions).all(axis=1).sum() if X.eeg is not None else 0
     for axes, ((kind, measure), rows) in zip(canvas.axes, panels, strict=True):
-        places = rows[["x", "y"]].to_numpy()
-        smooth = (
-            rows["modality"].iloc[0] == "eeg"
-            and len(rows) == n_electrodes >= _MIN_INTERPOLATED
-            and np.linalg.matrix_rank(places - places.mean(axis=0), tol=0.05) == 2
-        )
+        smooth = kind == NAMES["eeg"] and len(rows) == n_electrodes >= _MIN_INTERPOLATED
         _draw_scores(axes, rows, colours, smooth)
-        _draw_head(axes, reach)
+        _draw_head(axes)
         axes.set_title(wrap(f"{kind} {measure}", 24, 2), fontsize="medium", **PLAIN)
     canvas.colour_bar(colours, label)
     return canvas.finish(title, notes, simulated=X.simulated)

@@ -1,5 +1,6 @@
 """Accuracy by modality, and against a setting."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,21 +20,21 @@ def _axis_label(column: str) -> str:
     )
 
 
-def _chance_legend(
-    draw_line: Any, draw_band: Any, chance: float | None, threshold: float | None
-) -> list[tuple[Any, str]]:
-    """Draw the chance level and the band above it, and give their legend entries."""
-    for name, level in (("chance", chance), ("threshold", threshold)):
-        if level is not None and not 0 <= level <= 1:
-            raise ValueError(f"{name} must be an accuracy from 0 to 1; got {level!r}.")
-    entries = []
-    if chance is not None:
-        line = draw_line(chance, color=GREY, linestyle="--", linewidth=1, zorder=1)
-        entries.append((line, f"Chance, {chance:.2f}"))
-    if threshold is not None:
-        band = draw_band(chance or 0, threshold, color="0.9", linewidth=0, zorder=0)
-        entries.append((band, f"Within chance, to {threshold:.2f}"))
-    return entries
+def _check_levels(values: pd.Series, **levels: float | None) -> None:
+    """Refuse a chance level that is on another scale than the scores."""
+    for name, level in levels.items():
+        if level is not None and not (0 <= level <= 1 and values.max() <= 1):
+            raise ValueError(
+                f"{name} and the scores must be from 0 to 1; got {level:g}, and scores up to "
+                f"{values.max():g}. Divide percentages by 100."
+            )
+
+
+def _draw_chance(draw: Callable[..., Line2D], chance: float | None) -> list[tuple[Any, str]]:
+    """Draw the chance level, if there is one, and give its legend entry."""
+    if chance is None:
+        return []
+    return [(draw(chance, color=GREY, linestyle="--", lw=1, zorder=1), f"Chance, {chance:.3g}")]
 
 
 def plot_scores(
@@ -85,11 +86,15 @@ def plot_scores(
     >>> figure = viz.plot_scores(scores, chance=0.5, threshold=stats.chance_threshold(40))
     """
     conditions = split_conditions(scores, by, numbers=[value])
+    _check_levels(scores[value], chance=chance, threshold=threshold)
     groups = list(dict.fromkeys(condition.group for condition in conditions if condition.group))
     n_rows = len(conditions) + len(groups)
     canvas = Canvas(ax, size=(7.5, max(2.2, 1.1 + 0.33 * n_rows)))
     (axes,) = canvas.axes
-    entries = _chance_legend(axes.axvline, axes.axvspan, chance, threshold)
+    entries = _draw_chance(axes.axvline, chance)
+    if threshold is not None:
+        band = axes.axvspan(chance or 0, threshold, color="0.9", linewidth=0, zorder=0)
+        entries.append((band, f"Within chance, to {threshold:.3g}"))
     one_subject = all(condition.subjects.nunique() == 1 for condition in conditions)
 
     places, names = [], []
@@ -169,6 +174,7 @@ def plot_curve(
     'Features kept, k'
     """
     conditions = split_conditions(table, by, numbers=[x, value])
+    _check_levels(table[value], chance=chance)
     groups = list(dict.fromkeys(condition.group for condition in conditions))
     canvas = Canvas(ax, size=(7.5, max(3.6, 1 + 0.35 * len(conditions))))
     (axes,) = canvas.axes
@@ -195,5 +201,5 @@ def plot_curve(
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     axes.set_xlabel(_axis_label(x), **PLAIN)
     axes.set_ylabel(_axis_label(value), **PLAIN)
-    canvas.legend(entries + _chance_legend(axes.axhline, axes.axhspan, chance, None))
+    canvas.legend(entries + _draw_chance(axes.axhline, chance))
     return canvas.finish(title, ["Shading: standard error over subjects."] if shaded else [])

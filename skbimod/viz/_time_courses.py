@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
 from .._trials import PairedTrials, Signals, Window, listing, standard_name
-from ._canvas import GREY, PLAIN, AxesLike, Canvas, check_paired, series_style, wrap
+from ._canvas import GREY, PLAIN, AxesLike, Canvas, check_paired, series_style, wrap, wrap_distinct
 from ._class_means import ClassMeans, class_means
 from ._scalp import CHROMOPHORES
 
@@ -25,7 +25,7 @@ def _baseline(signals: Signals, baseline: Window | None) -> tuple[slice, str]:
     """Give the baseline's samples, and its span in words."""
     if baseline is None:
         before_onset = signals.times[0] <= -0.5 / signals.sfreq and signals._stop > 0
-        baseline = (signals.tmin, 0 if before_onset else signals._stop)
+        baseline = (signals.tmin, 0 if before_onset else min(signals.tmin + 1, signals._stop))
     return signals._samples(baseline, "baseline"), f"{baseline[0]:.3g} to {baseline[1]:.3g} s"
 
 
@@ -45,10 +45,8 @@ def _draw(
     ax: AxesLike,
 ) -> Canvas:
     """Draw a panel for each (row of ``means``, heading)."""
-    labels = [
-        f"{wrap(label, 50, 1)} ({count})"
-        for label, count in zip(means.classes, means.counts, strict=True)
-    ]
+    names = wrap_distinct(means.classes, 44, 1)
+    labels = [f"{name} ({count})" for name, count in zip(names, means.counts, strict=True)]
     legend_height = sum(0.19 + 0.15 * (len(label) > 30) for label in labels)
     n_rows = -(-len(panels) // n_columns)
     canvas = Canvas(
@@ -89,7 +87,7 @@ def _draw(
 
 def _caption(means: ClassMeans, span: str) -> str:
     shading = f" Shading: standard error over {means.unit}." * bool(np.isfinite(means.error).any())
-    return f"Change from {span}; trials in brackets.{shading}"
+    return f"Baseline: {span}. In brackets: trials.{shading}"
 
 
 def plot_erd(
@@ -105,9 +103,9 @@ def plot_erd(
 ) -> Figure:
     """Plot each class's change in EEG band power; below zero is desynchronisation (ERD).
 
-    Trials are band-passed, squared and averaged, and only then divided by their baseline, since
-    a mean of single-trial ratios is biased upward. Several subjects count equally, and the
-    standard error is then over subjects.
+    Trials are band-passed, squared and averaged, and only then divided by the baseline, since
+    a mean of single-trial ratios is biased upward. The classes share one baseline. Several
+    subjects count equally, and the standard error is then over subjects.
 
     Parameters
     ----------
@@ -118,7 +116,7 @@ def plot_erd(
     band : (float, float), default=(8, 30)
         In hertz.
     baseline : (float, float), optional
-        In seconds. By default the time before the onset, or the whole trial if there is none.
+        In seconds. By default the time before the onset, or without one the first second.
     channels : str or list of str, optional
         A panel each. By default all of up to four; else C3, Cz and C4; and without C3 and C4,
         the three where the classes differ most, which the figure then says.
@@ -164,7 +162,8 @@ def plot_erd(
 
     def power(trials: np.ndarray) -> np.ndarray:
         padding = min(trials.shape[2] - 1, round(3 * eeg.sfreq / band[0]))
-        filtered = signal.sosfiltfilt(sections, trials, padlen=padding)
+        # The default, odd padding adds up to a tenth to the power at the start of real trials.
+        filtered = signal.sosfiltfilt(sections, trials, padtype="even", padlen=padding)
         return ndimage.uniform_filter1d(filtered**2, round(smoothing * eeg.sfreq) // 2 * 2 + 1)
 
     means = class_means(X, y, "eeg", eeg._channels.find(names), power, percent_of=samples)
@@ -198,7 +197,7 @@ def plot_haemoglobin(
     y : array-like of shape (n_trials,)
         The labels.
     baseline : (float, float), optional
-        In seconds. By default the time before the onset, or the whole trial if there is none.
+        In seconds. By default the time before the onset, or without one the first second.
     channels : str or list of str, optional
         Channels (``"S1_D1 hbo"``), or pairs (``"S1_D1"``) for both chromophores. By default all
         of up to four long pairs; else the three where the classes differ most, which the figure
@@ -238,7 +237,7 @@ def plot_haemoglobin(
         locs = fnirs._channels.locs
         distances = np.linalg.norm(locs[:, 3:6] - locs[:, 6:9], axis=1)
         long = usable & ~((distances > 0) & (distances < _SHORT_METRES))
-        picks = list(np.flatnonzero(long if long.any() else usable))
+        picks = np.flatnonzero(long if long.any() else usable).tolist()
     else:
         picks = []
         for name in _as_names(channels):
@@ -247,7 +246,7 @@ def plot_haemoglobin(
                     f"No haemoglobin channel or pair is called {name!r}. "
                     f"Found: {listing(names[usable])}."
                 )
-            picks += [pick for pick in np.flatnonzero(found) if pick not in picks]
+            picks += [pick for pick in np.flatnonzero(found).tolist() if pick not in picks]
 
     def change(trials: np.ndarray) -> np.ndarray:
         return 1e6 * (trials - trials[:, :, samples].mean(axis=2, keepdims=True))
@@ -259,7 +258,7 @@ def plot_haemoglobin(
         shown = list(dict.fromkeys(pairs[np.argsort(-means.contrast())]))[:_N_CHOSEN]
         notes.append(_CHOSEN_BY_LABELS)
     panels = [
-        (row, f"{pair} {chromophore}")
+        (int(row), f"{pair} {chromophore}")
         for kind, chromophore in CHROMOPHORES.items()
         for pair in shown
         for row in np.flatnonzero((pairs == pair) & (types == kind))

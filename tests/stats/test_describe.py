@@ -56,3 +56,9 @@ def test_degenerate_cells(test, make_design):
 def test_a_column_named_like_a_result_is_kept(make_design):
     table = shapiro(make_design(n=2, subject=5), "n")
     assert table[["n_", "n"]].to_numpy().tolist() == [[0, 5], [1, 5]]
+
+
+def test_chiarelli_has_two_cells_that_are_not_normal(chiarelli):
+    table = shapiro(chiarelli, ["modality", "classifier"]).query("p < 0.05")
+    assert table[["modality", "classifier"]].to_numpy().tolist() == [["eeg", "SVM"], ["eeg", "DNN"]]
+    assert table["p"].max() < 0.01
