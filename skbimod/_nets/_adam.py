@@ -54,6 +54,9 @@ class FusedAdam(torch.optim.Optimizer):
                 )
         return loss
 
+    # Marked as done, torch does not wrap the method in a profiler scope that doubles its cost.
+    step.hooked = True  # type: ignore[attr-defined]
+
     def zero_grad(self, set_to_none: bool = True) -> None:
         """Drop the gradients."""
         for group in self.param_groups:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import torch
+from skorch.dataset import Dataset
 
 from .._trials import PairedTrials, check_signals
 
 
-class Rows(torch.utils.data.Dataset):
+class Rows(Dataset):
     """A network's inputs and class numbers; ``read`` gives the inputs of some row numbers."""
 
     def __init__(self, read: Callable[[np.ndarray], Any], n_rows: int) -> None:

@@ -15,10 +15,14 @@ class TemporalSpatialConv(nn.Module):
 
     Nothing non-linear lies between the two, so their weights multiply into one kernel. Both sets
     are kept and trained, which makes it the same function with the same gradients.
+
+    ``centred`` says that batch normalisation follows. That removes the bias, whose gradient is
+    then zero but for rounding errors, and Adam would scale those up into full steps.
     """
 
-    def __init__(self, n_channels: int, n_filters: int, length: int) -> None:
+    def __init__(self, n_channels: int, n_filters: int, length: int, *, centred: bool) -> None:
         super().__init__()
+        self.centred = centred
         self.temporal = nn.Conv2d(1, n_filters, (1, length))
         self.spatial = nn.Conv2d(n_filters, n_filters, (n_channels, 1), bias=False)
         nn.init.xavier_uniform_(self.temporal.weight)
@@ -29,7 +33,8 @@ class TemporalSpatialConv(nn.Module):
         """Map (n_trials, n_channels, n_times) to (n_trials, n_filters, n_times - length + 1)."""
         spatial = self.spatial.weight.squeeze(3)
         kernel = spatial.transpose(1, 2) @ self.temporal.weight.flatten(1)
-        return F.conv1d(x, kernel, spatial.sum(dim=2) @ self.temporal.get_parameter("bias"))
+        bias = spatial.sum(dim=2) @ self.temporal.get_parameter("bias")
+        return F.conv1d(x, kernel, bias.detach() if self.centred and self.training else bias)
 
 
 class BatchNorm(nn.BatchNorm1d):
@@ -78,7 +83,7 @@ def subnet(
             convolution = nn.Conv1d(shape[0], n_filters, length, bias=False)
             nn.init.kaiming_uniform_(convolution.weight)
         else:
-            convolution = TemporalSpatialConv(shape[0], n_filters, length)
+            convolution = TemporalSpatialConv(shape[0], n_filters, length, centred=True)
         layers += [convolution, BatchNorm(n_filters), activation(), dropout]
         shape = n_filters, shape[1] - length + 1
     return nn.Sequential(*layers, nn.Flatten(), HeLinear(math.prod(shape), n_outputs))

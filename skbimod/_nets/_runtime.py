@@ -8,6 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 import torch
 
+CPU = torch.device("cpu")
+
 _GENERATOR_LOCK = threading.RLock()
 _THREADS_LOCK = threading.Lock()
 # One entry for each open torch_threads block, all holding the count from before the first.
@@ -61,4 +63,4 @@ def check_device(name: str | torch.device, *, fall_back: bool = False) -> torch.
         if not fall_back:
             raise ValueError(f"{problem}. Use device='cpu'.") from error
         warnings.warn(f"{problem}, so the network runs on the CPU.", stacklevel=2)
-        return torch.device("cpu")
+        return CPU
