@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MAX_DRIFT = 5e-3
+_MAX_DRIFT = 5e-3
 _USUAL_DRIFT = 1e-3
 _SEED_MARKERS = 24
 _SEED_STRETCHES = 5
@@ -19,6 +19,12 @@ class Train(NamedTuple):
 
     times: np.ndarray
     codes: np.ndarray
+
+
+class _Seed(NamedTuple):
+    votes: int
+    lag: float
+    rows: slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +61,7 @@ def fit_line(eeg: np.ndarray, fnirs: np.ndarray, noise: float | None = None) -> 
             errors = lags - lags.mean() - centred * covariance / spread
             noise = np.sqrt(errors @ errors / (len(eeg) - 2)) if len(eeg) > 2 else 0.1
         drift = covariance / (spread + (noise / _USUAL_DRIFT) ** 2)
-    drift = float(np.clip(drift, -MAX_DRIFT, MAX_DRIFT))
+    drift = float(np.clip(drift, -_MAX_DRIFT, _MAX_DRIFT))
     return float(lags.mean() - drift * eeg.mean()), drift
 
 
@@ -75,7 +81,7 @@ class Aligner:
         self._order = np.argsort(keys)
         self._keys = keys[self._order]
 
-    def _pair(self, offset: float, drift: float, gate: float, rows: np.ndarray) -> np.ndarray:
+    def pair(self, offset: float, drift: float, gate: float, rows: np.ndarray) -> np.ndarray:
         """Pair these EEG markers, one to one, with the nearest fNIRS marker of their label."""
         expected = offset + (1 + drift) * self.eeg.times[rows]
         partners = self._order[nearest(self._keys, expected + self._stride * self.eeg.codes[rows])]
@@ -93,12 +99,12 @@ class Aligner:
     def settle(self, offset: float, drift: float, gate: float) -> Alignment:
         """Pair all markers under a line, refit it, and pair them again."""
         rows = np.arange(len(self.eeg.times))
-        pairs = self._pair(offset, drift, gate, rows)
+        pairs = self.pair(offset, drift, gate, rows)
         for _ in range(3):
             if not len(pairs):
                 break
             offset, drift = fit_line(*self._times(pairs))
-            before, pairs = pairs, self._pair(offset, drift, gate, rows)
+            before, pairs = pairs, self.pair(offset, drift, gate, rows)
             if np.array_equal(before, pairs):
                 break
         expected = offset + (1 + drift) * self.eeg.times
@@ -121,7 +127,7 @@ class Aligner:
         """Extend an offset that holds for some EEG markers to all, learning the drift."""
         n_markers, drift = len(self.eeg.times), 0.0
         while True:
-            pairs = self._pair(offset, drift, gate, np.arange(first, last))
+            pairs = self.pair(offset, drift, gate, np.arange(first, last))
             if len(pairs):
                 offset, drift = fit_line(*self._times(pairs), noise=gate / 5)
             if last - first == n_markers:
@@ -129,7 +135,7 @@ class Aligner:
             width = last - first
             first, last = max(first - width, 0), min(last + width, n_markers)
 
-    def _seeds(self, rows: slice, gate: float, bounds: tuple[float, float]) -> list[float]:
+    def _seeds(self, rows: slice, gate: float, bounds: tuple[float, float]) -> list[_Seed]:
         """Find the lags that most markers of a stretch agree on."""
         times, codes = self.eeg.times[rows], self.eeg.codes[rows]
         lags = (self.fnirs.times - times[:, None])[self.fnirs.codes == codes[:, None]]
@@ -137,11 +143,12 @@ class Aligner:
         width = gate + _USUAL_DRIFT * np.ptp(times) / 2
         ends = np.searchsorted(lags, lags + width, side="right")
         votes = ends - np.arange(len(lags))
-        seeds: list[float] = []
+        seeds: list[_Seed] = []
         while len(seeds) < _SEEDS_A_STRETCH and votes.any():
             best = votes.argmax()
-            seeds.append(float(np.median(lags[best : ends[best]])))
-            votes[np.abs(lags + width / 2 - seeds[-1]) <= 1.5 * width] = 0
+            lag = float(lags[(best + ends[best]) // 2])
+            seeds.append(_Seed(int(votes[best]), lag, rows))
+            votes[np.abs(lags + width / 2 - lag) <= 1.5 * width] = 0
         return seeds
 
     def search(self, gate: float, offset: float | None, reach: float) -> list[Alignment]:
@@ -153,18 +160,24 @@ class Aligner:
         # If the fNIRS covers a small part of a long EEG, the stretches must not step over it.
         if len(times) > 3 * len(self.fnirs.times):
             firsts |= set(range(0, len(times) - size, max(len(self.fnirs.times) // 2, size // 2)))
-        found = []
+        seeds = []
         for first in sorted(firsts):
             rows, bounds = slice(first, first + size), (-np.inf, np.inf)
             if offset is not None:
                 slack = reach + _USUAL_DRIFT * np.abs(times[rows]).max()
                 bounds = (offset - slack, offset + slack)
-            found += [
-                self._grow(seed, first, first + size, gate)
-                for seed in self._seeds(rows, gate, bounds)
-            ]
+            seeds += self._seeds(rows, gate, bounds)
+        seeds.sort(key=lambda seed: -seed.votes)
+        found: list[Alignment] = []
+        for votes, lag, rows in seeds:
+            middle = times[rows].mean()
+            known = any(abs(a.offset + a.drift * middle - lag) < gate / 2 for a in found)
+            if not known and votes >= min(0.4 * seeds[0].votes, seeds[0].votes - 3):
+                found.append(self._grow(lag, rows.start, rows.stop, gate))
         if len(times) == len(self.fnirs.times):
             found.append(self.settle(*fit_line(times, self.fnirs.times), gate))
         if offset is not None:
             found = [a for a in found if abs(a.offset - offset) <= reach]
-        return [alignment for alignment in found if len(alignment)]
+        return [
+            alignment for alignment in found if len(alignment) and abs(alignment.drift) < _MAX_DRIFT
+        ]

@@ -2,24 +2,20 @@
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.stats import binom
 
 from .._trials import NAMES, listing
 from ._alignments import Aligner, Alignment, Train, fit_line
 from ._markers import marker_key
+from ._verdict import align
 
 TOLERANCE = 0.5
 MAX_MARKERS = 100_000
-_MIN_GATE = 0.05
 _BOUNCE = 0.1
-_SAME_SESSION = (
-    "Check that the two recordings are of the same run, and that each label stands for the same "
-    "event on both devices."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,110 +129,54 @@ def _check_markers(
     return times, [marker_key(name) for name in names]
 
 
-def _gate(alignment: Alignment, tolerance: float) -> float:
-    """Give the largest residual that the scatter of an alignment explains, about 4 SD."""
-    if len(alignment) < 6:
-        return tolerance
-    scatter = np.quantile(np.abs(alignment.residuals), 0.8)
-    return min(tolerance, max(_MIN_GATE, (3.2 + 8 / len(alignment)) * scatter))
+class _Side:
+    """One device's markers in order of time, and which of them repeat another."""
+
+    def __init__(self, onsets: np.ndarray, codes: np.ndarray, tolerance: float) -> None:
+        self.order = np.argsort(onsets, kind="stable")
+        self.times, self.codes = onsets[self.order], codes[self.order]
+        self.firsts = first_of_doubles(self.times, self.codes, tolerance)
+        self.distinct = np.unique(self.firsts)
+
+    def train(self, rows: np.ndarray) -> Train:
+        return Train(self.times[rows], self.codes[rows])
+
+    def delays(self, rows: np.ndarray) -> np.ndarray:
+        """Give the time from each of these markers to its last repeat."""
+        delays = np.zeros(len(self.times))
+        np.maximum.at(delays, self.firsts, self.times - self.times[self.firsts])
+        return delays[rows]
 
 
-def _by_chance(best: Alignment, eeg: Train, fnirs: Train, gate: float) -> float:
-    """Estimate how many alignments this good two unrelated, irregular trains would have."""
-    short, long = sorted((eeg, fnirs), key=lambda train: len(train.times))
-    partners = np.bincount(long.codes, minlength=short.codes.max() + 1)[short.codes].mean()
-    hit = min(1.0, 2 * gate * partners / max(np.ptp(long.times), gate))
-    return partners * binom.sf(len(best) - 2, len(short.times) - 1, hit)
+def _resolve_doubles(eeg: _Side, fnirs: _Side, best: Alignment, gate: float) -> np.ndarray:
+    """Give the final pairs, as rows of the sorted markers.
+
+    ``best`` pairs the first of each double. Where a distinct repeat fits better still, either
+    could be the real one, so neither is paired. Where only the repeat fits, it is.
+    """
+    pairs = np.column_stack([eeg.distinct[best.pairs[:, 0]], fnirs.distinct[best.pairs[:, 1]]])
+    sure, left = np.ones(len(pairs), dtype=bool), []
+    for side, rows, sign in zip((eeg, fnirs), pairs.T, (-1, 1), strict=True):
+        delays = side.delays(rows)
+        first_fits = np.abs(best.residuals) <= np.abs(best.residuals + sign * delays)
+        sure &= (delays <= _BOUNCE) | first_fits
+        left.append(np.flatnonzero(~np.isin(side.firsts, rows)))
+    pairs = pairs[sure] if sure.any() else pairs
+    if len(left[0]) and len(left[1]):
+        aligner = Aligner(eeg.train(left[0]), fnirs.train(left[1]))
+        late = aligner.pair(best.offset, best.drift, gate, np.arange(len(left[0])))
+        late = np.column_stack([left[0][late[:, 0]], left[1][late[:, 1]]])
+        late = late[np.unique(eeg.firsts[late[:, 0]], return_index=True)[1]]
+        pairs = np.concatenate([pairs, late])
+    return pairs[np.argsort(pairs[:, 0])]
 
 
-def _check_fit(best: Alignment, eeg: Train, fnirs: Train, gate: float, guided: bool) -> None:
-    """Refuse an alignment that recordings of different sessions could have."""
-    counts = len(eeg.times), len(fnirs.times)
-    if best.conflicts > len(best) // 12:
-        raise ValueError(
-            f"The markers do not match: at best {len(best)} agree, and {best.conflicts} coincide "
-            f"in time but differ in label. {_SAME_SESSION}"
-        )
-    chance = 0.0 if guided else _by_chance(best, eeg, fnirs, gate)
-    if len(best) < 0.5 * min(counts) or chance > 0.01:
-        raise ValueError(
-            f"The markers do not match: at best {len(best)} of {counts[0]} EEG and {counts[1]} "
-            f"fNIRS markers agree to within {gate:.2g} s. {_SAME_SESSION} If the markers are "
-            "few, give offset; if they are imprecise, raise tolerance."
-        )
-    # The end of one session often resembles the start of another.
-    outside = min(n - 1 - np.ptp(rows) for n, rows in zip(counts, best.pairs.T, strict=True))
-    if not guided and len(best) < 24 and outside > 0.3 * len(best):
-        raise ValueError(
-            f"The markers do not match: only a stretch of {len(best)} agrees, of {counts[0]} EEG "
-            f"and {counts[1]} fNIRS markers. {_SAME_SESSION} If they overlap only in part, give "
-            f"offset (this stretch has {best.offset:.2f} s)."
-        )
-
-
-def _rivals(best: Alignment, others: list[Alignment]) -> list[Alignment]:
-    """List the other alignments that a few more lost markers would explain as well."""
-    return [
-        other
-        for other in others
-        if len(other) > 1
-        and (
-            other.score >= best.score - 2
-            or (
-                len(other) >= 0.7 * len(best)
-                and other.conflicts <= best.conflicts + len(best) / 200
-            )
-        )
-        and not other.repeats(best)
-    ]
-
-
-def _align(
-    eeg: Train, fnirs: Train, offset: float | None, tolerance: float
-) -> tuple[Alignment, float]:
-    """Find the one alignment that fits, and the largest residual to allow it."""
-    aligner = Aligner(eeg, fnirs)
-    spacing = np.median(np.diff(eeg.times)) if len(eeg.times) > 1 else 0.0
-    reach = max(2 * tolerance, spacing / 2)
-    found = aligner.search(tolerance, offset, reach)
-    if not found:
-        raise ValueError(
-            f"The markers do not match at any offset within {reach:.2g} s of offset={offset:g}. "
-            "The offset is the fNIRS time at EEG time 0; correct it, or leave it out."
-        )
-    # Precise markers tell alignments apart that all pass the tolerance.
-    most = max(len(alignment) for alignment in found)
-    gate = min(_gate(a, tolerance) for a in found if len(a) >= 0.8 * most)
-    whole = [a for a in found if len(a) == len(eeg.times) == len(fnirs.times)]
-    if whole and _gate(whole[0], tolerance) <= 3 * gate:
-        return whole[0], _gate(whole[0], tolerance)
-    found = [aligner.settle(a.offset, a.drift, gate) for a in found]
-    best = max(found, key=lambda alignment: alignment.score)
-    longest = max(found, key=len)
-    _check_fit(
-        best if 2 * len(best) > len(longest) else longest, eeg, fnirs, gate, offset is not None
-    )
-    if rivals := _rivals(best, found):
-        offsets = sorted({round(a.offset, 1) for a in [best, *rivals]})
-        raise ValueError(
-            f"The match is ambiguous: the markers fit about equally at offsets of "
-            f"{listing(offsets, 5)} s, as when evenly spaced trials repeat a pattern and a marker "
-            "is missing. Give offset, the fNIRS time at EEG time 0, to within a second."
-        )
-    return best, gate
-
-
-def _choose_among_doubles(
-    pairs: np.ndarray, residuals: np.ndarray, times: list[np.ndarray], firsts: list[np.ndarray]
-) -> np.ndarray:
-    """Mark the pairs to keep: not those in which a distinct, later repeat fits better."""
-    keep = np.ones(len(pairs), dtype=bool)
-    for side, sign in enumerate((-1, 1)):
-        delays = np.zeros(len(times[side]))
-        np.maximum.at(delays, firsts[side], times[side] - times[side][firsts[side]])
-        delay = delays[pairs[:, side]]
-        keep &= (delay <= _BOUNCE) | (np.abs(residuals) <= np.abs(residuals + sign * delay))
-    return keep
+def check_clock_options(offset: Any, tolerance: Any) -> None:
+    """Refuse an offset or a tolerance that is not seconds."""
+    if not isinstance(tolerance, Real) or not 0 < float(tolerance) < np.inf:
+        raise ValueError(f"tolerance must be positive seconds; got {tolerance!r}.")
+    if offset is not None and not (isinstance(offset, Real) and np.isfinite(float(offset))):
+        raise ValueError(f"offset must be seconds or None; got {offset!r}.")
 
 
 def match_markers(
@@ -296,10 +236,7 @@ def match_markers(
     >>> float(match.to_fnirs(11))
     41.0
     """
-    if not isinstance(tolerance, Real) or not 0 < tolerance < np.inf:
-        raise ValueError(f"tolerance must be positive seconds; got {tolerance!r}.")
-    if offset is not None and not (isinstance(offset, Real) and np.isfinite(offset)):
-        raise ValueError(f"offset must be seconds or None; got {offset!r}.")
+    check_clock_options(offset, tolerance)
     eeg_times, eeg_keys = _check_markers("eeg", eeg_onsets, eeg_labels)
     fnirs_times, fnirs_keys = _check_markers("fnirs", fnirs_onsets, fnirs_labels)
     if not set(eeg_keys) & set(fnirs_keys):
@@ -307,20 +244,11 @@ def match_markers(
             f"The markers do not match: the EEG has the labels {listing(sorted(set(eeg_keys)))} "
             f"and the fNIRS {listing(sorted(set(fnirs_keys)))}. Use the same labels for both."
         )
-    all_codes = np.split(pd.factorize(np.array(eeg_keys + fnirs_keys))[0], [len(eeg_keys)])
-    orders, times, firsts, kept, trains = [], [], [], [], []
-    for given, codes in zip((eeg_times, fnirs_times), all_codes, strict=True):
-        order = np.argsort(given, kind="stable")
-        orders.append(order)
-        times.append(given[order])
-        firsts.append(first_of_doubles(given[order], codes[order], tolerance))
-        kept.append(np.unique(firsts[-1]))
-        trains.append(Train(given[order][kept[-1]], codes[order][kept[-1]]))
-
-    best, _ = _align(trains[0], trains[1], offset, tolerance)
-    pairs = np.column_stack([kept[side][best.pairs[:, side]] for side in (0, 1)])
-    if (sure := _choose_among_doubles(pairs, best.residuals, times, firsts)).any():
-        pairs = pairs[sure]
-    pairs = np.column_stack([orders[side][pairs[:, side]] for side in (0, 1)])
+    codes = pd.factorize(np.array(eeg_keys + fnirs_keys))[0]
+    eeg = _Side(eeg_times, codes[: len(eeg_times)], tolerance)
+    fnirs = _Side(fnirs_times, codes[len(eeg_times) :], tolerance)
+    best, gate = align(eeg.train(eeg.distinct), fnirs.train(fnirs.distinct), offset, tolerance)
+    rows = _resolve_doubles(eeg, fnirs, best, gate)
+    pairs = np.column_stack([eeg.order[rows[:, 0]], fnirs.order[rows[:, 1]]])
     fitted, drift = fit_line(eeg_times[pairs[:, 0]], fnirs_times[pairs[:, 1]])
     return MarkerMatch(pairs, fitted, drift * 1e6, eeg_times, fnirs_times)

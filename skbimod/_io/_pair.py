@@ -1,7 +1,6 @@
 """``pair_recordings``: two recordings in, paired trials out."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from .._continuous import Preprocessing, as_preprocessing
 from .._trials import PairedTrials, Window
 from ._cut import check_window
 from ._markers import parse_events
-from ._match import TOLERANCE
+from ._match import TOLERANCE, check_clock_options
 from ._recording import ReadOptions
 from ._runs import Pairing, Run, announce
 
@@ -24,8 +23,7 @@ def make_pairing(
     options: ReadOptions,
 ) -> Pairing:
     """Check the settings that do not depend on a file."""
-    if not isinstance(tolerance, Real) or not 0 < tolerance < np.inf:
-        raise ValueError(f"tolerance must be positive seconds; got {tolerance!r}.")
+    check_clock_options(None, tolerance)
     windows = {
         "eeg": check_window(eeg_window, "eeg_window"),
         "fnirs": check_window(fnirs_window, "fnirs_window"),
@@ -35,13 +33,14 @@ def make_pairing(
     )
 
 
-def _as_list(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
+    """Give a list or tuple as a list, and anything else as a list of one."""
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _one_a_run(value: Any, n_runs: int, parameter: str, *, shared: bool) -> list[Any]:
     """Give a value for each run; if ``shared``, one value may serve them all."""
-    values = _as_list(value.tolist() if isinstance(value, np.ndarray) else value)
+    values = as_list(value.tolist() if isinstance(value, np.ndarray) else value)
     if value is None or (shared and len(values) == 1):
         return values * n_runs
     if len(values) != n_runs:
@@ -54,8 +53,8 @@ def _one_a_run(value: Any, n_runs: int, parameter: str, *, shared: bool) -> list
 def check_offsets(offset: Any, n_runs: int) -> list[float | None]:
     """Give an offset, or None, for each run."""
     offsets = _one_a_run(offset, n_runs, "offset", shared=True)
-    if not all(v is None or (isinstance(v, Real) and np.isfinite(v)) for v in offsets):
-        raise ValueError(f"offset must be seconds, or a list with one a run; got {offset!r}.")
+    for value in offsets:
+        check_clock_options(value, TOLERANCE)
     return offsets
 
 
@@ -154,7 +153,7 @@ def pair_recordings(
     )
     pairing = make_pairing(events, eeg_window, fnirs_window, preprocessing, tolerance, options)
     given = {"eeg": eeg, "fnirs": fnirs}
-    sources = {side: _as_list(value) for side, value in given.items() if value is not None}
+    sources = {side: as_list(value) for side, value in given.items() if value is not None}
     counts = {len(values) for values in sources.values()}
     if not any(counts):
         raise ValueError("Give a recording as eeg, as fnirs or as both.")

@@ -27,6 +27,11 @@ _KIND_BY_NAME = {
 }
 
 
+def is_xdf(path: Path) -> bool:
+    """Tell an XDF file by its name."""
+    return path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz"))
+
+
 def _read_file(path: Path, modality: str | None, options: ReadOptions) -> Recording:
     if not path.exists():
         raise FileNotFoundError(f"No such file or folder: {path}")
@@ -34,7 +39,7 @@ def _read_file(path: Path, modality: str | None, options: ReadOptions) -> Record
         raise ValueError(f"{path} is empty (0 bytes). Copy or export it again.")
     suffix = path.suffix.lower()
     try:
-        if suffix == ".xdf" or path.name.lower().endswith((".xdfz", ".xdf.gz")):
+        if is_xdf(path):
             return read_xdf(path, modality, options)
         return {".snirf": read_snirf, ".nirs": read_homer}.get(suffix, read_with_mne)(path)
     except (RecordingError, ImportError, MemoryError, PermissionError):

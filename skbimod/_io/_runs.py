@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._continuous import Preprocessing, clean_eeg, clean_fnirs
-from .._trials import NAMES, Channels, LogEntry, PairedTrials, Signals, Window, find_blocks, listing
+from .._trials import NAMES, LogEntry, PairedTrials, Signals, Window, find_blocks, listing
 from ._cut import Grid, cut_trials, find_faults
 from ._markers import EventMap, count_markers, label_markers, read_markers, spellings
 from ._read import check_units, open_recording, standard_names
@@ -32,7 +32,8 @@ class Run:
     tables: dict[str, Any]
     offset: float | None
     place: dict[str, Any]  # its run, and its subject and session where known
-    bads: dict[str, list[str]] = field(default_factory=dict)
+    amend: Callable[[Any, Any], None] | None = None  # corrects a Raw, given its path
+    simulated: bool = False
     markers: dict[str, pd.DataFrame] = field(default_factory=dict)
     opened: dict[str, Recording] = field(default_factory=dict)
     log: list[LogEntry] = field(default_factory=list)
@@ -40,7 +41,7 @@ class Run:
     @property
     def title(self) -> str:
         """Its place and its files, for messages."""
-        place = ", ".join(f"{key} {value}" for key, value in self.place.items()).replace("r", "r")
+        place = ", ".join(f"{key} {value}" for key, value in self.place.items())
         files = [Path(s).name for s in self.sources.values() if isinstance(s, str | PathLike)]
         return place[0].upper() + place[1:] + (f" ({', '.join(files)})" if files else "")
 
@@ -53,6 +54,13 @@ class Run:
         if isinstance(eeg, str | PathLike) and isinstance(fnirs, str | PathLike):
             return Path(eeg).expanduser().samefile(Path(fnirs).expanduser())
         return eeg is fnirs
+
+    def open(self, side: str, options: ReadOptions) -> Recording:
+        """Open one modality's recording."""
+        recording = open_recording(self.sources[side], side, options)
+        if self.amend is not None:
+            self.amend(recording.raw, self.sources[side])
+        return recording
 
     @contextmanager
     def named_in_errors(self) -> Iterator[None]:
@@ -79,9 +87,11 @@ class Pairing:
         for run in runs:
             starts = {}
             for side, source in run.sources.items():
-                recording = open_recording(source, side, self.options)
+                recording = run.open(side, self.options)
                 check_units(recording, self.options)
                 starts[side] = recording.start
+                person = recording.raw.info["subject_info"] or {}
+                run.simulated |= person.get("his_id") == "Simulated"
                 run.log += [entry._replace(modality=side) for entry in recording.log]
                 run.markers[side] = self._markers(run, side, recording)
                 if len(runs) == 1 or recording.raw is source or not recording.raw.preload:
@@ -143,12 +153,7 @@ class Pairing:
         return trials
 
     def _clean(self, run: Run, side: str) -> Any:
-        recording = run.opened.pop(side, None) or open_recording(
-            run.sources[side], side, self.options
-        )
-        raw = recording.raw
-        if bads := [name for name in run.bads.get(side, []) if name in raw.ch_names]:
-            raw.info["bads"] = sorted({*raw.info["bads"], *bads})
+        raw = (run.opened.pop(side, None) or run.open(side, self.options)).raw
         sfreq = raw.info["sfreq"]
         grid = self.grids.setdefault(side, Grid.covering(self.windows[side], sfreq))
         grid.check_rate(side, sfreq)
@@ -242,10 +247,9 @@ class Pairing:
                 if any(e[:3] == ("warning", side, "amplitude unit") for e in log):
                     warnings.simplefilter("ignore")  # said already, with the option that fixes it
                 whole._check_values()
-        simulated = False
-        return PairedTrials(
-            **joined, metadata=pd.concat([part[2] for part in parts]), log=log, simulated=simulated
-        )
+        metadata = pd.concat([part[2] for part in parts])
+        simulated = any(run.simulated for run in runs)
+        return PairedTrials(**joined, metadata=metadata, log=log, simulated=simulated)
 
 
 def _join(parts: list[tuple[Run, Signals]], log: list[LogEntry]) -> Signals:
@@ -272,7 +276,7 @@ def _join(parts: list[tuple[Run, Signals]], log: list[LogEntry]) -> Signals:
     for _, signals in parts:
         data[done : done + len(signals)] = signals._pick(shared).data
         done += len(signals)
-    channels: Channels = first._channels.take(first._channels.find(shared))
+    channels = first._channels.take(first._channels.find(shared))
     return Signals(data, first.sfreq, first.tmin, channels)
 
 

@@ -20,15 +20,18 @@ def _refused(modality: str, markers: pd.DataFrame, why: str) -> list[LogEntry]:
 
 
 def _without_doubles(
-    modality: str, markers: pd.DataFrame, tolerance: float, log: list[LogEntry]
+    modality: str, markers: pd.DataFrame, paired: np.ndarray, tolerance: float, log: list[LogEntry]
 ) -> pd.DataFrame:
+    """Give the unpaired markers, less those that repeat an earlier or a paired one."""
     firsts = first_of_doubles(markers["onset"].to_numpy(), markers["code"].to_numpy(), tolerance)
-    fresh = firsts == np.arange(len(markers))
+    rows = np.arange(len(markers))
+    lone = (firsts == rows) & ~np.isin(firsts, firsts[paired])
+    doubles = markers[~lone & ~np.isin(rows, paired)]
     log += [
         LogEntry("step", modality, f"marker {name} at {onset:.2f} s", "doubled; counted once")
-        for name, onset in zip(markers["marker"][~fresh], markers["onset"][~fresh], strict=True)
+        for name, onset in zip(doubles["marker"], doubles["onset"], strict=True)
     ]
-    return markers[fresh].reset_index(drop=True)
+    return markers[lone]
 
 
 def _crowded(times: np.ndarray, room: float) -> np.ndarray:
@@ -92,12 +95,16 @@ def _from_both_sides(
     extras = {column: fnirs[column] for column in fnirs if column not in eeg}
     paired = eeg.assign(**extras, eeg=eeg["onset"], fnirs=fnirs["onset"], recovered="")
     lone = pd.concat(
-        _from_one_side(side, markers[side].drop(index=rows), match).assign(recovered=_OTHER[side])
+        _from_one_side(
+            side, _without_doubles(side, markers[side], rows, tolerance, log), match
+        ).assign(recovered=_OTHER[side])
         for side, rows in zip(MODALITIES, match.pairs.T, strict=True)
     ).sort_values("eeg", kind="stable", ignore_index=True)
     # A marker that came late on one device is unpaired on both; the earlier one is on time.
-    firsts = first_of_doubles(lone["eeg"].to_numpy(), lone["code"].to_numpy(), tolerance)
-    lone = lone.iloc[np.unique(firsts)]
+    late = (np.diff(lone["eeg"], prepend=-np.inf) <= tolerance) & (
+        lone["code"].diff().eq(0) & lone["recovered"].ne(lone["recovered"].shift())
+    )
+    lone = lone[~late]
     reasons = _judge(lone, paired["eeg"].to_numpy())
     for side in MODALITIES:
         for why in sorted(set(reasons) - {""}):
@@ -114,15 +121,14 @@ def schedule_trials(
     clock under that modality's name.
     """
     log: list[LogEntry] = []
-    markers = {
-        side: _without_doubles(side, table, tolerance, log) for side, table in markers.items()
-    }
     marked = [side for side, table in markers.items() if len(table)]
     if not marked:
         raise ValueError("None of the markers in events is in this run. Leave the run out.")
     side = marked[0]
+    if len(marked) == 1:
+        only = _without_doubles(side, markers[side], np.empty(0, dtype=int), tolerance, log)
     if len(markers) == 1:
-        trials = markers[side].assign(**{side: markers[side]["onset"]}, recovered="")
+        trials = only.assign(**{side: only["onset"]}, recovered="")
     elif len(marked) == 2:
         eeg, fnirs = markers["eeg"], markers["fnirs"]
         match = match_markers(
@@ -145,7 +151,7 @@ def schedule_trials(
         clock = MarkerMatch(np.empty((0, 2), dtype=int), offset, 0.0, np.empty(0), np.empty(0))
         detail = f"offset {offset:.3f} s, no drift assumed: only the {NAMES[side]} has markers"
         log.append(LogEntry("clock", "hybrid", "given", detail))
-        trials = _from_one_side(side, markers[side], clock).assign(recovered="")
+        trials = _from_one_side(side, only, clock).assign(recovered="")
     first = next(iter(markers))
     trials = trials.sort_values(first, kind="stable", ignore_index=True)
     clash = _crowded(trials[first].to_numpy(), 1e-3)

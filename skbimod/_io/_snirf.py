@@ -135,6 +135,7 @@ def _read(path: Path, nirs: Any, block: Any) -> Recording:
         stamps = stamps[0] + stamps[1] * np.arange(data.shape[1])
     recording = from_stamps(path, data, stamps, info, _markers(nirs, seconds, stamps))
     recording.length_unit = unit
+    recording.raw.info["subject_info"] = {"his_id": str(_scalar(tags, "SubjectID"))}
     for other in sorted(others):
         recording.note("dropped channel", other, "not intensity, optical density, HbO or HbR")
     return recording

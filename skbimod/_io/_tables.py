@@ -26,7 +26,7 @@ _MARKERS = (
 )
 _UNITS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
 _UNITS["milliseconds"] = 1e-3
-_BLANK = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-"}
+_BLANK = {"", "n/a", "na", "nan", "null", "#n/a", "<na>", "-"}
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,7 +36,8 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def _decode(content: bytes) -> str:
+def decode(content: bytes) -> str:
+    """Decode text by its byte-order mark, its zero bytes, or else as UTF-8 or Windows-1252."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return content.decode(encoding, errors="replace")
@@ -44,7 +45,7 @@ def _decode(content: bytes) -> str:
     if max(even, odd) > len(content[:200]) / 4:
         return content.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
     try:
-        return content.decode("utf-8")
+        return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         # A wrong code page can only garble a name, which then fails as an unknown marker.
         return content.decode("cp1252", errors="replace")
@@ -52,7 +53,7 @@ def _decode(content: bytes) -> str:
 
 def _clean(cell: Any) -> str:
     text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b\x1a]", "", str(cell))).strip()
-    return "" if text.lower() in _BLANK - {"none"} or cell is None else text
+    return "" if text.lower() in _BLANK or cell is None else text
 
 
 def _heading(cell: Any) -> str:
@@ -86,7 +87,7 @@ def _read_rows(path: Path) -> tuple[list[str], dict[int, list[str]]]:
     content = path.read_bytes()
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise ValueError(f"{path} is a workbook or an archive. Save the sheet as CSV.")
-    lines = re.split(r"\r*\n|\r", _decode(content).replace("\ufeff", "").replace("\0", ""))
+    lines = re.split(r"\r*\n|\r", decode(content).replace("\ufeff", "").replace("\0", ""))
     if not any(line.strip() for line in lines):
         raise ValueError(f"{path} is empty. An event table needs a header and a row an event.")
     for number, line in enumerate(lines[:100]):
