@@ -18,6 +18,8 @@ _INVALID = "NaN or infinite"
 
 def _kind(name: str, kind: str) -> str:
     """Give a channel's type; EDF and BrainVision call every channel EEG, whatever its name."""
+    if kind == "csd":
+        return "eeg"
     found = re.search("eog|ecg|ekg|emg", name.lower())
     return found[0].replace("k", "c") if found and kind in ("eeg", "misc") else kind
 
@@ -55,7 +57,7 @@ def _drop_unusable(work: Work, references: list[int]) -> None:
         for row, reason in work.unusable(_INVALID).items()
         if work.picks[row] not in references or work.data[row].any()
     }
-    work.drop(reasons, "bad channel", warn=True)
+    work.drop(reasons, "bad channel")
 
 
 def _drop_noisy(work: Work, eeg: list[int], limit: float) -> None:

@@ -60,13 +60,14 @@ def _pairs(work: Work) -> dict[str, list[int]]:
     return {pair: sorted(rows, key=lambda row: colours[row]) for pair, rows in pairs.items()}
 
 
-def _drop_pairs(work: Work, reasons: Mapping[int, str], *, warn: bool = False) -> None:
+def _drop_pairs(work: Work, reasons: Mapping[int, str]) -> None:
     """Drop bad rows with the rest of their pairs."""
-    names, spread = work.names, {}
+    names = work.names
+    spread: dict[int, str] = {}
     for rows in _pairs(work).values():
         if bad := [row for row in rows if row in reasons]:
             spread |= {row: reasons.get(row, f"its pair has {names[bad[0]]}") for row in rows}
-    work.drop(spread, "bad channel", warn=warn)
+    work.drop(spread, "bad channel")
 
 
 def _drop_marked(work: Work) -> None:
@@ -110,7 +111,7 @@ def _drop_uncoupled(work: Work, limit: float, is_light: bool) -> None:
             h_trans_bandwidth=_PULSE_TRANSITION,
             verbose="error",
         )
-        reasons = {}
+        reasons: dict[int, str] = {}
         for rows in _pairs(work).values():
             if not (index := np.corrcoef(pulse[rows]).min()) >= limit:
                 reasons |= dict.fromkeys(rows, f"coupling index {index:.2f}, below {limit:g}")
@@ -122,12 +123,13 @@ def _is_short(work: Work) -> np.ndarray:
     return _distances(work) <= work.settings.fnirs_short_distance + _DISTANCE_SLACK
 
 
-def _regress_short(work: Work) -> None:
+def _regress_short(work: Work, expected: bool) -> None:
     """Subtract from each long row its fit by the nearest short one (Scholkmann et al. 2014)."""
     is_short, colours, locs = _is_short(work), _colours(work), _locs(work)
     millimetres = f"{work.settings.fnirs_short_distance * 1e3:g} mm"
     if not is_short.any():
-        work.warn(
+        report = work.warn if expected else work.note
+        report(
             "fnirs_short_regression",
             f"Short-channel regression was skipped: no usable fNIRS pair is {millimetres} or less "
             "apart. For a probe without short channels, set fnirs_short_regression=False.",
@@ -175,13 +177,15 @@ def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEn
     require_channels(raw, "fnirs", bool(stages))
     work = start_work(raw, "fnirs", kinds, stages[0], preprocessing)
     is_light, is_intensity = stages[0] != _HAEMOGLOBIN, stages[0] == _INTENSITY
+    # Haemoglobin without short channels has usually been through this step already.
+    expects_short = is_light or bool(_is_short(work).any())
 
     _drop_marked(work)
     invalid = "NaN, zero or negative" if is_intensity else "NaN or infinite"
     if is_intensity:
         work.data[work.data <= 0] = np.nan
     reasons = work.unusable(invalid) | (_unconvertible(work) if is_light else {})
-    _drop_pairs(work, reasons, warn=True)
+    _drop_pairs(work, reasons)
     work.bridge(invalid)
     if is_intensity:
         work.data /= work.data.mean(axis=1, keepdims=True)
@@ -200,7 +204,7 @@ def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEn
         )
     else:
         if preprocessing.fnirs_short_regression:
-            _regress_short(work)
+            _regress_short(work, expects_short)
         if not preprocessing.fnirs_keep_short:
             short = np.flatnonzero(_is_short(work)).tolist()
             work.drop(dict.fromkeys(short, "a short channel"), "dropped channel")

@@ -1,6 +1,5 @@
 """A recording while it is being cleaned, and the steps that both modalities share."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -41,36 +40,30 @@ class Work:
         self.log.append(LogEntry(kind, self.modality, item, detail))
 
     def warn(self, item: str, message: str) -> None:
-        """Tell the user now, and in the log."""
+        """Log a doubt; ``pair_recordings`` gathers those of all runs into one warning."""
         self.note(item, message, "warning")
-        warnings.warn(message, stacklevel=4)
 
     def cannot(self, field: str, cause: str, instead: str = "The step was skipped") -> None:
         """Refuse a choice that cannot be met; if it is optional, say what is done instead."""
-        problem = f"{field}={getattr(self.settings, field)!r} cannot be met: {cause}."
+        problem = f"The setting {field}={getattr(self.settings, field)!r} cannot be met: {cause}."
         if self.settings._insists(field):
             raise ValueError(f"{problem} Change {field}, or leave it out.")
         self.warn(field, f"{problem} {instead}.")
 
-    def drop(self, reasons: Mapping[int, str], kind: str, *, warn: bool = False) -> None:
+    def drop(self, reasons: Mapping[int, str], kind: str) -> None:
         """Take out rows of the data, each with its reason."""
         if not reasons:
             return
         names, modality = self.names, NAMES[self.modality]
-        told = listing(f"{names[row]} ({reasons[row]})" for row in sorted(reasons))
         if len(reasons) == len(names):
+            told = listing(f"{name} ({reasons[row]})" for row, name in enumerate(names))
             raise ValueError(f"No usable {modality} channel is left: {told}. Check the recording.")
         for row in sorted(reasons):
             self.note(names[row], reasons[row], kind)
-        if warn:
-            warnings.warn(f"Left out unusable {modality} channels: {told}.", stacklevel=4)
-        self.keep([row for row in range(len(names)) if row not in reasons])
-
-    def keep(self, rows: Sequence[int]) -> None:
-        """Keep these rows, given in rising order, without a second copy of the data."""
-        for target, row in enumerate(rows):
+        rows = [row for row in range(len(names)) if row not in reasons]
+        for target, row in enumerate(rows):  # in place, to spare a second copy
             self.data[target] = self.data[row]
-        self.data, self.picks = self.data[: len(rows)], self.picks[list(rows)]
+        self.data, self.picks = self.data[: len(rows)], self.picks[rows]
 
     def unusable(self, invalid: str) -> dict[int, str]:
         """Find the rows that are flat, or NaN so often that bridging would cost many trials."""
