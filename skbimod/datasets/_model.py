@@ -14,7 +14,7 @@ from ._experiment import Experiment, Run
 from ._montages import whole_head
 
 _N_BACKGROUND = 24
-_DRIFT_SECONDS = 60.0
+_DRIFT_SECONDS = 120.0
 _MAINS = 50.0
 # EEG, in µV. The spread of a source over the scalp is in metres.
 _EEG_SPREAD = 0.04
@@ -24,7 +24,7 @@ _RHYTHMS = ((1, 1.2, 3.0), (2, 3.0, 1.2), (4, 6.0, 0.5))  # multiple of alpha, w
 _SUPPRESSION = 0.6  # the fall in a rhythm's log amplitude at an effect of 1
 _RHYTHM_JITTER = 0.25  # the SD of its log amplitude from trial to trial
 _SLOW_WAVE, _THETA_BURST = 3.0, 3.0
-_BLINK, _BLINKS_PER_SECOND, _HUM = 120.0, 0.2, 3.0
+_BLINK, _BLINKS_PER_SECOND, _HUM = 120.0, 0.2, 6.0
 # fNIRS, in µM of HbO.
 _FNIRS_SPREAD = 0.022
 _CORTEX_DENSITY = 0.25  # per root hertz, at 0.1 Hz
@@ -75,7 +75,7 @@ class _Noise:
         return fft.irfft(spectra, self._n_fft)[:, : len(self.times)]
 
     def slow(self, n_rows: int) -> Iterator[np.ndarray]:
-        """Yield rows of about unit variance that take a minute to forget their value."""
+        """Yield rows of about unit variance that take two minutes to forget their value."""
         knots = np.arange(self.times[0], self.times[-1] + 2 * _DRIFT_SECONDS, _DRIFT_SECONDS)
         knots -= self.rng.uniform(0, _DRIFT_SECONDS)
         for values in self.rng.normal(size=(n_rows, len(knots))):
