@@ -35,7 +35,8 @@ class Alignment:
     drift: float
     pairs: np.ndarray
     residuals: np.ndarray
-    conflicts: int
+    conflicts: int  # unpaired markers that coincide but differ in label
+    misses: int  # unpaired markers that agree in label and nearly in time
 
     def __len__(self) -> int:
         return len(self.pairs)
@@ -108,20 +109,16 @@ class Aligner:
             if np.array_equal(before, pairs):
                 break
         expected = offset + (1 + drift) * self.eeg.times
-        lone_eeg, lone_fnirs = (
-            np.delete(expected, pairs[:, 0]),
-            np.delete(self.fnirs.times, pairs[:, 1]),
-        )
-        conflicts = 0
-        if len(lone_fnirs):
-            closest = nearest(lone_fnirs, lone_eeg)
-            differ = (
-                np.delete(self.eeg.codes, pairs[:, 0])
-                != np.delete(self.fnirs.codes, pairs[:, 1])[closest]
-            )
-            conflicts = int((differ & (np.abs(lone_fnirs[closest] - lone_eeg) <= gate)).sum())
         residuals = self.fnirs.times[pairs[:, 1]] - expected[pairs[:, 0]]
-        return Alignment(offset, drift, pairs, residuals, conflicts)
+        lone = np.delete(rows, pairs[:, 0])
+        free = np.delete(np.arange(len(self.fnirs.times)), pairs[:, 1])
+        if not len(free):
+            return Alignment(offset, drift, pairs, residuals, 0, 0)
+        partners = free[nearest(self.fnirs.times[free], expected[lone])]
+        errors = np.abs(self.fnirs.times[partners] - expected[lone])
+        same = self.eeg.codes[lone] == self.fnirs.codes[partners]
+        conflicts, misses = (~same & (errors <= gate)).sum(), (same & (errors <= 4 * gate)).sum()
+        return Alignment(offset, drift, pairs, residuals, int(conflicts), int(misses))
 
     def _grow(self, offset: float, first: int, last: int, gate: float) -> Alignment:
         """Extend an offset that holds for some EEG markers to all, learning the drift."""

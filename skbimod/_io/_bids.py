@@ -12,11 +12,12 @@ import numpy as np
 
 from .._continuous import Preprocessing
 from .._trials import NAMES, LogEntry, PairedTrials, Window, listing
+from ._assemble import announce
 from ._extras import require
 from ._match import TOLERANCE
 from ._pair import as_list, check_offsets, make_pairing
 from ._recording import ReadOptions
-from ._runs import Run, announce
+from ._run import Run
 from ._tables import decode
 
 _DATATYPES = {"eeg": "eeg", "fnirs": "nirs"}
@@ -224,4 +225,4 @@ def pair_bids(
             detail = f"some subjects lack {listing(partly)}, which is NaN in their trials"
             log.append(LogEntry("warning", side, "channels", detail))
     X._log = (*log, *X._log)
-    return announce(X)
+    return announce(X, pairing.said)

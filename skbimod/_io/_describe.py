@@ -72,7 +72,9 @@ def _distances(raw: Any) -> str:
     lengths = distances(raw)
     groups = {"long": lengths[lengths > _SHORT], "short": lengths[lengths <= _SHORT]}
     told = [
-        f"{len(group)} {kind} channels, {group.min() * 1e3:.4g} to {group.max() * 1e3:.4g} mm"
+        f"{len(group)} {kind} channels, "
+        + " to ".join(dict.fromkeys(f"{end * 1e3:.1f}" for end in (group.min(), group.max())))
+        + " mm"
         for kind, group in groups.items()
         if len(group)
     ]
@@ -116,7 +118,7 @@ def _open(path: Any, options: ReadOptions) -> Iterator[tuple[str, Recording]]:
         streams = load_streams(Path(path))
         for modality in modalities_in(streams, options) or [None]:
             recording = open_recording(path, modality, options)
-            recording.note("step", "streams", describe_streams(streams))
+            recording.note("step", "all streams", describe_streams(streams))
             yield str(modality), recording
         return
     whole = open_recording(path, None, options)
@@ -207,7 +209,7 @@ def _flags(names: Sequence[Sequence[str]]) -> str:
     flags = []
     for group in names:
         short = [marker_key(name) for name in group]
-        label = re.sub(r"[=,\s]+", "_", short[0])
+        label = re.sub(r"[=,/\s]+", "_", short[0])
         flags.append("--event " + shlex.quote(f"{label}={','.join(dict.fromkeys(short))}"))
     return " ".join(flags)
 

@@ -151,7 +151,7 @@ class _Side:
 def _resolve_doubles(eeg: _Side, fnirs: _Side, best: Alignment, gate: float) -> np.ndarray:
     """Give the final pairs, as rows of the sorted markers.
 
-    ``best`` pairs the first of each double. Where a distinct repeat fits better still, either
+    ``best`` pairs the first of each double. Where a distinct repeat fits better, either
     could be the real one, so neither is paired. Where only the repeat fits, it is.
     """
     pairs = np.column_stack([eeg.distinct[best.pairs[:, 0]], fnirs.distinct[best.pairs[:, 1]]])
@@ -161,7 +161,7 @@ def _resolve_doubles(eeg: _Side, fnirs: _Side, best: Alignment, gate: float) -> 
         first_fits = np.abs(best.residuals) <= np.abs(best.residuals + sign * delays)
         sure &= (delays <= _BOUNCE) | first_fits
         left.append(np.flatnonzero(~np.isin(side.firsts, rows)))
-    pairs = pairs[sure] if sure.any() else pairs
+    pairs = pairs[sure] if sure.mean() > 0.5 else pairs  # else the device always repeats
     if len(left[0]) and len(left[1]):
         aligner = Aligner(eeg.train(left[0]), fnirs.train(left[1]))
         late = aligner.pair(best.offset, best.drift, gate, np.arange(len(left[0])))
@@ -191,7 +191,8 @@ def match_markers(
     """Pair the markers of two devices by label and interval, and fit their clocks.
 
     Either device may have lost, doubled or gained markers. Of a doubled marker, the first is
-    paired. If two lists agree from end to end, they are taken to be complete.
+    paired, or neither if the second is over 0.1 s later and fits better. If two lists agree from
+    end to end, they are taken to be complete.
 
     Parameters
     ----------

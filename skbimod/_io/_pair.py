@@ -7,11 +7,13 @@ import numpy as np
 
 from .._continuous import Preprocessing, as_preprocessing
 from .._trials import PairedTrials, Window
+from ._assemble import announce
 from ._cut import check_window
 from ._markers import parse_events
 from ._match import TOLERANCE, check_clock_options
+from ._pairing import Pairing
 from ._recording import ReadOptions
-from ._runs import Pairing, Run, announce
+from ._run import Run
 
 
 def make_pairing(
@@ -182,4 +184,4 @@ def pair_recordings(
             )
         )
     pairing.survey(runs)
-    return announce(pairing.trials(runs))
+    return announce(pairing.trials(runs), pairing.said)

@@ -22,6 +22,7 @@ from ._recording import (
 )
 from ._stamps import from_stamps
 
+_FIELDS = "sourceIndex", "detectorIndex", "wavelengthIndex", "dataType", "dataTypeLabel", "dataUnit"
 _INTENSITY, _PROCESSED = 1, 99999
 _PROCESSED_KINDS = {"dod": "fnirs_od", "hbo": "hbo", "hbr": "hbr"}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "unknown": 1.0, "": 1.0}
@@ -48,9 +49,8 @@ def _channel_list(block: Any) -> list[dict[str, Any]]:
         columns = {name: np.ravel(values[()]) for name, values in block["measurementLists"].items()}
         rows = range(len(columns["sourceIndex"]))
         return [{n: _plain(v[row]) for n, v in columns.items() if len(v) > row} for row in rows]
-    fields = "sourceIndex detectorIndex wavelengthIndex dataType dataTypeLabel dataUnit".split()
     return [
-        {name: _scalar(entry, name) for name in fields}
+        {name: _scalar(entry, name) for name in _FIELDS}
         for entry in _numbered(block, "measurementList")
     ]
 

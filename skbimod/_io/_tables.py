@@ -98,8 +98,10 @@ def _read_rows(path: Path) -> tuple[list[str], dict[int, list[str]]]:
                 if separator == " " and not set(headings) & set(_MARKERS):
                     continue
                 reader = _split("\n".join(lines[number + 1 :]), separator)
+                rows = {}
                 try:
-                    rows = {number + 1 + reader.line_num: row for row in reader}
+                    for row in reader:
+                        rows[number + 1 + reader.line_num] = row
                 except csv.Error as error:
                     raise ValueError(
                         f"{path} is not a table ({error}). Check its quotes."

@@ -48,7 +48,9 @@ def _check_fit(best: Alignment, eeg: Train, fnirs: Train, gate: float, guided: b
             f"in time but differ in label. {_SAME_SESSION}"
         )
     chance = 0.0 if guided or not len(best) else _by_chance(best, eeg, fnirs, gate)
-    if len(best) < 0.5 * counts.min() or chance > 0.01:
+    # Sessions with similar intervals wander in and out of step, which fills the gate.
+    wanders = best.misses > max(1, len(best) / 12) and best.residuals.std() > gate / 3
+    if len(best) < 0.5 * counts.min() or chance > 0.01 or wanders:
         raise ValueError(
             f"The markers do not match: at best {len(best)} of {counts[0]} EEG and {counts[1]} "
             f"fNIRS markers agree to within {gate:.2g} s. {_SAME_SESSION} If the markers are "

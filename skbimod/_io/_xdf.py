@@ -163,8 +163,8 @@ def read_xdf(path: Path, modality: str | None, options: ReadOptions) -> Recordin
     held = [modality] if modality else modalities_in(streams, options)
     if len(held) != 1:
         raise RecordingError(
-            f"{path} has {'both EEG and' if held else 'neither EEG nor'} fNIRS by stream type. Give "
-            f"modality, and eeg_stream or fnirs_stream if need be. Its streams with samples are: "
+            f"{path} has {'both EEG and' if held else 'neither EEG nor'} fNIRS by stream type. "
+            "Give modality, and eeg_stream or fnirs_stream if need be. Its streams are: "
             f"{describe_streams(streams) or 'none'}."
         )
     return read_stream(path, streams, held[0], options)

@@ -116,7 +116,7 @@ def _from_json(path: Path) -> list[_Optical]:
 
 
 def _numbers(labels: list[str]) -> list[int]:
-    """Number optodes as their labels do (``S7_CCP3h`` is 7), or else in order of appearance."""
+    """Give optodes the numbers in their labels (``S7_CCP3h`` is 7), or else running ones."""
     distinct = list(dict.fromkeys(labels))
     own = [int(found[1]) for label in distinct if (found := re.match(r"[SD]?(\d+)", label))]
     numbers = own if len(set(own)) == len(distinct) else range(1, len(distinct) + 1)

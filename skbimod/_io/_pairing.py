@@ -1,74 +1,25 @@
 """Run by run, from recordings to trials."""
 
 import warnings
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._continuous import Preprocessing, clean_eeg, clean_fnirs
-from .._trials import NAMES, LogEntry, PairedTrials, Signals, Window, find_blocks, listing
+from .._trials import NAMES, LogEntry, PairedTrials, Signals, Window, listing
+from ._assemble import count_reasons, describe_trials, join_runs
 from ._cut import Grid, cut_trials, find_faults
 from ._markers import EventMap, count_markers, label_markers, read_markers, spellings
-from ._read import check_units, open_recording, standard_names
+from ._read import check_units, standard_names
 from ._recording import ReadOptions, Recording
+from ._run import Run
 from ._schedule import schedule_trials
 from ._tables import DESIGN_COLUMNS, read_events
 
+_COLUMNS = ("trial", "label", "onset", "fnirs_onset", "recovered", *DESIGN_COLUMNS, "subject")
 _CLEAN = {"eeg": clean_eeg, "fnirs": clean_fnirs}
-
-
-@dataclass
-class Run:
-    """One run: by modality, its recording and any event table."""
-
-    sources: dict[str, Any]
-    tables: dict[str, Any]
-    offset: float | None
-    place: dict[str, Any]  # its run, and its subject and session where known
-    amend: Callable[[Any, Any], None] | None = None  # corrects a Raw, given its path
-    simulated: bool = False
-    markers: dict[str, pd.DataFrame] = field(default_factory=dict)
-    opened: dict[str, Recording] = field(default_factory=dict)
-    log: list[LogEntry] = field(default_factory=list)
-
-    @property
-    def title(self) -> str:
-        """Its place and its files, for messages."""
-        place = ", ".join(f"{key} {value}" for key, value in self.place.items())
-        files = [Path(s).name for s in self.sources.values() if isinstance(s, str | PathLike)]
-        return place[0].upper() + place[1:] + (f" ({', '.join(files)})" if files else "")
-
-    @property
-    def one_clock(self) -> bool:
-        """Whether both modalities come from one file or Raw."""
-        if len(self.sources) < 2:
-            return False
-        eeg, fnirs = self.sources.values()
-        if isinstance(eeg, str | PathLike) and isinstance(fnirs, str | PathLike):
-            return Path(eeg).expanduser().samefile(Path(fnirs).expanduser())
-        return eeg is fnirs
-
-    def open(self, side: str, options: ReadOptions) -> Recording:
-        """Open one modality's recording."""
-        recording = open_recording(self.sources[side], side, options)
-        if self.amend is not None:
-            self.amend(recording.raw, self.sources[side])
-        return recording
-
-    @contextmanager
-    def named_in_errors(self) -> Iterator[None]:
-        """Say which run a ValueError is about."""
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(f"{self.title}: {error}") from error
 
 
 @dataclass
@@ -81,6 +32,7 @@ class Pairing:
     options: ReadOptions
     tolerance: float
     grids: dict[str, Grid] = field(default_factory=dict)
+    said: set[str] = field(default_factory=set)  # what preprocessing has itself warned of
 
     def survey(self, runs: list[Run]) -> None:
         """Read the markers of every run, so that mistakes surface before the slow work."""
@@ -142,7 +94,7 @@ class Pairing:
                 f"with counts, are: {count_markers(names)}. {fix}"
             )
 
-    def schedule(self, run: Run) -> pd.DataFrame:
+    def _schedule(self, run: Run) -> pd.DataFrame:
         """List the trials of a surveyed run."""
         with run.named_in_errors():
             labelled = {
@@ -162,6 +114,7 @@ class Pairing:
             run.log.append(LogEntry("step", side, "rate", detail))
         raw, log = _CLEAN[side](raw, self.preprocessing)
         run.log += log
+        self.said |= {entry.detail for entry in log}
         if side == "eeg":
             raw.rename_channels(standard_names(raw.ch_names), verbose="error")
         return raw
@@ -193,38 +146,12 @@ class Pairing:
             for side, raw in raws.items()
         }, sound
 
-    def _metadata(self, runs: list[Run], schedules: list[pd.DataFrame]) -> pd.DataFrame:
-        """Describe every scheduled trial; ``source`` is the place of its run in ``runs``."""
-        parts = []
-        for number, (run, part) in enumerate(zip(runs, schedules, strict=True)):
-            part = part.assign(source=number, onset=part[next(iter(run.sources))])
-            for column in DESIGN_COLUMNS:  # a recovered trial belongs with its neighbours
-                if column in part and part[column].notna().any():
-                    known = np.where(part[column].notna(), np.arange(len(part)), -1)
-                    known = np.maximum.accumulate(known).clip(np.argmax(known >= 0))
-                    part[column] = part[column].to_numpy()[known]
-            given = {key: value for key, value in run.place.items() if key not in part}
-            if "run" in part and len(runs) > 1 and part["run"].nunique() == 1:
-                others = [s["run"].iloc[0] for s in schedules if "run" in s and "session" not in s]
-                if others.count(part["run"].iloc[0]) > 1:  # two files are never one run
-                    given["run"] = run.place["run"]
-            parts.append(part.assign(**given))
-        table = pd.concat(parts, ignore_index=True).infer_objects()
-        labels = np.array(list(self.events["eeg"]))
-        table = table.assign(trial=np.arange(len(table)), label=labels[table["code"]])
-        if "fnirs" in table:
-            table["fnirs_onset"] = table["fnirs"]
-        if "block" not in table:
-            blocks = find_blocks(table["code"], table["source"])
-            if blocks is not None:
-                table["block"] = blocks
-        return table
-
     def trials(self, runs: list[Run]) -> PairedTrials:
         """Cut and join the surveyed runs of one person, keeping the channels that all have."""
-        table = self._metadata(runs, [self.schedule(run) for run in runs])
-        columns = "trial label onset fnirs_onset recovered block run session subject".split()
-        columns = [column for column in columns if column in table]
+        table = describe_trials(
+            runs, [self._schedule(run) for run in runs], list(self.events["eeg"])
+        )
+        columns = [column for column in _COLUMNS if column in table]
         parts, log = [], []
         for number, run in enumerate(runs):
             trials = table[table["source"] == number]
@@ -234,12 +161,11 @@ class Pairing:
             if signals:
                 parts.append((run, signals, trials.loc[sound, columns]))
         if not parts:
-            reasons = Counter(e.detail.split(":")[0] for e in log if e.kind == "dropped trial")
-            told = "; ".join(f"{why} ({count})" for why, count in reasons.most_common(4))
+            told = count_reasons(log)
             doubts = "".join(f" Also, {e.detail}" for e in log if e.item == "amplitude unit")
             raise ValueError(f"No trial is left. The reasons, with counts: {told}.{doubts}")
         joined = {
-            side: _join([(run, signals[side]) for run, signals, _ in parts], log)
+            side: join_runs([(run, signals[side]) for run, signals, _ in parts], log)
             for side in runs[0].sources
         }
         for side, whole in joined.items():
@@ -250,51 +176,3 @@ class Pairing:
         metadata = pd.concat([part[2] for part in parts])
         simulated = any(run.simulated for run in runs)
         return PairedTrials(**joined, metadata=metadata, log=log, simulated=simulated)
-
-
-def _join(parts: list[tuple[Run, Signals]], log: list[LogEntry]) -> Signals:
-    """Stack runs on the channels that all have, in the order of the first."""
-    first = parts[0][1]
-    if len(parts) == 1:
-        return first
-    side = first._modality
-    counts = Counter(name for _, signals in parts for name in signals.ch_names)
-    shared = [name for name in first.ch_names if counts[name] == len(parts)]
-    if not shared:
-        raise ValueError(
-            f"The runs share no usable {NAMES[side]} channel: the first has "
-            f"{listing(first.ch_names, 4)} and the last {listing(parts[-1][1].ch_names, 4)}. "
-            "Name the channels alike, or leave out the odd run."
-        )
-    person = {key: value for key, value in parts[0][0].place.items() if key == "subject"}
-    for name in (name for name in counts if counts[name] < len(parts)):
-        lacking = [run.place["run"] for run, signals in parts if name not in signals.ch_names]
-        detail = f"bad or absent in run {listing(lacking)}, so left out of all runs"
-        log.append(LogEntry("dropped channel", side, name, detail, **person))
-    data = np.empty((sum(len(signals) for _, signals in parts), len(shared), first.shape[2]))
-    done = 0
-    for _, signals in parts:
-        data[done : done + len(signals)] = signals._pick(shared).data
-        done += len(signals)
-    channels = first._channels.take(first._channels.find(shared))
-    return Signals(data, first.sfreq, first.tmin, channels)
-
-
-def announce(X: PairedTrials) -> tuple[PairedTrials, np.ndarray]:
-    """Warn once of all that was lost or is in doubt, and give the trials with their labels."""
-    log = X._log
-    lines = list(dict.fromkeys(entry.detail for entry in log if entry.kind == "warning"))
-    if dropped := Counter(e.detail.split(":")[0] for e in log if e.kind == "dropped trial"):
-        reasons = "; ".join(f"{why} ({count})" for why, count in dropped.most_common(4))
-        lines.insert(0, f"Dropped {dropped.total()} trial(s) and kept {len(X)}: {reasons}")
-    lost = [
-        entry.item
-        for entry in log
-        if entry.kind == "bad channel" or entry.detail.endswith("left out of all runs")
-    ]
-    if lost:
-        lines.append(f"Bad or missing channels: {listing(dict.fromkeys(lost))}")
-    if lines:
-        sentences = [line[0].upper() + line[1:].rstrip(".") + "." for line in lines]
-        warnings.warn(" ".join(sentences[:8]) + " See X.log.", stacklevel=3)
-    return X, np.array(X.metadata["label"].tolist())
