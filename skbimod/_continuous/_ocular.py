@@ -61,12 +61,10 @@ def remove_ocular_components(work: Work, eeg: list[int], eog: list[int]) -> None
     axes = axes[:, -n_components:]
     whitener = (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(n_components)])).T
     whitener /= np.sqrt(variances[-n_components:, None])
-    rotation = mne.preprocessing.infomax(
-        (whitener @ sample[eeg]).T,
-        extended=False,
-        random_state=work.settings.eeg_ica_seed,
-        verbose="error",
-    )
+    with mne.use_log_level("error"):  # MNE 1.13 comments on random_state before it reads verbose
+        rotation = mne.preprocessing.infomax(
+            (whitener @ sample[eeg]).T, extended=False, random_state=work.settings.eeg_ica_seed
+        )
     unmixing = rotation @ whitener
     patterns = np.linalg.pinv(unmixing)
     correlations = np.corrcoef(unmixing @ sample[eeg], sample[eyes])[:n_components, n_components:]

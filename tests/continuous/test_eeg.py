@@ -109,11 +109,12 @@ def test_ica_removes_blinks_and_spares_the_back_of_the_head(raw, with_eog):
     assert np.corrcoef(plain.get_data("Oz"), cleaned.get_data("Oz"))[0, 1] > 0.98
 
 
-def test_ica_is_seeded_and_ignores_the_unit(raw):
+def test_ica_is_seeded_silent_and_ignores_the_unit(raw, capsys):
     settings = Preprocessing.preset("cooney2022")
     volts, _ = clean_eeg(raw, settings)
     micro, _ = clean_eeg(raw.apply_function(lambda x: x * 1e6, "all"), settings)
     assert_same(micro.apply_function(lambda x: x / 1e6), volts, 1e-6)
+    assert capsys.readouterr() == ("", "")
 
 
 def test_ica_on_real_blinks(data_dir):
