@@ -1,4 +1,4 @@
-"""The two questions a report opens with: is it above chance, and does fNIRS add to EEG?"""
+"""The answers a report opens with: whether it is above chance, and whether fNIRS adds to EEG."""
 
 from dataclasses import dataclass
 

@@ -83,3 +83,12 @@ def join_metadata(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         codes = [pd.factorize(table["trial"])[0] for table in tables]
         joined["trial"] = np.concatenate([c + o for c, o in zip(codes, offsets, strict=True)])
     return joined
+
+
+def with_unique_trials(table: pd.DataFrame) -> pd.DataFrame:
+    """Give trials new numbers if one number names trials of several recordings."""
+    columns = [name for name in ("subject", "session", "run", "trial") if name in table]
+    groups = table.groupby(columns, sort=False, dropna=False, observed=True)
+    if groups.ngroups == table["trial"].nunique():
+        return table
+    return table.assign(trial=groups.ngroup(), given_trial=table["trial"])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._build import pair_epochs, signals_from_array
 from ._channels import MODALITIES, NAMES
 from ._file import read_trials, write_trials
-from ._join import join_metadata, join_signals
+from ._join import join_metadata, join_signals, with_unique_trials
 from ._log import LogEntry, listing
 from ._signals import Signals, as_rows
 
@@ -117,7 +117,8 @@ class PairedTrials:
         eeg_positions, fnirs_positions : array-like of shape (n_channels, 3), optional
             Head coordinates in metres. EEG names from the 10-5 system need none.
         metadata : pandas.DataFrame or dict, optional
-            A row a trial: see :attr:`metadata`.
+            A row a trial: see :attr:`metadata`. If ``trial`` starts again in each subject,
+            session or run, it is kept as ``given_trial`` and the trials are numbered afresh.
 
         Returns
         -------
@@ -133,7 +134,9 @@ class PairedTrials:
             fnirs_signals = signals_from_array(
                 "fnirs", fnirs, fnirs_sfreq, fnirs_tmin, fnirs_channels, fnirs_positions
             )
-        return cls(eeg_signals, fnirs_signals, metadata=metadata)
+        trials = cls(eeg_signals, fnirs_signals, metadata=metadata)
+        trials.metadata = with_unique_trials(trials.metadata)
+        return trials
 
     @classmethod
     def from_epochs(cls, eeg: Any = None, fnirs: Any = None) -> "PairedTrials":

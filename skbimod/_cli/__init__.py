@@ -1,0 +1,36 @@
+"""The ``skbimod`` command. Only ``_parser`` is loaded before a command runs, so help is quick."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+from ._parser import build_parser
+
+
+def _show_warning(message: Any, *where: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
+    arguments = build_parser().parse_args(argv)
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            import_module(f"._{arguments.command}", __name__).run(arguments)
+        except KeyboardInterrupt:
+            print("\nInterrupted. The same command resumes after the last fold.", file=sys.stderr)
+            return 130
+        except Exception as error:
+            if arguments.traceback:
+                raise
+            message = str(error)
+            if not isinstance(error, ValueError | OSError | ImportError):
+                message = f"{type(error).__name__}: {error} (--traceback shows where)"
+            print(f"skbimod: error: {message}", file=sys.stderr)
+            return 1
+    return 0

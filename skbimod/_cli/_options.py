@@ -1,0 +1,75 @@
+"""Turn parsed arguments into the arguments of the library."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+from joblib import parallel_config
+
+from .._continuous import as_preprocessing
+from .._io import require
+from ._parser import READER_OPTIONS
+
+
+def given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Collect those of the named options that the user gave."""
+    return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
+
+
+def reading(arguments: Namespace) -> dict[str, Any]:
+    """Collect the options that hold for every recording of a lab: markers, units and streams."""
+    options = given(arguments, "tolerance", *READER_OPTIONS)
+    for label, *markers in arguments.event or ():
+        sides = options.setdefault("events", {}).setdefault(label, ([], []))
+        for side, marker in zip(sides, markers, strict=True):
+            side += [marker] * (marker not in side)
+    return options
+
+
+def for_these_files(arguments: Namespace) -> dict[str, Any]:
+    """Collect the options that hold for these recordings alone."""
+    options = given(arguments, "eeg_events", "fnirs_events", "offset")
+    if len(options.get("offset", ())) == 1:
+        options["offset"] = options["offset"][0]
+    return options
+
+
+def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Spell out how trials are cut, so that a saved model does not depend on later defaults."""
+    options = {**defaults, **given(arguments, "eeg_window", "fnirs_window", "preprocessing")}
+    fields, changes = asdict(as_preprocessing(options.get("preprocessing"))), dict(arguments.set)
+    if unknown := [name for name in changes if name not in fields]:
+        raise ValueError(f"--set knows no {unknown[0]}. Choose from {', '.join(fields)}.")
+    fields["optional"] = [name for name in fields["optional"] if name not in changes]
+    options["preprocessing"] = asdict(as_preprocessing(fields | changes))
+    return options | reading(arguments)
+
+
+def require_events(options: Mapping[str, Any]) -> None:
+    """Stop if the classes have not been named."""
+    if "events" not in options:
+        raise ValueError(
+            "Name each class with --event LABEL=EEG_MARKER[,FNIRS_MARKER]. "
+            "'skbimod inspect FILE...' lists the markers."
+        )
+
+
+@contextmanager
+def running(arguments: Namespace, n_jobs: int) -> Iterator[dict[str, Any]]:
+    """Give the options of ``evaluate``, while connected to the cluster if there is one."""
+    arguments.out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after
+    options = {"checkpoint": arguments.out / "folds", "progress": not arguments.quiet}
+    if arguments.scheduler is None:
+        yield options | {"n_jobs": n_jobs} | given(arguments, "n_jobs")
+        return
+    try:
+        client = require("distributed", "dask").Client(arguments.scheduler, timeout=10)
+    except OSError as error:
+        raise OSError(
+            f"No Dask scheduler answers at {arguments.scheduler}. Check the address, and that the "
+            "cluster is running."
+        ) from error
+    with client, parallel_config(backend="dask", wait_for_workers_timeout=3600):
+        yield options | {"n_jobs": -1}

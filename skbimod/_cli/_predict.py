@@ -1,0 +1,40 @@
+"""``skbimod predict``."""
+
+from argparse import Namespace
+
+import pandas as pd
+
+from .. import load_model, pair_recordings
+from .._report import results_folder, write_csv
+from .._trials import NAMES
+from ._options import for_these_files, reading, require_events
+
+
+def run(arguments: Namespace) -> None:
+    """Cut new recordings as the training ones were cut, and classify each trial."""
+    path = arguments.model / "model.npz" if arguments.model.is_dir() else arguments.model
+    model, options = load_model(path)
+    options |= reading(arguments) | for_these_files(arguments)
+    require_events(options)
+    if not (arguments.eeg or arguments.fnirs):
+        raise ValueError("Give the new recordings with --eeg, --fnirs or both.")
+    X, y = pair_recordings(arguments.eeg, arguments.fnirs, **options)
+    try:
+        probabilities = model.predict_proba(X)
+    except ValueError as error:
+        advice = " The decoder also works from either modality alone." * (len(model.weights_) > 1)
+        raise ValueError(f"These recordings do not fit the decoder. {error}{advice}") from error
+
+    predicted = model.classes_[probabilities.argmax(axis=1)]
+    columns = [f"p_{label}" for label in model.classes_]
+    table = X.metadata.assign(y_pred=predicted).join(pd.DataFrame(probabilities, columns=columns))
+    with results_folder(arguments.out) as folder:
+        write_csv(folder / "predictions.csv", table)
+        write_csv(folder / "log.csv", X.log)
+    shown = table[["run", "onset", "label", "y_pred", *columns]]
+    print(shown.to_string(index=False, float_format="{:.2f}".format, max_rows=60))
+    used = " and ".join(NAMES[name] for name in model.weights_ if name in X.modalities)
+    print(f"\n{len(X)} {'simulated ' * X.simulated}trials, decoded from {used}.")
+    if set(y) <= set(model.classes_):
+        print(f"{(predicted == y).mean():.1%} agree with their markers.")
+    print(f"Wrote {arguments.out / 'predictions.csv'}.")

@@ -1,0 +1,380 @@
+"""Cooney et al. (2022): four words from raw signals, with a convolutional net for each modality.
+
+Cooney, Folli and Coyle, doi:10.1109/TBME.2021.3132861.
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from imblearn.pipeline import Pipeline
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
+from sklearn.model_selection import (
+    GridSearchCV,
+    HalvingGridSearchCV,
+    ParameterGrid,
+    RandomizedSearchCV,
+)
+
+from .. import (
+    BandPass,
+    Baseline,
+    BimodalCNNClassifier,
+    Crop,
+    Evaluation,
+    GroupedKFold,
+    PairedSMOTE,
+    PairedTrials,
+    Resample,
+    UnimodalCNNClassifier,
+    datasets,
+    stats,
+    viz,
+)
+from .._evaluation import count_fits
+from . import _common
+from ._common import PROTOCOLS, Run, add_tests, evaluate_as, heading
+
+__all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
+
+_BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "beta": (12, 28), "gamma": (28, 40)}
+_SHRUNK = "3 by 2 folds, 2 candidates, 6 epochs, 8 filters and dense layers of 32"
+
+
+def pairing() -> dict[str, Any]:
+    """Give the paper's trial windows and the name of its preprocessing.
+
+    Returns
+    -------
+    dict
+        Keyword arguments of :func:`skbimod.pair_recordings`.
+
+    Examples
+    --------
+    >>> from skbimod.studies import cooney2022
+    >>> cooney2022.pairing()["fnirs_window"]
+    (-0.5, 3.5)
+    """
+    return {"eeg_window": (-0.5, 2), "fnirs_window": (-0.5, 3.5), "preprocessing": "cooney2022"}
+
+
+def pipeline(modality: str = "hybrid", *, sfreq: float = 250, random_state: int = 0) -> Pipeline:
+    """Build the decoder: a band and an 800 ms window of each modality, into its network.
+
+    Parameters
+    ----------
+    modality : {"hybrid", "eeg", "fnirs"}, default="hybrid"
+        What to decode from.
+    sfreq : float, default=250
+        The rate that both modalities are brought to.
+    random_state : int, default=0
+        Seeds the network and its oversampling.
+
+    Returns
+    -------
+    imblearn.pipeline.Pipeline
+        For EEG from -0.5 to 2 s and fNIRS from -0.5 to 3.5 s, or more.
+
+    Examples
+    --------
+    >>> from skbimod.studies import cooney2022
+    >>> cooney2022.pipeline()["crop"]
+    Crop(eeg=(0, 0.8), fnirs_delay=1.5)
+    """
+    # The sampler is the network's, so that it runs after the split for early stopping.
+    training: dict[str, Any] = {
+        "validation_fraction": 0.2,
+        "sampler": PairedSMOTE(),
+        "random_state": random_state,
+    }
+    used = _common.used_by(modality)
+    net = (
+        BimodalCNNClassifier(**training)
+        if len(used) == 2
+        else UnimodalCNNClassifier(modality, **training)
+    )
+    return Pipeline(
+        [
+            ("resample", Resample(eeg=sfreq, fnirs=sfreq)),
+            ("baseline", Baseline(eeg=(-0.5, 0), fnirs=(-0.5, 0))),
+            ("filter", BandPass(eeg=(0.5, 4), fnirs=(0.1, 0.5), eeg_order=5, fnirs_order=2)),
+            ("crop", Crop(eeg=(0, 0.8), fnirs_delay=1.5)),
+            ("net", net),
+        ]
+    )
+
+
+def param_grid(modality: str = "hybrid") -> dict[str, list]:
+    """Give the candidates: each modality's band, and a shared window, activation and depth.
+
+    Parameters
+    ----------
+    modality : {"hybrid", "eeg", "fnirs"}, default="hybrid"
+        What to decode from.
+
+    Returns
+    -------
+    dict
+        A grid for :func:`pipeline`. The unimodal network has no deep variant.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import ParameterGrid
+    >>> from skbimod.studies import cooney2022
+    >>> len(ParameterGrid(cooney2022.param_grid()))
+    240
+    """
+    bands = {
+        "eeg": list(_BANDS.values()),
+        "fnirs": [(0.1, 0.5), (0.2, 0.6), (0.3, 0.7), (0.4, 0.8)],
+    }
+    grid: dict[str, list] = {f"filter__{name}": bands[name] for name in _common.used_by(modality)}
+    grid["crop__eeg"] = [(0, 0.8), (0.6, 1.4), (1.2, 2.0)]
+    grid["net__activation"] = ["elu", "leaky_relu"]
+    return grid | ({"net__deep": [False, True]} if modality == "hybrid" else {})
+
+
+def _search(model: Pipeline, grid: Any, kind: str, cv: Any, random_state: int) -> Any:
+    common = {"cv": cv, "error_score": "raise"}
+    if kind == "grid":
+        return GridSearchCV(model, grid, **common)
+    if kind == "random":
+        n_iter = min(20, len(ParameterGrid(grid)))
+        return RandomizedSearchCV(model, grid, n_iter=n_iter, random_state=random_state, **common)
+    if kind == "halving":
+        epochs = model["net"].max_epochs
+        common |= {"resource": "net__max_epochs", "return_train_score": False}
+        return HalvingGridSearchCV(
+            model, grid, min_resources=max(1, epochs // 9), max_resources=epochs, **common
+        )
+    raise ValueError(f"The search must be 'grid', 'random' or 'halving'; got {kind!r}.")
+
+
+def search(
+    modality: str = "hybrid", *, kind: str = "grid", cv: Any = None, random_state: int = 0
+) -> Any:
+    """Put :func:`pipeline` and :func:`param_grid` into a search.
+
+    Parameters
+    ----------
+    modality : {"hybrid", "eeg", "fnirs"}, default="hybrid"
+        What to decode from.
+    kind : {"grid", "random", "halving"}, default="grid"
+        Try all candidates, as the paper does; 20 at random; or all for 5 epochs, the best third
+        for 15 and the best third of those for 45.
+    cv : splitter, optional
+        The inner split; by default five folds by trial.
+    random_state : int, default=0
+        Seeds the network, the default split and the random search.
+
+    Returns
+    -------
+    GridSearchCV, RandomizedSearchCV or HalvingGridSearchCV
+        Not yet fitted.
+
+    Examples
+    --------
+    >>> from skbimod.studies import cooney2022
+    >>> cooney2022.search(kind="random").n_iter
+    20
+    """
+    cv = GroupedKFold(5, shuffle=True, random_state=random_state) if cv is None else cv
+    model = pipeline(modality, random_state=random_state)
+    return _search(model, param_grid(modality), kind, cv, random_state)
+
+
+def _shrink(model: Pipeline, modality: str) -> tuple[Pipeline, list[dict[str, list]]]:
+    """Make the network small, and keep two candidates that differ in every parameter."""
+    model.set_params(net__max_epochs=6, net__n_filters=8)
+    if modality == "hybrid":
+        model.set_params(net__n_deep_filters=8, net__dense_size=32, net__gru_size=32)
+    grid = param_grid(modality)
+    return model, [{name: [values[place]] for name, values in grid.items()} for place in (0, 1)]
+
+
+def _add_statistics(result: Evaluation) -> Evaluation:
+    """Add the ANOVAs, whose observations are each subject's mean in each task, as in the paper."""
+    design = [
+        c for c in ("stimulus", "word_type") if result.scores.get(c, pd.Series()).nunique() > 1
+    ]
+    task = ["task"] if "task" in result.scores else []
+    cells = ["protocol", "subject", "modality", *task, *design]
+    means = result.scores.groupby(cells, sort=False)["accuracy"].mean().reset_index()
+    tests = {
+        "ANOVA of modality and task": lambda rows: stats.anova(rows, ["modality", *task]),
+        "Tukey on modality": lambda rows: stats.tukey(rows, "modality"),
+    }
+    add_tests(result, means, ["protocol"], tests)
+    fullest = means["modality"].iloc[0]
+    if design:
+        tests = {
+            "ANOVA of the design": lambda rows: stats.anova(rows, design),
+            f"Tukey on {design[0]}": lambda rows: stats.tukey(rows, design[0]),
+        }
+        add_tests(result, means[means["modality"] == fullest], ["protocol"], tests)
+    if fullest != "fnirs":
+        tried = result.tables["search"]
+        tried = tried[(tried["modality"] == fullest) & (tried.get("halving_round", 0) == 0)]
+        tried = tried.assign(band=tried["filter__eeg"].map({repr(b): n for n, b in _BANDS.items()}))
+        means = tried.groupby([*cells, "band"], sort=False)["inner_score"].mean()
+        result.tables["inner accuracy by band"] = means.reset_index(name="accuracy")
+        tests = {
+            "ANOVA of EEG band": lambda rows: stats.anova(rows, ["band", *design]),
+            "Tukey on EEG band": lambda rows: stats.tukey(rows, "band"),
+        }
+        add_tests(result, result.tables["inner accuracy by band"], ["protocol"], tests)
+    return result
+
+
+def run(
+    X: PairedTrials,
+    y: ArrayLike,
+    *,
+    protocols: Sequence[str] = PROTOCOLS,
+    quick: bool = False,
+    search: str = "grid",
+    random_state: int = 0,
+    **options: Any,
+) -> Evaluation:
+    """Run the study: a five-by-five nested search for each subject, task and modality.
+
+    Tasks are told apart by the metadata column ``task``. The columns ``stimulus`` and
+    ``word_type``, where present, are the factors of the paper's ANOVAs.
+
+    Parameters
+    ----------
+    X : PairedTrials
+        The trials, of one subject or many.
+    y : array-like of shape (n_trials,)
+        Their labels.
+    protocols : sequence of {"paper", "strict"}, default=("paper", "strict")
+        Which to run.
+    quick : bool, default=False
+        Shrink the work, but leave out no stage. The notes say what was shrunk.
+    search : {"grid", "random", "halving"}, default="grid"
+        The kind of :func:`search`.
+    random_state : int, default=0
+        Seeds the splits and the networks.
+    **options : dict
+        ``n_jobs``, ``checkpoint`` and ``progress``, as in :func:`skbimod.evaluate`.
+
+    Returns
+    -------
+    Evaluation
+        Its ``tables`` hold every candidate's inner score and the paper's statistics.
+
+    Examples
+    --------
+    >>> from skbimod.datasets import simulate_trials
+    >>> from skbimod.studies import cooney2022
+    >>> X, y = simulate_trials("cooney2022", n_trials=32, n_eeg_channels=8, random_state=0)
+    >>> result = cooney2022.run(X.pick("eeg"), y, protocols=["paper"], quick=True, progress=False)
+    >>> result.params[["fold", "filter__eeg"]].shape
+    (3, 2)
+    """
+    study = Run(X, y, protocols, _SHRUNK if quick else None)
+    study.crop(pairing())
+    sfreq = min(250, X.eeg.sfreq) if X.eeg else 250
+    if sfreq != 250:
+        study.notes.append(f"The networks read both signals at the EEG's {sfreq:g} Hz, not at 250.")
+    models = {}
+    for modality in _common.modalities(X):
+        model = pipeline(modality, sfreq=sfreq, random_state=random_state)
+        models[modality] = _shrink(model, modality) if quick else (model, param_grid(modality))
+
+    plan, n_fits = [], 0
+    for labels, X_task, y_task in study.tasks():
+        for protocol in study.protocols:
+            by = ["trial"] if protocol == "paper" else _common.strict_groups(X_task, y_task)
+            outer, inner = (
+                GroupedKFold(count, by, shuffle=True, random_state=random_state)
+                for count in _common.n_folds(
+                    X_task, y_task, by, 3 if quick else 5, 2 if quick else 5
+                )
+            )
+            searches = {
+                (modality, "CNN"): _search(model, grid, search, inner, random_state)
+                for modality, (model, grid) in models.items()
+            }
+            if protocol != study.protocols[0] and by == ["trial"]:
+                searches = {}
+            n_subjects = X_task.metadata.get("subject", pd.Series([1])).nunique()
+            n_fits += n_subjects * outer.n_splits * sum(map(count_fits, searches.values()))
+            plan.append((labels, protocol, searches, X_task, y_task, outer))
+    if options.get("progress", True):
+        print(f"cooney2022 holds {n_fits:,} fits in all.", file=sys.stderr)
+
+    for labels, protocol, searches, X_task, y_task, outer in plan:
+        if searches:
+            part = evaluate_as(protocol, searches, X_task, y_task, cv=outer, **options)
+            study.parts.append(part.assign(**labels))
+        else:
+            study.parts.append(study.reuse_paper(study.parts[-1]))
+    return _add_statistics(study.result())
+
+
+def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
+    """Draw accuracy by task, and the inner accuracy of each EEG band, as far as there are any.
+
+    Parameters
+    ----------
+    result : Evaluation
+        From :func:`run`.
+    X : PairedTrials
+        The trials it was given.
+
+    Returns
+    -------
+    dict of str to matplotlib.figure.Figure
+        The figures by title.
+
+    Examples
+    --------
+    >>> from skbimod.datasets import simulate_trials
+    >>> from skbimod.studies import cooney2022
+    >>> X, y = simulate_trials("cooney2022", n_trials=32, n_eeg_channels=8, random_state=0)
+    >>> result = cooney2022.run(X.pick("eeg"), y, protocols=["paper"], quick=True, progress=False)
+    >>> list(cooney2022.figures(result, X))
+    ['Inner accuracy by EEG band']
+    """
+    panels = {
+        "Accuracy by task": (result.scores, "task"),
+        "Inner accuracy by EEG band": (result.tables.get("inner accuracy by band", ()), "band"),
+    }
+    return {
+        title: viz.plot_scores(_common.last_protocol(table), by=by, title=heading(title, X))
+        for title, (table, by) in panels.items()
+        if by in table
+    }
+
+
+def simulate(*, quick: bool = False, random_state: int = 0) -> tuple[PairedTrials, np.ndarray]:
+    """Simulate 19 people, with six tasks of 200 trials each.
+
+    Parameters
+    ----------
+    quick : bool, default=False
+        Make fewer subjects, trials and channels.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    X : PairedTrials
+        Simulated trials, which test the machinery and reproduce no published accuracy.
+    y : ndarray of shape (n_trials,)
+        Their labels.
+
+    Examples
+    --------
+    >>> from skbimod.studies import cooney2022
+    >>> cooney2022.simulate(quick=True)[0].metadata["task"].nunique()
+    6
+    """
+    small = {"n_subjects": 2, "n_trials": 240, "n_runs": 1, "n_eeg_channels": 12, "eeg_sfreq": 100}
+    size: dict[str, Any] = small if quick else {"n_subjects": 19}
+    return datasets.simulate_trials("cooney2022", n_tasks=6, random_state=random_state, **size)
