@@ -107,9 +107,10 @@ def _find(root: Path, subjects: Any, task: Any) -> Found:
     for side, path in paths:
         if (path.task or "") in tasks:
             key = path.subject, path.session or "", path.task or "", f"{int(path.run or 0):09d}"
-            if (other := found[key].setdefault(side, path)) is not path:
+            other = found[key].setdefault(side, path)
+            if other is not path:
                 raise ValueError(
-                    f"{other.basename} and {path.basename} are both the {NAMES[side]} of one run. "
+                    f"{other} and {path.basename} are both the {NAMES[side]} of one run. "
                     "Choose the files yourself, and pass them to pair_recordings."
                 )
     return dict(sorted(found.items()))

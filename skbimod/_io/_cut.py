@@ -75,7 +75,9 @@ def find_faults(
     for onset, duration, text in zip(notes.onset, notes.duration, notes.description, strict=True):
         if is_bad(str(text)):
             start = (onset - raw.first_time) * sfreq
-            touched = (start < lasts + 0.5) & (start + duration * sfreq > firsts + 1e-3)
+            # The duration of EEGLAB's boundary is that of data already cut out.
+            stop = start + duration * sfreq * (text != "boundary")
+            touched = (start < lasts + 0.5) & (stop > firsts + 1e-3)
             faults[touched] = f"it overlaps {text} in the {name}"
     faults[(firsts < 0) | (lasts >= raw.n_times)] = outside
     if limit is not None:

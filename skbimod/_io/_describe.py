@@ -116,10 +116,10 @@ def _open(path: Any, options: ReadOptions) -> Iterator[tuple[str, Recording]]:
     """Yield each modality that a file holds, or "" for a file with neither."""
     if is_xdf(Path(path)) and Path(path).is_file() and Path(path).stat().st_size:
         streams = load_streams(Path(path))
-        for modality in modalities_in(streams, options) or [None]:
-            recording = open_recording(path, modality, options)
+        for modality in modalities_in(streams, options) or [""]:
+            recording = open_recording(path, modality or None, options)
             recording.note("step", "all streams", describe_streams(streams))
-            yield str(modality), recording
+            yield modality, recording
         return
     whole = open_recording(path, None, options)
     if len(held := modalities_of(whole.raw)) < 2:

@@ -1,6 +1,7 @@
 """The markers of a recording, and the many spellings of one marker."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
@@ -50,6 +51,18 @@ def spellings(marker: str, names: Iterable[str]) -> list[str]:
     return []
 
 
+def lookalikes(markers: Iterable[str], names: Iterable[str]) -> list[str]:
+    """Find the names that no marker means, but that differ from one as a typing slip would."""
+
+    def loosely(name: str) -> str:
+        return unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".,;:")
+
+    names = list(names)
+    meant = {name for marker in markers for name in spellings(marker, names)}
+    similar = {loosely(name) for name in meant}
+    return [name for name in names if name not in meant and loosely(name) in similar]
+
+
 def count_markers(names: Iterable[str]) -> str:
     """List marker names with their counts, for a message."""
     counts = sorted(Counter(names).items(), key=lambda item: (len(item[0]), item[0]))
@@ -63,7 +76,10 @@ def is_bad(description: str) -> bool:
 
 def _pulses(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the first sample and the code of each pulse in a stim channel."""
-    values = np.rint(np.nan_to_num(samples)).astype(np.int64)
+    samples = np.nan_to_num(samples)
+    if np.abs(samples).max() < 0.1:  # a format that took the codes for microvolts
+        samples = samples * 1e6
+    values = np.rint(samples).astype(np.int64)
     if np.mean(values > 0xFFFF) > 0.5 or values[0] > 0xFFFF:  # BioSemi's status bits
         values &= 0xFFFF
     if np.median(values) > 0xFF:  # unconnected upper lines idle high
@@ -94,7 +110,8 @@ def read_markers(raw: Any) -> pd.DataFrame:
         name: _pulses(raw.get_data([raw.ch_names.index(name)], verbose="error")[0])
         for name in channels
     }
-    active = {name: found for name, found in pulses.items() if len(found[0])}
+    # A channel that changes at every fourth sample carries a signal, not codes.
+    active = {name: found for name, found in pulses.items() if 0 < len(found[0]) < raw.n_times / 4}
     for channel, (starts, codes) in active.items():
         prefix = f"{channel}/" if len(active) > 1 else ""
         rows += [

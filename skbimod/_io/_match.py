@@ -155,13 +155,17 @@ def _resolve_doubles(eeg: _Side, fnirs: _Side, best: Alignment, gate: float) -> 
     could be the real one, so neither is paired. Where only the repeat fits, it is.
     """
     pairs = np.column_stack([eeg.distinct[best.pairs[:, 0]], fnirs.distinct[best.pairs[:, 1]]])
-    sure, left = np.ones(len(pairs), dtype=bool), []
-    for side, rows, sign in zip((eeg, fnirs), pairs.T, (-1, 1), strict=True):
-        delays = side.delays(rows)
-        first_fits = np.abs(best.residuals) <= np.abs(best.residuals + sign * delays)
-        sure &= (delays <= _BOUNCE) | first_fits
-        left.append(np.flatnonzero(~np.isin(side.firsts, rows)))
-    pairs = pairs[sure] if sure.mean() > 0.5 else pairs  # else the device always repeats
+    sides, errors = (eeg, fnirs), best.residuals
+    delays = eeg.delays(pairs[:, 0]), fnirs.delays(pairs[:, 1])
+    held = (np.abs(errors) <= gate) | (delays[0] + delays[1] == 0)
+    left = [
+        np.flatnonzero(~np.isin(side.firsts, rows))
+        for side, rows in zip(sides, pairs[held].T, strict=True)
+    ]
+    doubtful = np.zeros(len(pairs), dtype=bool)
+    for delay, sign in zip(delays, (-1, 1), strict=True):
+        doubtful |= (delay > _BOUNCE) & (np.abs(errors + sign * delay) < np.abs(errors))
+    pairs = pairs[held & ~doubtful]
     if len(left[0]) and len(left[1]):
         aligner = Aligner(eeg.train(left[0]), fnirs.train(left[1]))
         late = aligner.pair(best.offset, best.drift, gate, np.arange(len(left[0])))

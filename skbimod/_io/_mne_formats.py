@@ -51,14 +51,17 @@ def _check_edf(path: Path) -> None:
                 )
 
 
-def _check_brainvision(path: Path, raw: Any, messages: list[str]) -> None:
+def _check_brainvision(path: Path, raw: Any) -> None:
     """Refuse samples that end before the header or the markers do; MNE goes by the file size."""
     header = path.read_text(encoding="latin-1")
     stated = re.search(r"^DataPoints\s*=\s*(\d+)", header, re.MULTILINE)
     samples = Path(raw.filenames[0])
     if stated and raw.n_times < int(stated[1]):
         raise _truncated(samples, f"it holds {raw.n_times} of its {stated[1]} samples")
-    if any("Omitted" in message for message in messages):
+    markers = path.with_suffix(".vmrk")
+    listed = markers.read_text(encoding="latin-1") if markers.exists() else ""
+    last = max(map(int, re.findall(r"^Mk\d+=[^,]*,[^,]*,(\d+)", listed, re.MULTILINE)), default=0)
+    if last > raw.n_times + raw.info["sfreq"]:
         raise _truncated(samples, f"it ends at {raw.times[-1]:.1f} s, before its markers do")
     frame = len(raw.ch_names) * _SAMPLE_BYTES[raw.orig_format]
     if path.suffix == ".vhdr" and "=BINARY" in header and samples.stat().st_size % frame:
@@ -67,6 +70,17 @@ def _check_brainvision(path: Path, raw: Any, messages: list[str]) -> None:
     for name in set(raw.annotations.description):
         if name.startswith("New Segment"):
             raw.annotations.rename({name: "BAD_new_segment"})
+
+
+def _check_nirx(samples: Path) -> None:
+    """Refuse wavelengths of unequal length; MNE goes by the first."""
+    counts = {}
+    for part in (samples.with_suffix(".wl1"), samples.with_suffix(".wl2")):
+        with part.open("rb") as file:
+            counts[part] = sum(1 for line in file if line.strip())
+    if min(counts.values()) < max(counts.values()):
+        short = min(counts, key=lambda part: counts[part])
+        raise _truncated(short, f"it holds {counts[short]} of {max(counts.values())} samples")
 
 
 def _open(path: Path) -> Any:
@@ -109,7 +123,11 @@ def read_with_mne(path: Path) -> Recording:
         raise _truncated(path, "it ends in the middle of its data")
     check_size(path, len(raw.ch_names), raw.n_times)
     if path.suffix.lower() in (".vhdr", ".ahdr"):
-        _check_brainvision(path, raw, messages)
+        _check_brainvision(path, raw)
+    if (samples := Path(raw.filenames[0] or "")).suffix in (".wl1", ".hdr"):
+        _check_nirx(next(samples.parent.glob("*.wl1")))
+    elif samples.is_dir() and (first := next(samples.glob("*.wl1"), None)):
+        _check_nirx(first)
     try:
         raw.get_data(start=raw.n_times - 1, verbose="error")
     except (RuntimeError, ValueError, OSError, AssertionError) as error:

@@ -11,7 +11,7 @@ from .._continuous import Preprocessing, clean_eeg, clean_fnirs
 from .._trials import NAMES, LogEntry, PairedTrials, Signals, Window, listing
 from ._assemble import count_reasons, describe_trials, join_runs
 from ._cut import Grid, cut_trials, find_faults
-from ._markers import EventMap, count_markers, label_markers, read_markers, spellings
+from ._markers import EventMap, count_markers, label_markers, lookalikes, read_markers, spellings
 from ._read import check_units, standard_names
 from ._recording import ReadOptions, Recording
 from ._run import Run
@@ -81,6 +81,10 @@ class Pairing:
             for marker in wanted
             if not any(spellings(marker, run.markers[side]["marker"].unique()) for run in runs)
         ]
+        for run in runs:
+            if slips := lookalikes(wanted, run.markers[side]["marker"].unique()):
+                detail = f"{listing(map(repr, slips))} resembles a marker in events, but is unused"
+                run.log.append(LogEntry("warning", side, "markers", detail))
         by_offset = len(runs[0].sources) == 2 and all(run.offset is not None for run in runs)
         other = any(len(t) for run in runs for s, t in run.markers.items() if s != side)
         if by_offset and other and not names:

@@ -22,8 +22,8 @@ _KIND_BY_NAME = {
     "ecg": r"(?<![a-z])e[ck]g",
     "emg": r"(?<![a-z])emg",
     "stim": r"^(status|trig(ger)?s?|markers?|events?|stim?)[\s_-]*\d*$",
-    "misc": r"^(acc(el)?|gyro?|aux|misc|resp|gsr|eda|temp|ppg|pleth|spo2|pulse|counter|battery"
-    r"|time ?stamp|packet)",
+    "misc": r"^(accel|gyro|aux|misc|respir|gsr|temperature|ppg|pleth|spo2|pulse|counter|battery"
+    r"|time ?stamp|packet|(acc[xyz]?|resp|eda|temp)(?![a-z]))",
 }
 
 

@@ -27,6 +27,7 @@ _MARKERS = (
 _UNITS = {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3}
 _UNITS["milliseconds"] = 1e-3
 _BLANK = {"", "n/a", "na", "nan", "null", "#n/a", "<na>", "-"}
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|#+$)")  # but not a spreadsheet's #DIV/0! or ####
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,11 +45,12 @@ def decode(content: bytes) -> str:
     even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
     if max(even, odd) > len(content[:200]) / 4:
         return content.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # A wrong code page can only garble a name, which then fails as an unknown marker.
-        return content.decode("cp1252", errors="replace")
+    # A wrong code page can only garble a name, which then fails as an unknown marker.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"),
+        content.decode("utf-8-sig", errors="surrogateescape"),
+    )
 
 
 def _clean(cell: Any) -> str:
@@ -73,7 +75,28 @@ def _onset_column(headings: list[str]) -> tuple[int, float] | None:
 
 
 def _split(text: str, separator: str) -> Any:
-    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=False)
+    return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+
+
+def _find_header(lines: list[str]) -> tuple[int, str, list[str]] | None:
+    """Give the header's line number, its separator and its headings.
+
+    A title can hold the word "onset" too, so the header is the last such line before the numbers.
+    """
+    found = None
+    for number, line in enumerate(lines[:100], 1):
+        for separator in _SEPARATORS:
+            cells: list[str] = next(_split(line[:10_000], separator), [])
+            headings = [_heading(cell) for cell in cells]
+            named = separator != " " or set(headings) & set(_MARKERS)
+            if len(headings) > 1 and named and _onset_column(headings):
+                found = number, separator, headings
+                break
+        if found and found[0] < number and (onsets := _onset_column(found[2])):
+            cells = next(_split(line[:10_000], found[1]), [])
+            if re.fullmatch(r"[-+\d., ]*\d", "".join(cells[onsets[0] : onsets[0] + 1]).strip()):
+                break
+    return found
 
 
 def _read_rows(path: Path) -> tuple[list[str], dict[int, list[str]]]:
@@ -90,34 +113,29 @@ def _read_rows(path: Path) -> tuple[list[str], dict[int, list[str]]]:
     lines = re.split(r"\r*\n|\r", decode(content).replace("\ufeff", "").replace("\0", ""))
     if not any(line.strip() for line in lines):
         raise ValueError(f"{path} is empty. An event table needs a header and a row an event.")
-    for number, line in enumerate(lines[:100]):
-        for separator in _SEPARATORS:
-            headings = [_heading(cell) for cell in next(_split(line[:10_000], separator), [])]
-            # A title can hold the word "onset" too, but hardly beside a column of markers.
-            if len(headings) > 1 and _onset_column(headings):
-                if separator == " " and not set(headings) & set(_MARKERS):
-                    continue
-                reader = _split("\n".join(lines[number + 1 :]), separator)
-                rows = {}
-                try:
-                    for row in reader:
-                        rows[number + 1 + reader.line_num] = row
-                except csv.Error as error:
-                    raise ValueError(
-                        f"{path} is not a table ({error}). Check its quotes."
-                    ) from None
-                if separator != " " or all(len(row) <= len(headings) + 1 for row in rows.values()):
-                    return headings, rows
-    raise ValueError(
-        f"{path} has no header line with the columns 'onset' (seconds from the first sample) and "
-        f"'trial_type' (the marker). It begins {next(filter(str.strip, lines))[:60]!r}."
-    )
+    if not (header := _find_header(lines)):
+        raise ValueError(
+            f"{path} has no header line with the columns 'onset' (seconds from the first sample) "
+            f"and 'trial_type' (the marker). It begins {next(filter(str.strip, lines))[:60]!r}."
+        )
+    number, separator, headings = header
+    reader, rows = _split("\n".join(lines[number:]), separator), {}
+    try:
+        for row in reader:
+            rows[number + reader.line_num] = row
+    except csv.Error as error:
+        raise ValueError(f"{path} is not a table ({error}). Check its quotes.") from None
+    for line, row in rows.items():
+        if any(re.search(rf"\n.*\d.*{re.escape(separator)}|\n$", cell) for cell in row):
+            raise ValueError(f"{path}, before line {line}: an unclosed quote swallows rows.")
+    return headings, rows
 
 
 def _seconds(cells: dict[int, str], where: str) -> list[float]:
     """Read numbers with a decimal point or comma, and perhaps grouped thousands."""
     texts = {
-        line: re.sub(r"[\s'\u2019]", "", c).replace("\u2212", "-") for line, c in cells.items()
+        line: re.sub(r"[\s'\u2019]", "", unicodedata.normalize("NFKC", c)).replace("\u2212", "-")
+        for line, c in cells.items()
     }
     grouped = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
     marks = {line: re.findall("[.,]", text) for line, text in texts.items()}
@@ -196,11 +214,11 @@ def read_events(source: Any, wanted: Iterable[str] = ()) -> pd.DataFrame:
         cells = [_clean(cell) for cell in row]
         if (
             not any(cells)
-            or cells[0].startswith("#")
+            or _COMMENT.match(cells[0])
             or [*map(_heading, cells[:2])] == headings[:2]
         ):
             continue
-        if any(cells[len(headings) :]) or any("\n" in cell for cell in cells[: onset + 1]):
+        if any(cells[len(headings) :]):
             raise ValueError(
                 f"{where} {line}: {len(cells)} cells under {len(headings)} headings. If commas "
                 "mark decimals, separate the columns with semicolons or tabs."

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.stats import binom
 
 from .._trials import listing
-from ._alignments import Aligner, Alignment, Train
+from ._alignments import Aligner, Alignment, Train, fit_line
 
 _MIN_GATE = 0.05
 _SAME_SESSION = (
@@ -13,12 +13,16 @@ _SAME_SESSION = (
 )
 
 
-def _gate(alignment: Alignment, tolerance: float) -> float:
+def _gate(alignment: Alignment, eeg: Train, tolerance: float) -> float:
     """Give the largest residual that the scatter of an alignment explains, about 4 SD."""
     if len(alignment) < 6:
         return tolerance
-    scatter = np.quantile(np.abs(alignment.residuals), 0.8)
-    return min(tolerance, max(_MIN_GATE, (3.2 + 8 / len(alignment)) * scatter))
+    # Refit without the worst pair, which in a short list tilts the line.
+    times, errors = eeg.times[alignment.pairs[:, 0]], alignment.residuals
+    others = np.arange(len(errors)) != np.abs(errors).argmax()
+    shift, tilt = fit_line(times[others], (times + errors)[others])
+    scatter = np.quantile(np.abs(errors - shift - tilt * times), 0.8)
+    return min(tolerance, max(_MIN_GATE, (3.2 + 8 / len(alignment)) * float(scatter)))
 
 
 def _by_chance(best: Alignment, eeg: Train, fnirs: Train, gate: float) -> float:
@@ -101,10 +105,10 @@ def align(
         )
     # Precise markers tell alignments apart that all pass the tolerance.
     most = max(len(alignment) for alignment in found)
-    gate = min(_gate(a, tolerance) for a in found if len(a) >= 0.8 * most)
+    gate = min(_gate(a, eeg, tolerance) for a in found if len(a) >= 0.8 * most)
     whole = [a for a in found if len(a) == len(eeg.times) == len(fnirs.times)]
-    if whole and _gate(whole[0], tolerance) <= 3 * gate:
-        return whole[0], _gate(whole[0], tolerance)
+    if whole and (own := _gate(whole[0], eeg, tolerance)) <= 3 * gate:
+        return whole[0], own
     if gate < tolerance:
         found = [aligner.settle(a.offset, a.drift, gate) for a in found]
     best, longest = max(found, key=lambda alignment: alignment.score), max(found, key=len)

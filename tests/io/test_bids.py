@@ -1,0 +1,72 @@
+import mne
+import numpy as np
+import pytest
+
+from skbimod import pair_bids
+
+mne_bids = pytest.importorskip("mne_bids")
+pytest.importorskip("pybv")
+
+
+@pytest.fixture
+def root(lab):
+    """Two subjects as mne-bids writes them; the second has one run and a bad channel."""
+    for subject, run in (("01", 2), ("01", 10), ("02", 1)):
+        path = mne_bids.BIDSPath(subject, "pre", "grasp", run=run, root=lab.folder / "bids")
+        eeg = lab.eeg(lost=[4])
+        eeg.info["bads"] = ["Cz"] * (subject == "02")
+        mne_bids.write_raw_bids(
+            eeg,
+            path.copy().update(datatype="eeg"),
+            format="BrainVision",
+            allow_preload=True,
+            verbose="error",
+        )
+        fnirs = mne.io.read_raw_snirf(lab.snirf(), verbose="error")
+        mne_bids.write_raw_bids(fnirs, path.update(datatype="nirs"), verbose="error")
+    return lab.folder / "bids"
+
+
+def test_all_subjects_are_joined(lab, root):
+    with pytest.warns(UserWarning, match="subjects lack Cz"):
+        X, y = pair_bids(root, events=lab.events, preprocessing=lab.plain)
+    assert y.tolist() == lab.labels.tolist() * 3
+    runs = X.metadata[["subject", "session", "run"]].drop_duplicates().to_numpy().tolist()
+    assert runs == [["01", "pre", 2], ["01", "pre", 10], ["02", "pre", 1]]
+    assert X.metadata["trial"].is_unique
+    assert np.isnan(X.eeg.data[:, 2, 0]).tolist() == [False] * 20 + [True] * 10
+    for signals in (X.eeg, X.fnirs):
+        np.testing.assert_allclose(lab.spikes(signals), 0, atol=1e-9)
+
+
+def test_tables_win_and_serve_only_their_own_modality(lab, root):
+    table = next(root.glob("sub-02/*/eeg/*_events.tsv"))
+    text = table.read_text(encoding="utf-8-sig").replace("T1", "links")
+    table.write_text(text.replace(".", ",").replace("\t", ";"), encoding="utf-16")
+    next(root.glob("sub-02/*/nirs/*_events.tsv")).unlink()
+    events = lab.events | {"left": ("links", "1")}
+    X, _ = pair_bids(root, events=events, subjects=2, preprocessing=lab.plain)
+    np.testing.assert_allclose(X.metadata["fnirs_onset"], lab.onsets + 20)
+
+
+def test_a_file_without_a_partner_is_reported(lab, root):
+    next(root.glob("sub-01/*/nirs/*run-10_nirs.snirf")).unlink()
+    with pytest.warns(UserWarning, match=r"partner: sub-01.*run-10_eeg"):
+        X, _ = pair_bids(root, events=lab.events, subjects=["sub-01"], preprocessing=lab.plain)
+    assert len(X) == 10
+
+
+def test_mistakes_are_named(lab, root):
+    lab.snirf("bids/sub-02/ses-pre/nirs/sub-02_ses-pre_task-rest_nirs.snirf")
+    for options, message in [
+        ({}, "tasks grasp, rest"),
+        ({"task": "walk"}, "task has 'walk'"),
+        ({"subjects": "09"}, "01, 02"),
+        ({"task": "grasp", "events": {"up": "T7"}}, "sub-01: The EEG has no marker 'T7'"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            pair_bids(root, **{"events": lab.events} | options)
+    with pytest.raises(ValueError, match="no BIDS recording"):
+        pair_bids(root / "sub-01", events=lab.events)
+    with pytest.raises(FileNotFoundError):
+        pair_bids(root / "absent", events=lab.events)
