@@ -29,7 +29,7 @@ from .. import (
 from .._report import describe, results_folder, write_results
 from .._splitting import safe_splits
 from .._trials import NAMES, by_subject, unit_ids
-from ._options import for_these_files, given, pairing, require_events, running
+from ._options import for_these_files, given, pairing, read_data_set, require_events, running
 from ._output import print_chapter
 
 
@@ -39,7 +39,8 @@ def _read(arguments: Namespace, options: dict[str, Any]) -> tuple[PairedTrials, 
     require_events(options)
     options = options | for_these_files(arguments)
     if arguments.bids:
-        return pair_bids(arguments.bids, subjects=arguments.subject, task=arguments.task, **options)
+        options |= {"subjects": arguments.subject, "task": arguments.task}
+        return read_data_set(pair_bids, arguments.bids, **options)
     if arguments.task or len(arguments.subject or ()) > 1:
         raise ValueError("--task and several --subject choose from a data set; they need --bids.")
     subject = arguments.subject and arguments.subject[0]

@@ -1,7 +1,8 @@
 """Turn parsed arguments into the arguments of the library."""
 
+import inspect
 from argparse import Namespace
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -45,6 +46,14 @@ def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]
     fields["optional"] = [name for name in fields["optional"] if name not in changes]
     options["preprocessing"] = asdict(as_preprocessing(fields | changes))
     return options | reading(arguments)
+
+
+def read_data_set(reader: Callable[..., Any], path: Any, **options: Any) -> Any:
+    """Call the reader of a data set, naming any flag that it has no use for."""
+    if unused := [name for name in options if name not in inspect.signature(reader).parameters]:
+        flag = "event" if unused[0] == "events" else unused[0].replace("_", "-")
+        raise ValueError(f"--{flag} does not apply to this data set. Leave it out.")
+    return reader(path, **options)
 
 
 def require_events(options: Mapping[str, Any]) -> None:

@@ -11,7 +11,15 @@ from .. import PairedTrials, pair_bids, studies
 from .._report import Chapter, describe, results_folder, write_results
 from ..datasets import load_shin2017
 from ..datasets._shin2017 import is_shin2017
-from ._options import for_these_files, given, pairing, reading, require_events, running
+from ._options import (
+    for_these_files,
+    given,
+    pairing,
+    read_data_set,
+    reading,
+    require_events,
+    running,
+)
 from ._output import print_chapter
 from ._parser import STUDIES
 
@@ -38,12 +46,13 @@ def _read(arguments: Namespace, study: ModuleType) -> tuple[PairedTrials, np.nda
     if not path.exists():
         raise FileNotFoundError(f"No such file or folder: {path}. Check the path.")
     options = pairing(arguments, study.pairing()) | for_these_files(arguments)
+    options |= given(arguments, "task")
     if (path / "dataset_description.json").is_file():
         require_events(options)
-        return pair_bids(path, subjects=arguments.subject, task=arguments.task, **options)
+        return read_data_set(pair_bids, path, subjects=arguments.subject, **options)
     if is_shin2017(path):
         subjects = arguments.subject and [int(subject) for subject in arguments.subject]
-        return load_shin2017(path, subjects=subjects, **given(arguments, "task"), **options)
+        return read_data_set(load_shin2017, path, subjects=subjects, **options)
     raise ValueError(
         f"{path} is neither a BIDS root (it has no dataset_description.json) nor the Shin 2017 "
         "folder. For other recordings, pass the trials.npz of 'skbimod decode --save-trials'."
@@ -57,7 +66,8 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter:
     if arguments.protocol:
         options["protocols"] = [arguments.protocol]
     flag, parameter = _OWN_OPTIONS.get(name, ("", ""))
-    options |= {parameter: value for value in given(arguments, flag).values()}
+    if given(arguments, flag):
+        options[parameter] = getattr(arguments, flag)
     result = study.run(X, y, **options, **how)
     parameters = {"data": arguments.data or "simulated", **options, "pipeline": study.pipeline()}
     figures = {"The study's figures": lambda: study.figures(result, X)}

@@ -65,6 +65,7 @@ def save_model(
         parts[name] = part | {
             "share": model.weights_[name],
             "inner_accuracy": model.inner_accuracy_[name],
+            "scale": model._scales[name],
             "weight_together": model._together[name],
             "weight_alone": model._alone[name],
         }
@@ -136,9 +137,9 @@ def load_model(path: str | PathLike) -> tuple[HybridClassifier, dict[str, Any]]:
         model.estimators_ = {
             name: _rebuild(name, part, arrays, len(model.classes_)) for name, part in parts.items()
         }
-        model.weights_, model.inner_accuracy_, model._together, model._alone = (
+        model.weights_, model.inner_accuracy_, model._scales, model._together, model._alone = (
             {name: part[key] for name, part in parts.items()}
-            for key in ("share", "inner_accuracy", "weight_together", "weight_alone")
+            for key in ("share", "inner_accuracy", "scale", "weight_together", "weight_alone")
         )
         return model, header["pairing"]
     except (KeyError, TypeError) as error:

@@ -19,8 +19,8 @@ def _log_shares(codes: np.ndarray) -> np.ndarray:
     return np.log(np.bincount(codes) / len(codes))
 
 
-def _evidence(model: Any, trials: PairedTrials, log_prior: np.ndarray) -> np.ndarray:
-    """Give each class's log-likelihood, centred, shape (n_trials, n_classes)."""
+def _log_odds(model: Any, trials: PairedTrials, log_prior: np.ndarray) -> np.ndarray:
+    """Give each class's log-odds less its prior, centred, shape (n_trials, n_classes)."""
     if hasattr(model, "decision_function"):  # unlike probabilities, this does not saturate
         scores = np.asarray(model.decision_function(trials), dtype=float)
         if scores.ndim == 1:
@@ -32,10 +32,15 @@ def _evidence(model: Any, trials: PairedTrials, log_prior: np.ndarray) -> np.nda
     return scores - scores.mean(axis=1, keepdims=True)
 
 
+def _size(log_odds: np.ndarray) -> float:
+    return max(float(np.ptp(log_odds, axis=1).mean()), 1e-12)
+
+
 class HybridClassifier(ClassifierMixin, BaseEstimator):
     r"""A model for each modality, fused so that an uninformative modality is ignored.
 
-    Each model gives evidence :math:`e_m`, its log-odds less the class prior, and
+    Each model gives evidence :math:`e_m`, its log-odds less the class prior, scaled to unit size
+    and bounded by :math:`\tanh` so that an artefact in one modality cannot outvote the other:
 
     .. math:: p = \operatorname{softmax}(\log \text{prior} + \sum_m w_m e_m).
 
@@ -147,33 +152,32 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
                     "with finer groups."
                 )
 
-        held_out = np.concatenate([codes[test] for _, test in splits])
-        evidence = np.empty((len(models), len(held_out), len(classes)))
-        self.estimators_ = {}
-        for row, (name, model) in enumerate(models.items()):
+        self.classes_, self._log_prior = classes, _log_shares(codes)
+        self.estimators_, self._scales, evidence = {}, {}, {}
+        for name, model in models.items():
             own, parts = trials.pick(name), []
+            # The size of a model's log-odds changes with the number of trials it is given, so
+            # each is measured against its own size, on the same trials.
             for train, test in splits:
                 fitted = clone(model).fit(own[train], codes[train])
-                parts.append(_evidence(fitted, own[test], _log_shares(codes[train])))
-            evidence[row] = np.concatenate(parts)
-            self.estimators_[name] = clone(model).fit(own, codes)
-
-        self.classes_, self._log_prior = classes, _log_shares(codes)
-        self._weigh(list(models), evidence, held_out)
+                log_odds = _log_odds(fitted, own, _log_shares(codes[train]))
+                parts.append(log_odds[test] / _size(log_odds))
+            out_of_fold = np.concatenate(parts)
+            evidence[name] = np.tanh(out_of_fold / _size(out_of_fold))
+            self.estimators_[name] = fitted = clone(model).fit(own, codes)
+            self._scales[name] = _size(_log_odds(fitted, own, self._log_prior)) * _size(out_of_fold)
+        self._weigh(evidence, np.concatenate([codes[test] for _, test in splits]))
         return self
 
-    def _weigh(self, names: list[str], evidence: np.ndarray, codes: np.ndarray) -> None:
-        accuracies = ((evidence + self._log_prior).argmax(axis=2) == codes).mean(axis=1)
-        self.inner_accuracy_ = dict(zip(names, accuracies.tolist(), strict=True))
-        sizes = np.ptp(evidence, axis=2).mean(axis=1).clip(1e-12)
-        scaled = evidence / sizes[:, None, None]
-        weights = posterior_weights(scaled, codes, self._log_prior)
-        self.weights_ = dict(zip(names, (weights / weights.sum()).tolist(), strict=True))
-        self._together = dict(zip(names, (weights / sizes).tolist(), strict=True))
-        self._alone = {
-            name: float(posterior_weights(part[None], codes, self._log_prior)[0] / size)
-            for name, part, size in zip(names, scaled, sizes, strict=True)
-        }
+    def _weigh(self, evidence: dict[str, np.ndarray], codes: np.ndarray) -> None:
+        together = posterior_weights(np.stack(list(evidence.values())), codes, self._log_prior)
+        self._together = dict(zip(evidence, together.tolist(), strict=True))
+        self._alone, self.weights_, self.inner_accuracy_ = {}, {}, {}
+        for name, own in evidence.items():
+            self._alone[name] = float(posterior_weights(own[None], codes, self._log_prior)[0])
+            self.weights_[name] = float(self._together[name] / together.sum())
+            logits = self._log_prior + self._alone[name] * own
+            self.inner_accuracy_[name] = float(np.mean(logits.argmax(axis=1) == codes))
 
     def predict_proba(self, X: PairedTrials) -> np.ndarray:
         """Give the probability of each class.
@@ -195,10 +199,10 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
             (needed,) = self.estimators_
             raise ValueError(f"This decoder was fitted on {NAMES[needed]}, and X has none.")
         weights = self._together if len(present) > 1 else self._alone
-        logits = self._log_prior + sum(
-            weights[name] * _evidence(self.estimators_[name], trials.pick(name), self._log_prior)
-            for name in present
-        )
+        logits = self._log_prior
+        for name in present:
+            log_odds = _log_odds(self.estimators_[name], trials.pick(name), self._log_prior)
+            logits = logits + weights[name] * np.tanh(log_odds / self._scales[name])
         return softmax(logits, axis=1)
 
     def predict(self, X: PairedTrials) -> np.ndarray:

@@ -17,14 +17,16 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; m
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
 h2 { margin-top: 2.5rem; border-bottom: 1px solid #ccd3db; }
 h3 { margin: 1.6rem 0 .4rem; }
-.answer { background: #f1f5f9; border-left: 5px solid #0072b2; padding: .2rem 1.2rem; margin: 1rem 0; }
+.answer { background: #f1f5f9; border-left: 5px solid #0072b2; padding: .2rem 1.2rem;
+          margin: 1rem 0; }
 .answer dt { font-weight: 600; } .answer dd { margin: 0 0 .6rem; font-size: 1.1rem; }
 .warning { background: #fff4d6; border-left: 5px solid #e69f00; padding: .5rem 1.2rem;
            margin: .4rem 0; white-space: pre-line; }
 .small, figcaption { color: #4d5866; font-size: .9rem; }
 .scroll { overflow-x: auto; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
-th, td { padding: .2rem .7rem; border-bottom: 1px solid #e1e6ec; text-align: left; vertical-align: top; }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #e1e6ec; text-align: left;
+         vertical-align: top; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; height: auto; }
 summary { cursor: pointer; margin: .5rem 0; }
 """

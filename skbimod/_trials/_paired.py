@@ -373,7 +373,11 @@ class PairedTrials:
                 counts.append(f"{count} {column}s")
         lines = [", ".join(counts) + (", simulated" if self.simulated else "")]
         lines += [part._summary() for part in self._signals.values()]
-        kinds = [entry.kind for entry in self._log]
+        # A channel that goes from every run of a subject counts once.
+        distinct = {
+            e._replace(run=None, session=None) if "channel" in e.kind else e for e in self._log
+        }
+        kinds = [entry.kind for entry in distinct]
         noted = ("recovered trial", "dropped trial", "bad channel", "dropped channel", "warning")
         if events := [f"{kind}s: {kinds.count(kind)}" for kind in noted if kind in kinds]:
             lines.append(f"{', '.join(events)} (see .log)")

@@ -241,7 +241,7 @@ def simulate(*, quick: bool = False, random_state: int = 0) -> tuple[PairedTrial
     Parameters
     ----------
     quick : bool, default=False
-        Make fewer subjects, trials and channels.
+        Make fewer subjects and channels.
     random_state : int, default=0
         The seed.
 

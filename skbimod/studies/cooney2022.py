@@ -358,7 +358,7 @@ def simulate(*, quick: bool = False, random_state: int = 0) -> tuple[PairedTrial
     Parameters
     ----------
     quick : bool, default=False
-        Make fewer subjects, trials and channels.
+        Make fewer subjects, trials and channels, with an EEG effect that so few can show.
     random_state : int, default=0
         The seed.
 
@@ -376,5 +376,5 @@ def simulate(*, quick: bool = False, random_state: int = 0) -> tuple[PairedTrial
     6
     """
     small = {"n_subjects": 2, "n_trials": 240, "n_runs": 1, "n_eeg_channels": 12, "eeg_sfreq": 100}
-    size: dict[str, Any] = small if quick else {"n_subjects": 19}
+    size: dict[str, Any] = small | {"eeg_effect": 10} if quick else {"n_subjects": 19}
     return datasets.simulate_trials("cooney2022", n_tasks=6, random_state=random_state, **size)

@@ -249,7 +249,7 @@ def simulate(*, quick: bool = False, random_state: int = 0) -> tuple[PairedTrial
     Parameters
     ----------
     quick : bool, default=False
-        Make fewer subjects, trials and channels.
+        Make fewer subjects and trials, with effects that so few can show.
     random_state : int, default=0
         The seed.
 
@@ -266,5 +266,6 @@ def simulate(*, quick: bool = False, random_state: int = 0) -> tuple[PairedTrial
     >>> ghonchi2020.simulate(quick=True)[0].fnirs.shape[:2]
     (80, 72)
     """
-    size: dict[str, Any] = {"n_subjects": 2, "n_trials": 40} if quick else {"n_subjects": 29}
+    small = {"n_subjects": 2, "n_trials": 40, "eeg_effect": 4, "fnirs_effect": 2}
+    size: dict[str, Any] = small if quick else {"n_subjects": 29}
     return datasets.simulate_trials("ghonchi2020", random_state=random_state, **size)
