@@ -10,6 +10,7 @@ _USUAL_DRIFT = 1e-3
 _SEED_MARKERS = 24
 _SEED_STRETCHES = 5
 _SEEDS_A_STRETCH = 8
+_MAX_SEEDS = 40
 # Under a true alignment, a marker almost never coincides with one of another label.
 _CONFLICT_COST = 3
 
@@ -166,7 +167,7 @@ class Aligner:
             seeds += self._seeds(rows, gate, bounds)
         seeds.sort(key=lambda seed: -seed.votes)
         found: list[Alignment] = []
-        for votes, lag, rows in seeds:
+        for votes, lag, rows in seeds[:_MAX_SEEDS]:
             middle = times[rows].mean()
             known = any(abs(a.offset + a.drift * middle - lag) < gate / 2 for a in found)
             if not known and votes >= min(0.4 * seeds[0].votes, seeds[0].votes - 3):

@@ -11,6 +11,7 @@ from .._trials import NAMES, LogEntry, PairedTrials, Signals, find_blocks, listi
 from ._run import Run
 from ._tables import DESIGN_COLUMNS
 
+_MAX_SENTENCES = 8
 _EVERYWHERE = "so left out of all runs"
 
 
@@ -77,16 +78,21 @@ def join_runs(parts: list[tuple[Run, Signals]], log: list[LogEntry]) -> Signals:
     return Signals(data, first.sfreq, first.tmin, channels)
 
 
-def announce(X: PairedTrials, said: set[str]) -> tuple[PairedTrials, np.ndarray]:
-    """Warn once of what was lost or is in doubt and not yet ``said``; give trials and labels."""
+def announce(X: PairedTrials) -> tuple[PairedTrials, np.ndarray]:
+    """Warn once of what was lost or is in doubt, and give the trials with their labels."""
     log = X._log
-    doubts = [entry.detail for entry in log if entry.kind == "warning"]
-    lines = [detail for detail in dict.fromkeys(doubts) if detail not in said]
+    lines = list(dict.fromkeys(entry.detail for entry in log if entry.kind == "warning"))
     if dropped := sum(entry.kind == "dropped trial" for entry in log):
         lines.insert(0, f"Dropped {dropped} trial(s) and kept {len(X)}: {count_reasons(log)}")
+    bad = [entry for entry in log if entry.kind == "bad channel"]
+    # A channel that the user marked, and the rest of its pair, is no news.
+    if found := {e.item: e.detail for e in bad if not e.detail.startswith(("marked", "its pair"))}:
+        told = listing(f"{name} ({why})" for name, why in found.items())
+        lines.append(f"Left out bad channels: {told}")
     if lost := [entry.item for entry in log if entry.detail.endswith(_EVERYWHERE)]:
         lines.append(f"Left out channels that some runs lack: {listing(dict.fromkeys(lost))}")
     if lines:
         sentences = [line[0].upper() + line[1:].rstrip(".") + "." for line in lines]
-        warnings.warn(" ".join(sentences[:8]) + " See X.log.", stacklevel=3)
+        more = f" for {len(lines) - _MAX_SENTENCES} more" * (len(lines) > _MAX_SENTENCES)
+        warnings.warn(f"{' '.join(sentences[:_MAX_SENTENCES])} See X.log{more}.", stacklevel=3)
     return X, np.array(X.metadata["label"].tolist())

@@ -226,4 +226,4 @@ def pair_bids(
             detail = f"some subjects lack {listing(partly)}, which is NaN in their trials"
             log.append(LogEntry("warning", side, "channels", detail))
     X._log = (*log, *X._log)
-    return announce(X, pairing.said)
+    return announce(X)

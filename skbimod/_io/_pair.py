@@ -184,4 +184,4 @@ def pair_recordings(
             )
         )
     pairing.survey(runs)
-    return announce(pairing.trials(runs), pairing.said)
+    return announce(pairing.trials(runs))

@@ -32,7 +32,6 @@ class Pairing:
     options: ReadOptions
     tolerance: float
     grids: dict[str, Grid] = field(default_factory=dict)
-    said: set[str] = field(default_factory=set)  # what preprocessing has itself warned of
 
     def survey(self, runs: list[Run]) -> None:
         """Read the markers of every run, so that mistakes surface before the slow work."""
@@ -118,7 +117,6 @@ class Pairing:
             run.log.append(LogEntry("step", side, "rate", detail))
         raw, log = _CLEAN[side](raw, self.preprocessing)
         run.log += log
-        self.said |= {entry.detail for entry in log}
         if side == "eeg":
             raw.rename_channels(standard_names(raw.ch_names), verbose="error")
         return raw

@@ -121,6 +121,7 @@ def align(
         raise ValueError(
             f"The match is ambiguous: the markers fit about equally at offsets of "
             f"{listing(offsets, 5)} s, as when evenly spaced trials repeat a pattern and a marker "
-            "is missing. Give offset, the fNIRS time at EEG time 0, to within a second."
+            "is missing, or when one clock jumps. Give offset, the fNIRS time at EEG time 0, to "
+            "within a second."
         )
     return best, gate

@@ -270,7 +270,7 @@ def test_microvolts_passed_as_volts_are_named_and_corrected(lab):
 def test_one_invalid_sample_costs_one_trial_and_a_dead_channel_its_pair(lab, value):
     light = lab.light()
     light[0, 410], light[3] = value, 1
-    with pytest.warns(UserWarning, match="marked bad|unusable|Dropped 1"):
+    with pytest.warns(UserWarning, match=r"Dropped 1 .*S2_D2 850 \(flat\)"):
         X, _ = pair(lab, lab.eeg(), lab.snirf(data=light))
     assert 1 not in X.metadata["trial"].tolist()
     assert (len(X), X.fnirs.ch_names) == (9, ["S1_D1 hbo", "S1_D1 hbr"])
@@ -279,7 +279,7 @@ def test_one_invalid_sample_costs_one_trial_and_a_dead_channel_its_pair(lab, val
 def test_no_usable_short_channel_is_one_warning(lab):
     raw = read_recording(lab.snirf())
     for channel in raw.info["chs"][2:]:
-        channel["loc"][6:9] = channel["loc"][3:6] + [0.008, 0, 0]
+        channel["loc"][6:9] = channel["loc"][3:6] + np.array([0.008, 0, 0])
     raw.info["bads"] = raw.ch_names[2:]
     with pytest.warns(UserWarning, match="regression was skipped") as caught:
         pair(lab, None, raw, preprocessing=None)
