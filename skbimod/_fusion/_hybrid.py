@@ -42,7 +42,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
     Each model gives evidence :math:`e_m`, its log-odds less the class prior, scaled to unit size
     and bounded by :math:`\tanh` so that an artefact in one modality cannot outvote the other:
 
-    .. math:: p = \operatorname{softmax}(\log \text{prior} + \sum_m w_m e_m).
+    .. math:: p = \operatorname{softmax}(\log \, \text{prior} + \sum_m w_m e_m).
 
     The weights :math:`w_m \ge 0` are learned from grouped, out-of-fold predictions on the
     training trials, under a prior that gives even odds to a modality being of no use. They
