@@ -8,6 +8,7 @@ import gc
 import statistics
 import threading
 import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -64,6 +65,25 @@ def seconds(function: Callable[[], Any]) -> float:
     start = time.perf_counter()
     function()
     return time.perf_counter() - start
+
+
+def fastest(function: Callable[[], Any]) -> float:
+    """Give the least processor time of three calls, in seconds."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def allocated_megabytes(function: Callable[[], Any]) -> float:
+    """Give the most memory that a call has allocated at once."""
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
 
 
 def compare(case: Case) -> dict[str, str]:

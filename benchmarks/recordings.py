@@ -1,38 +1,16 @@
-"""How matching and pairing scale, on simulated noise: ``python benchmarks/recordings.py``."""
+"""How matching and pairing scale, on simulated noise."""
 
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import mne
 import numpy as np
+from _harness import allocated_megabytes, fastest
 
 from skbimod import match_markers, pair_recordings
 
 EEG_SFREQ, FNIRS_SFREQ = 250, 10
-
-
-def fastest(function: Callable[[], Any]) -> float:
-    """Give the least processor time of three calls, in seconds."""
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        function()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
-def peak_megabytes(function: Callable[[], Any]) -> float:
-    """Give the most memory that a call has allocated at once."""
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
 
 
 def damaged_markers(n_markers: int) -> list[np.ndarray]:
@@ -74,13 +52,9 @@ def main() -> None:
         for minutes in (10, 100):
             eeg, fnirs = write_run(Path(folder), minutes)
             pair = partial(pair_recordings, eeg, fnirs, events={"left": "1", "right": "2"})
-            costs.append((fastest(pair), peak_megabytes(pair)))
+            costs.append((fastest(pair), allocated_megabytes(pair)))
             print(
                 f"pair_recordings, {minutes} minutes: {costs[-1][0]:.2f} s, {costs[-1][1]:.0f} MB"
             )
     slower, larger = np.divide(costs[1], costs[0])
     print(f"100 against 10 minutes: {slower:.1f} times the time, {larger:.1f} times the memory")
-
-
-if __name__ == "__main__":
-    main()

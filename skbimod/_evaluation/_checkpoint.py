@@ -114,7 +114,7 @@ def trials_fingerprint(trials: PairedTrials) -> str:
     for signals in trials._signals.values():
         part = signals._compact()
         for trial in part._buffer:
-            digest.update(np.ascontiguousarray(trial))
+            digest.update(np.ascontiguousarray(trial).data)
         described.append([part._rows, part._starts, part.shape, part._buffer.shape])
         described.append([part.sfreq, part.tmin, part._buffer_tmin, vars(part._channels)])
     return fingerprint(digest.hexdigest(), described, trials.metadata)

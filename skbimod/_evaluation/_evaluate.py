@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from .._splitting import Split, make_splits
-from .._trials import NAMES, PairedTrials, by_subject, check_labels, check_trials
+from .._trials import NAMES, PairedTrials, by_subject, check_labels, check_trials, listing
 from ._ahead import run_ahead
 from ._audit import LeakageAudit, LeakageWarning, audit_splits
 from ._checkpoint import fingerprint, read_fold, trials_fingerprint, write_fold
@@ -246,10 +246,11 @@ def evaluate(
         _resume(folds, X, y, collect, checkpoint)
     todo = [fold for fold in folds if fold.tables is None]
     n_fits = sum(count_fits(fold.decoder.estimator) for fold in todo)
+    names = listing(dict.fromkeys(decoder.name for decoder in decoders), 3)
     with (
         threadpool_limits(1),
         tqdm(
-            desc=f"{protocol}: {n_fits:,} fits",
+            desc=f"{protocol}, {names}: {n_fits:,} {'fit' if n_fits == 1 else 'fits'}",
             total=len(folds),
             initial=len(folds) - len(todo),
             unit="fold",

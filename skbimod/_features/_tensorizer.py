@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linear_sum_assignment
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._trials import PairedTrials, Signals, check_signals, check_trials, listing
@@ -236,7 +237,8 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             )
         layout = self._place(positions) if self.layout is None else self._check(list(positions))
 
-        self.layout_, self.planes_ = layout, planes
+        self.layout_: dict[str, Cell] = layout
+        self.planes_: list[str] = planes
         self._frame_shape: tuple[int, ...] = len(planes), int(size), int(size)
         self._sfreqs: dict[str, float] = {name: s.sfreq for name, s in trials._signals.items()}
         self._places: dict[str, dict[str, list[int]]] = {name: {} for name in trials.modalities}
@@ -266,6 +268,11 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             for name, places in self._places.items()
         }
         return ScalpTensors(trials._replace(matched), self._places, self._frame_shape)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
 
     def _choose_planes(self, found: list[str]) -> list[str]:
         found = sorted(set(found))

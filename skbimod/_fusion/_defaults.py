@@ -5,8 +5,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
@@ -22,6 +20,10 @@ _LATENCY = {"eeg": 0.5, "fnirs": 2.0}
 
 def eeg_model(band: Window, window: Window) -> Pipeline:
     """Classify shrunk covariances in their tangent space; shrinking copes with a low rank."""
+    # pyRiemann loads torch, which takes seconds.
+    from pyriemann.estimation import Covariances
+    from pyriemann.tangentspace import TangentSpace
+
     return Pipeline(
         [
             ("filter", BandPass(eeg=band, eeg_order=4)),

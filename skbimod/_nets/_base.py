@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 from torch import nn
 
@@ -172,6 +173,11 @@ class Network(TrainingLoop):
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.initialized_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        return tags
 
     def __getstate__(self) -> dict[str, Any]:
         if self.initialized_ and self._device != CPU:

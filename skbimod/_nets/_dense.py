@@ -8,6 +8,7 @@ from typing import Any, Literal
 import mne
 import numpy as np
 import torch
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._trials import PairedTrials
@@ -194,6 +195,11 @@ class DenseClassifier(Network):
     def n_iter_(self) -> int:
         """The epochs run."""
         return len(self.history_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = True
+        return tags
 
     def _check_params(self) -> None:
         super()._check_params()

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._trials import PairedTrials, Signals, check_signals, check_trials
 
 
-class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):
+class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Change each modality according to its own setting, and leave one without a setting alone.
 
     A setting for a modality that ``X`` lacks is unused, so one pipeline serves a hybrid

@@ -94,7 +94,11 @@ def describe(
         f"{classifier}, {protocol} protocol",
         warnings,
         X.simulated,
-        repr(X).removeprefix("<PairedTrials | ").removesuffix(">").replace("\n  ", "; "),
+        repr(X)
+        .removeprefix("<PairedTrials | ")
+        .removesuffix(">")
+        .replace("\n  ", "; ")
+        .removesuffix(" (see .log)"),
         X.log,
         _render({**first, **drawings, **last}),
         parameters,

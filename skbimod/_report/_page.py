@@ -109,6 +109,19 @@ def _figures(chapter: Chapter) -> Iterator[str]:
         yield f"<figure>{picture}{_tag('figcaption', title)}</figure>"
 
 
+def _condensed(log: pd.DataFrame) -> pd.DataFrame:
+    """Give one row to the items that share a cause, and to the runs that share those."""
+
+    def joined(values: pd.Series) -> str:
+        return ", ".join(values.unique())
+
+    text = log.map(_cell).astype(str)
+    for column in ("item", "run"):
+        others = [name for name in log if name != column]
+        text = text.groupby(others, sort=False)[column].agg(joined).reset_index()
+    return text[list(log)].replace("", None)
+
+
 def _provenance(chapter: Chapter) -> Iterator[str]:
     findings, log = chapter.result.audit.findings, chapter.log
     yield _tag("h3", "Leakage audit")
@@ -117,16 +130,10 @@ def _provenance(chapter: Chapter) -> Iterator[str]:
         yield from (_tag("p", f"{protocol}: {line}") for line in str(audit).splitlines())
     yield _tag("h3", "Dropped and recovered trials and channels")
     routine = log["kind"].isin(["step", "clock"])
-    dropped = log[~routine].astype(str).mask(log[~routine].isna())
-    first = dropped.sort_values(
-        "kind", key=lambda kind: kind.str.endswith("channel"), kind="stable"
-    )
-    yield _table(first) if len(first) else "<p>None.</p>"
+    yield _table(_condensed(log[~routine])) if (~routine).any() else "<p>None.</p>"
     yield _tag("h3", "Parameters")
     yield _pairs(chapter.parameters)
-    yield _folded(
-        "Preprocessing and clock fits", log[routine].astype(str).mask(log[routine].isna())
-    )
+    yield _folded("Preprocessing and clock fits", _condensed(log[routine]))
     yield _folded("Parameters chosen in each fold", chapter.result.params)
 
 

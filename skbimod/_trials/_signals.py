@@ -323,7 +323,7 @@ class Signals:
         """Start remembering what ``_once`` computes, for these trials and all their subsets."""
         return self._view(_memo=_Memo(self._view(), budget), _memo_rows=np.arange(len(self)))
 
-    def _once(self, key: Hashable, compute: Callable[["Signals"], _Result]) -> _Result:
+    def _once(self, key: tuple, compute: Callable[["Signals"], _Result]) -> _Result:
         """Run work in which no row depends on another; ``key`` must identify it fully."""
         result = self._memo.get(key, compute) if self._memo else None
         return compute(self) if result is None else result[self._memo_rows]

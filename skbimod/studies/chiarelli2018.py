@@ -165,7 +165,7 @@ def run(
     >>> result.scores["classifier"].unique().tolist()
     ['DNN', 'LDA', 'SVM']
     """
-    study = Run(X, y, protocols, "one round of 5 folds, and 1000 steps" if quick else None)
+    study = Run(X, y, protocols, "one round of 5 folds, and 500 steps" if quick else None)
     study.crop(pairing())
     wanted, n_repeats = (5, 1) if quick else (10, n_repeats)
     if not quick and n_repeats != 1000:
@@ -178,7 +178,7 @@ def run(
     }
     for (_, name), model in decoders.items():
         if quick and name == "DNN":
-            model.set_params(net__max_steps=1000)
+            model.set_params(net__max_steps=500)
 
     for protocol in study.protocols:
         by = ["trial"] if protocol == "paper" else _common.strict_groups(study.X, study.y)

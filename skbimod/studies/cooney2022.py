@@ -42,7 +42,7 @@ from ._common import PROTOCOLS, Run, add_tests, evaluate_as, heading
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
 _BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "beta": (12, 28), "gamma": (28, 40)}
-_SHRUNK = "3 by 2 folds, 2 candidates, 6 epochs, 8 filters and dense layers of 32"
+_SHRUNK = "3 by 2 folds, 2 candidates, 6 epochs at a rate of 0.01, and layers of 8 to 32"
 
 
 def pairing() -> dict[str, Any]:
@@ -95,12 +95,12 @@ def pipeline(modality: str = "hybrid", *, sfreq: float = 250, random_state: int 
     net = (
         BimodalCNNClassifier(**training)
         if len(used) == 2
-        else UnimodalCNNClassifier(modality, **training)
+        else UnimodalCNNClassifier(modality, **training)  # type: ignore[arg-type]
     )
     return Pipeline(
         [
-            ("resample", Resample(eeg=sfreq, fnirs=sfreq)),
             ("baseline", Baseline(eeg=(-0.5, 0), fnirs=(-0.5, 0))),
+            ("resample", Resample(eeg=sfreq, fnirs=sfreq)),
             ("filter", BandPass(eeg=(0.5, 4), fnirs=(0.1, 0.5), eeg_order=5, fnirs_order=2)),
             ("crop", Crop(eeg=(0, 0.8), fnirs_delay=1.5)),
             ("net", net),
@@ -128,7 +128,7 @@ def param_grid(modality: str = "hybrid") -> dict[str, list]:
     >>> len(ParameterGrid(cooney2022.param_grid()))
     240
     """
-    bands = {
+    bands: dict[str, list] = {
         "eeg": list(_BANDS.values()),
         "fnirs": [(0.1, 0.5), (0.2, 0.6), (0.3, 0.7), (0.4, 0.8)],
     }
@@ -189,7 +189,7 @@ def search(
 
 def _shrink(model: Pipeline, modality: str) -> tuple[Pipeline, list[dict[str, list]]]:
     """Make the network small, and keep two candidates that differ in every parameter."""
-    model.set_params(net__max_epochs=6, net__n_filters=8)
+    model.set_params(net__max_epochs=6, net__lr=0.01, net__n_filters=8)
     if modality == "hybrid":
         model.set_params(net__n_deep_filters=8, net__dense_size=32, net__gru_size=32)
     grid = param_grid(modality)

@@ -33,7 +33,7 @@ from ._hons2026_analysis import add_statistics, draw, selected_features
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
 _BANDS = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, 70.0)}
-_QUICK_GRID = {"select__k": [20, 70], "net__alpha": [1e-4, 1.0]}
+_QUICK_GRID: dict[str, list] = {"select__k": [20, 70], "net__alpha": [1e-4, 1.0]}
 _SHRUNK = "a grid of 2 k by 2 alpha, 2 inner folds, 50 epochs and a sweep over 4 values of k"
 
 
@@ -225,12 +225,14 @@ class _Task:
             searches = self.searches("MLP, pooled", pooled[1], alphas)
             yield self.evaluate(protocol, searches, pooled[0], pooled=True)
         decoders = {
-            (modality, k): self.fixed(modality, k, alphas.get(modality, 1e-4))
+            (modality, f"k = {k}"): self.fixed(modality, k, alphas.get(modality, 1e-4))
             for modality in _common.modalities(self.X)
             for k in self.sweep
         }
         swept = self.evaluate(protocol, decoders, outer).scores
-        table = swept.assign(k=swept["classifier"].astype(int), classifier="MLP")
+        table = swept.assign(
+            k=swept["classifier"].str.removeprefix("k = ").astype(int), classifier="MLP"
+        )
         yield replace(Evaluation.concatenate([]), tables={"sweep over k": table})
 
     @property

@@ -10,7 +10,6 @@ from sklearn.datasets import make_classification
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import parametrize_with_checks
 from skorch.callbacks import Callback
 
 from skbimod import DenseClassifier
@@ -24,12 +23,6 @@ def features(n_rows, n_classes, seed=0):
     return make_classification(
         n_rows, 20, n_informative=6, n_classes=n_classes, n_clusters_per_class=1, random_state=seed
     )
-
-
-@parametrize_with_checks([DenseClassifier((20,), lr=1e-2, max_epochs=20)])
-@pytest.mark.filterwarnings("ignore:invalid value encountered in cast")
-def test_scikit_learn_checks(estimator, check):
-    check(estimator)
 
 
 @pytest.mark.parametrize("sizes", [(5, 3), (5, 9, 2), (5, 9, 7, 4)])

@@ -1,0 +1,145 @@
+import csv
+import shutil
+from html.parser import HTMLParser
+
+import mne
+import mne_bids
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skbimod import HybridClassifier, PairedTrials, Preprocessing, pair_recordings
+
+EVENTS = ["--event", "left=T1,1", "--event", "right=T2,2"]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_decode_then_predict(skbimod, recordings, tmp_path):
+    eeg, fnirs = recordings
+    status, out, _ = skbimod(
+        "decode", "--eeg", *eeg[:2], "--fnirs", *fnirs[:2], *EVENTS, "--eeg-window", -1, 5,
+        "--set", "eeg_reference=average", "--set", "fnirs_band=0.02,0.5", "--save-trials",
+        "--out", tmp_path,
+    )  # fmt: skip
+    assert status == 0
+    assert "Above chance?      Yes" in out
+    scores = pd.read_csv(tmp_path / "scores.csv")
+    assert {"subject", "classifier", "protocol", "fold", "accuracy"} <= set(scores)
+    assert scores.groupby("modality")["n_test"].agg(list).to_dict() == {
+        name: [12, 12] for name in ("eeg", "fnirs", "hybrid")
+    }
+    page = Page(tmp_path / "report.html")
+    order = ["Is it above chance?", "Simulated data", "Scores", "Figures", "Leakage audit",
+             "placed at", "eeg_reference", "Versions"]  # fmt: skip
+    assert sorted(order, key=page.text.index) == order
+    assert len(page.links) == 6
+    assert all(link.startswith("data:image/png") for link in page.links)
+
+    new = ["--eeg", eeg[2], "--fnirs", fnirs[2], "--out", tmp_path / "new"]
+    assert skbimod("predict", tmp_path, *new)[0] == 0
+    model = HybridClassifier().fit(*PairedTrials.load(tmp_path / "trials.npz", return_y=True))
+    X, _ = pair_recordings(
+        eeg[2], fnirs[2], {"left": ("T1", "1"), "right": ("T2", "2")}, (-1, 5),
+        preprocessing=Preprocessing(eeg_reference="average", fnirs_band=(0.02, 0.5)),
+    )  # fmt: skip
+    predicted = pd.read_csv(tmp_path / "new" / "predictions.csv")
+    assert_allclose(predicted[["p_left", "p_right"]], model.predict_proba(X))
+    _, out, _ = skbimod("predict", tmp_path / "model.npz", *new[:2], "--out", tmp_path / "eeg")
+    assert "decoded from EEG." in out
+
+
+def test_labels_and_file_names_stay_text(skbimod, recordings, tmp_path):
+    odd = shutil.copy(recordings[1][0], tmp_path / "<b>&run.snirf")
+    labels = ["=1+1", "<script>$\\x$"]
+    events = [f"--event={label}={marker}" for label, marker in zip(labels, "12", strict=True)]
+    assert skbimod("decode", "--fnirs", odd, *events, "--out", tmp_path / "out")[0] == 0
+    page = Page(tmp_path / "out" / "report.html")
+    assert not {"script", "b"} & page.tags
+    assert "<script>" in page.text
+    assert "<b>&run.snirf" in page.text
+    assert "not drawn" not in page.text
+    with (tmp_path / "out" / "predictions.csv").open(encoding="utf-8") as file:
+        assert {row["y_true"] for row in csv.DictReader(file)} == {"'=1+1", labels[1]}
+
+
+def test_earlier_results_are_set_aside(skbimod, recordings, tmp_path):
+    command = ["decode", "--fnirs", *recordings[1], *EVENTS, "--out", tmp_path]
+    skbimod(*command)
+    first = (tmp_path / "scores.csv").read_bytes()
+    assert "0 fits" in skbimod(*command)[2]
+    assert not (tmp_path / "earlier").exists()
+    _, out, errors = skbimod(*command, "--by", "trial", "--folds", 2, "--permutations", 3)
+    assert "Earlier results were moved" in errors
+    assert "Permutation test" in out
+    assert (tmp_path / "earlier" / "1" / "scores.csv").read_bytes() == first
+    assert len(pd.read_csv(tmp_path / "scores.csv")) == 2
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_bids(skbimod, recordings, tmp_path):
+    for subject, eeg, fnirs in zip("ab", *recordings, strict=False):
+        path = mne_bids.BIDSPath(subject, task="imagery", root=tmp_path / "bids")
+        with mne.use_log_level("error"):
+            raw = mne.io.read_raw(eeg, preload=True).set_montage(None)
+            mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True)
+            mne_bids.write_raw_bids(mne.io.read_raw(fnirs), path.copy().update(datatype="nirs"))
+    status, _, errors = skbimod("decode", "--bids", path.root, *EVENTS, "--out", tmp_path / "out")
+    assert status == 0, errors
+    scores = pd.read_csv(tmp_path / "out" / "scores.csv").query("modality == 'hybrid'")
+    assert scores.groupby("subject")["n_test"].sum().to_dict() == {"a": 12, "b": 12}
+    assert (tmp_path / "out" / "model-b.npz").exists()
+    command = ["reproduce", "ghonchi2020", "--data", path.root, "--out", tmp_path / "study"]
+    assert "Name each class" in skbimod(*command)[2]
+    assert skbimod(*command, *EVENTS, "--quick", "--protocol", "strict", "--n-jobs", 1)[0] == 0
+
+
+def test_inspect_suggests_the_events(skbimod, recordings):
+    status, out, _ = skbimod("inspect", recordings[0][0], recordings[1][0])
+    assert status == 0
+    assert "=T1,1" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--event", "left=T9,1", "right=T2,2"], "T9"),
+        ([*EVENTS, "--eeg-band", 8, 90], "Nyquist"),
+        ([*EVENTS, "--eeg-window", 3, 1], "eeg_window"),
+        ([*EVENTS, "--eeg", "absent.edf", "--fnirs", "absent.snirf"], "absent.edf"),
+        ([*EVENTS, "--set", "notch=50"], "knows no notch"),
+        ([*EVENTS, "--by", "block"], "no blocks"),
+        ([*EVENTS, "--bids", "root"], "or a data set"),
+        (["--event", "left=T1,1"], "only class left"),
+        ([], "--event LABEL="),
+    ],
+)
+def test_errors_are_one_message(skbimod, recordings, tmp_path, arguments, message):
+    files = ["--eeg", recordings[0][0], "--fnirs", recordings[1][0]]
+    status, _, errors = skbimod("decode", *files, *arguments, "--quiet", "--out", tmp_path)
+    assert status == 1
+    assert message in errors.partition("skbimod: error: ")[2]
+    assert "Traceback" not in errors
+    assert not (tmp_path / "scores.csv").exists()
+
+
+def test_a_wrong_file_for_all_studies_is_named_once(skbimod, tmp_path):
+    np.save(tmp_path / "other.npy", np.zeros(3))
+    status, _, errors = skbimod(
+        "reproduce", "all", "--data", tmp_path / "other.npy", "--out", tmp_path
+    )
+    assert status == 1
+    assert errors.count("not a skbimod trials file") == 1
