@@ -44,6 +44,9 @@ html_theme = "pydata_sphinx_theme"
 html_title = "skbimod"
 html_show_sourcelink = False
 html_math_renderer = "mathml"
+html_static_path = ["_static"]
+html_css_files = ["site.css"]
+html_sidebars = {"getting_started": []}
 html_theme_options = {"navigation_depth": 2}
 
 

@@ -24,6 +24,7 @@ eeg_runs, fnirs_runs, _ = simulate_recordings(
     n_trials=60,
     n_runs=3,
     n_eeg_channels=16,
+    fnirs_effect=0.3,
     offset=30,
     drift_ppm=300,
     lost_markers=1,
@@ -66,5 +67,6 @@ viz.plot_haemoglobin(X, y)
 decoders = {name: HybridClassifier(name) for name in ("eeg", "fnirs", "hybrid")}
 result = evaluate(decoders, X, y, progress=False)
 print(result)
-viz.plot_scores(result.scores, chance=0.5, threshold=stats.chance_threshold(len(y)))
+threshold = stats.chance_threshold(len(y))
+viz.plot_scores(result.scores, chance=0.5, threshold=threshold, title="Held-out runs (simulated)")
 plt.show()

@@ -50,7 +50,7 @@ print("By block:", audit_leakage(X, y, GroupedKFold(4, by="block")))
 # ------------------------
 # Permuting the labels among whole blocks keeps the leak, so it shows what the shuffled split
 # gives to labels that mean nothing. They score even higher than the true labels, since a
-# permutation lets neighbouring blocks share a label and this design does not. For the same reason
+# permutation lets neighbouring blocks share a label, which they seldom do here. For the same reason
 # the split by block falls below chance.
 
 inflation = measure_inflation(model, X, y)

@@ -44,7 +44,7 @@ net = DenseClassifier(
     max_steps=600,
     max_epochs=600,
     tol=None,
-    snapshot_every=50,
+    snapshot_every=20,
     random_state=0,
 )
 model = Pipeline([("features", make_union(erd, FNIRSWindowMean(second, before))), ("net", net)])
@@ -57,7 +57,7 @@ model = Pipeline([("features", make_union(erd, FNIRSWindowMean(second, before)))
 
 
 def learning_curve(fitted, X_test, y_test):
-    """Score the chosen network as it was after every 50 steps."""
+    """Score the chosen network as it was after every 20 steps."""
     best = fitted.best_estimator_
     stages = best["net"].staged_predict(best["features"].transform(X_test))
     rows = [(step, (predicted == y_test).mean()) for step, predicted in stages]

@@ -3,7 +3,8 @@ Ghonchi 2020: films of the scalp
 ================================
 
 The pipeline of :doc:`/studies/ghonchi2020`, with a tiny network, one simulated person and half a
-second of each trial. The scores say nothing of the published ones.
+second of each trial, near the peak of the haemodynamic response. The scores say nothing of the
+published ones.
 """
 
 # %%
@@ -27,7 +28,7 @@ from skbimod import (
 )
 from skbimod.datasets import simulate_trials
 
-X, y = simulate_trials("ghonchi2020", n_trials=48, eeg_effect=10, fnirs_effect=10, random_state=0)
+X, y = simulate_trials("ghonchi2020", n_trials=48, random_state=0)
 resampled = Resample(eeg=128, fnirs=128).fit_transform(X)
 clips, labels = sliding_windows(resampled, y, length=10 / 128, start=7, stop=7.5)
 print(clips)

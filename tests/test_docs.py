@@ -30,7 +30,8 @@ BLOCKS = {
     ),
 }
 NOT_CODE = ("json", "text")
-RUN_BY_CI = re.compile(r"pip install .* && |bash \.ci/run|python benchmarks/")
+# What .ci/run does itself, and the benchmarks.
+RUN_ELSEWHERE = re.compile(r"pip install .* && |bash \.ci/run|python (-m )?benchmarks\b")
 
 
 def code_blocks(page):
@@ -87,7 +88,7 @@ def test_code_blocks_run(page, recordings, tmp_path, monkeypatch, request):
             exec(compile("\n" * above + code, str(page), "exec"), vars(script))
             continue
         for line in commands(code):
-            if not RUN_BY_CI.match(line):
+            if not RUN_ELSEWHERE.match(line):
                 run_command(line)
 
 
