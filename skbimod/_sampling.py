@@ -29,7 +29,8 @@ class PairedSMOTE(SamplerMixin, BaseEstimator):
 
     A new trial is ``a + w * (b - a)``, where ``b`` is one of the nearest neighbours of ``a`` in
     its class (Chawla et al. 2002, doi:10.1613/jair.953). One ``b`` and one ``w`` serve the EEG
-    and the fNIRS, so the two stay a pair.
+    and the fNIRS, so the two stay a pair. Rhythms of two trials are not in phase, so a new trial
+    has about two thirds of their power: before power features, oversample the features instead.
 
     Use it as a step of an imblearn ``Pipeline``, which samples in ``fit`` only. New trials are
     marked in the metadata as ``synthetic``, with their ``source_trial`` and

@@ -83,7 +83,7 @@ def run(arguments: Namespace) -> None:
     defaults = inspect.signature(pair_recordings).parameters
     options = pairing(arguments, {n: defaults[n].default for n in ("eeg_window", "fnirs_window")})
     X, y = _read(arguments, options)
-    band = tuple(arguments.eeg_band)
+    band = tuple(arguments.decode_band)
     modalities = list(NAMES) if len(X.modalities) == 2 else X.modalities
     decoders = {name: HybridClassifier(name, eeg_band=band) for name in modalities}  # type: ignore[arg-type]
     fullest = decoders[modalities[-1]]
@@ -115,7 +115,7 @@ def run(arguments: Namespace) -> None:
         result.tables["permutation test"] = pd.DataFrame(tests, columns=columns)
     result.notes.append(f"Each fold holds out whole {unit}s.")
 
-    sources = given(arguments, "eeg", "fnirs", "bids", "task", "subject", "eeg_band")
+    sources = given(arguments, "eeg", "fnirs", "bids", "task", "subject", "decode_band")
     parameters = sources | for_these_files(arguments) | options
     parameters |= parameters.pop("preprocessing")
     maps = {"Mutual information with the label": lambda: _feature_maps(X, y, band)}

@@ -19,6 +19,11 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
 
 
+def flag(option: str) -> str:
+    """Spell an option of the library as the user typed it."""
+    return "--event" if option == "events" else f"--{option.replace('_', '-')}"
+
+
 def reading(arguments: Namespace) -> dict[str, Any]:
     """Collect the options that hold for every recording of a lab: markers, units and streams."""
     options = given(arguments, "tolerance", *READER_OPTIONS)
@@ -51,8 +56,7 @@ def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]
 def read_data_set(reader: Callable[..., Any], path: Any, **options: Any) -> Any:
     """Call the reader of a data set, naming any flag that it has no use for."""
     if unused := [name for name in options if name not in inspect.signature(reader).parameters]:
-        flag = "event" if unused[0] == "events" else unused[0].replace("_", "-")
-        raise ValueError(f"--{flag} does not apply to this data set. Leave it out.")
+        raise ValueError(f"{flag(unused[0])} does not apply to this data set. Leave it out.")
     return reader(path, **options)
 
 

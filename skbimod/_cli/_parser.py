@@ -120,8 +120,8 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     decode.add_argument("--folds", type=int, metavar="N", help="the number of folds, with --by")
     decode.add_argument(
-        "--eeg-band", type=float, nargs=2, default=(8, 30), metavar=("LOW", "HIGH"),
-        help="the band to decode from, in hertz (8 30)",
+        "--decode-band", type=float, nargs=2, default=(8, 30), metavar=("LOW", "HIGH"),
+        help="the EEG band to decode from, in hertz (8 30)",
     )  # fmt: skip
     decode.add_argument(
         "--permutations", type=int, metavar="N", help="also test against N label permutations"

@@ -12,6 +12,10 @@ from ._options import for_these_files, reading, require_events
 
 def run(arguments: Namespace) -> None:
     """Cut new recordings as the training ones were cut, and classify each trial."""
+    if (arguments.out / "run.json").exists():
+        raise ValueError(
+            f"{arguments.out} holds the results of another command. Give --out a new folder."
+        )
     path = arguments.model / "model.npz" if arguments.model.is_dir() else arguments.model
     model, options = load_model(path)
     options |= reading(arguments) | for_these_files(arguments)

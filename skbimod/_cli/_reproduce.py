@@ -12,6 +12,7 @@ from .._report import Chapter, describe, results_folder, write_results
 from ..datasets import load_shin2017
 from ..datasets._shin2017 import is_shin2017
 from ._options import (
+    flag,
     for_these_files,
     given,
     pairing,
@@ -33,11 +34,14 @@ _OWN_OPTIONS = {
 
 def _read(arguments: Namespace, study: ModuleType) -> tuple[PairedTrials, np.ndarray]:
     path = arguments.data
+    if path is not None and (path / "trials.npz").is_file():
+        path = path / "trials.npz"
     if path is None or path.is_file():
         cutting = given(arguments, "eeg_window", "fnirs_window", "preprocessing", "subject", "task")
-        if unused := [*cutting, *reading(arguments), *for_these_files(arguments), *arguments.set]:
+        cutting |= reading(arguments) | for_these_files(arguments)
+        if unused := [*cutting, *["set"] * len(arguments.set)]:
             raise ValueError(
-                f"The option {unused[0]} is for reading recordings, and these trials are already "
+                f"{flag(unused[0])} is for reading recordings, and these trials are already "
                 "cut. Leave it out, or give --data a BIDS root or the Shin 2017 folder."
             )
         if path is None:
@@ -65,9 +69,9 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter:
     options: dict[str, Any] = {"quick": arguments.quick, "random_state": arguments.seed}
     if arguments.protocol:
         options["protocols"] = [arguments.protocol]
-    flag, parameter = _OWN_OPTIONS.get(name, ("", ""))
-    if given(arguments, flag):
-        options[parameter] = getattr(arguments, flag)
+    option, parameter = _OWN_OPTIONS.get(name, ("", ""))
+    if given(arguments, option):
+        options[parameter] = getattr(arguments, option)
     result = study.run(X, y, **options, **how)
     parameters = {"data": arguments.data or "simulated", **options, "pipeline": study.pipeline()}
     figures = {"The study's figures": lambda: study.figures(result, X)}
@@ -80,9 +84,9 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter:
 def run(arguments: Namespace) -> None:
     """Run one study or all four, and write one report."""
     names = STUDIES if arguments.study == "all" else [arguments.study]
-    for name, (flag, _) in _OWN_OPTIONS.items():
-        if name not in names and given(arguments, flag):
-            raise ValueError(f"--{flag.replace('_', '-')} is an option of {name} only.")
+    for name, (option, _) in _OWN_OPTIONS.items():
+        if name not in names and given(arguments, option):
+            raise ValueError(f"{flag(option)} is an option of {name} only.")
     chapters, failures = [], []
     with running(arguments, n_jobs=min(4, cpu_count())) as how:
         for name in names:

@@ -1,6 +1,7 @@
 """The default model of each modality."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +19,25 @@ from .._trials import Signals, Window
 _LATENCY = {"eeg": 0.5, "fnirs": 2.0}
 
 
+@dataclass(frozen=True)
+class OAS:
+    """``sklearn.covariance.oas`` on the last two axes, without the inverse it also computes."""
+
+    def __call__(self, data: np.ndarray) -> np.ndarray:
+        """Give the shrunk covariances, shape (..., n_channels, n_channels)."""
+        n_channels, n_times = data.shape[-2:]
+        centred = data - data.mean(axis=-1, keepdims=True)
+        covariance = centred @ centred.swapaxes(-1, -2) / n_times
+        variance = np.einsum("...ii", covariance)[..., None, None] / n_channels
+        square = np.mean(covariance**2, axis=(-2, -1), keepdims=True)
+        numerator = square + variance**2
+        denominator = (n_times + 1) * (square - variance**2 / n_channels)
+        if not (variance > 0).all():
+            raise ValueError("The EEG is flat in all channels of some trial. Leave that trial out.")
+        shrinkage = numerator / np.maximum(denominator, numerator)
+        return (1 - shrinkage) * covariance + shrinkage * variance * np.eye(n_channels)
+
+
 def eeg_model(band: Window, window: Window) -> Pipeline:
     """Classify shrunk covariances in their tangent space; shrinking copes with a low rank."""
     # pyRiemann loads torch, which takes seconds.
@@ -28,7 +48,7 @@ def eeg_model(band: Window, window: Window) -> Pipeline:
         [
             ("filter", BandPass(eeg=band, eeg_order=4)),
             ("crop", Crop(eeg=window)),
-            ("covariances", OnModality(Covariances("oas"))),
+            ("covariances", OnModality(Covariances(OAS()))),
             # The log-Euclidean mean is nearly the Riemannian one and needs no iteration.
             ("tangent", TangentSpace(metric={"mean": "logeuclid", "map": "riemann"})),
             ("classifier", LogisticRegression(max_iter=1000)),

@@ -89,7 +89,7 @@ class Pairing:
         if by_offset and other and not names:
             return
         if unknown:
-            fix = "Correct events." if names else f"Give them in {side}_events."
+            fix = "Use one of these." if names else f"Give them in {side}_events."
             if not names and len(runs[0].sources) == 2:
                 fix = f"Give them in {side}_events, or give offset, the fNIRS time at EEG time 0."
             raise ValueError(

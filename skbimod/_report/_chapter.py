@@ -77,7 +77,7 @@ def describe(
     label = "Simulated" if X.simulated else None
     band = {"chance": verdict.chance, "threshold": verdict.threshold}
     first: dict[str, Drawing] = {
-        "Accuracy": lambda: viz.plot_scores(scores, title=label, **band),  # type: ignore[arg-type]
+        "Accuracy": lambda: viz.plot_scores(scores, **band),  # type: ignore[arg-type]
         "Confusion": lambda: viz.plot_confusion(main, title=label),
     }
     last: dict[str, Drawing] = {}

@@ -159,7 +159,7 @@ class PairedTrials:
         trials = cls(**pair_epochs(eeg, fnirs))
         if lost := [entry.item for entry in trials._log if entry.kind == "dropped trial"]:
             warnings.warn(
-                f"Dropped {len(lost)} trials that only one modality has ({listing(lost)}) and "
+                f"Dropped {len(lost)} trial(s) that only one modality has ({listing(lost)}) and "
                 f"kept {len(trials)}. Take the labels from X.metadata['label'], and see X.log.",
                 stacklevel=2,
             )

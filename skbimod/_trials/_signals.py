@@ -233,11 +233,15 @@ class Signals:
         if tuple(names) == self._channels.names:
             return self
         picks = self._channels.find(names)
+        channels, steps = self._channels.take(picks), set(np.diff(picks).tolist()) or {1}
 
         def pick(signals: Signals) -> Signals:
+            if len(steps) == 1:  # evenly spaced, as a chromophore's are: no copy is needed
+                buffer = signals._buffer[:, picks[0] :: min(steps)][:, : len(picks)]
+                return signals._view(_buffer=buffer, _channels=channels)
             used, rows = np.unique(signals._rows, return_inverse=True)
             buffer = signals._buffer[used[:, None], picks]
-            return signals._view(_buffer=buffer, _rows=rows, _channels=self._channels.take(picks))
+            return signals._view(_buffer=buffer, _rows=rows, _channels=channels)
 
         return self._once(("pick", *picks), pick)
 

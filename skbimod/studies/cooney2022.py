@@ -37,7 +37,7 @@ from .. import (
 )
 from .._evaluation import count_fits
 from . import _common
-from ._common import PROTOCOLS, Run, add_tests, evaluate_as, heading
+from ._common import PROTOCOLS, Run, add_tests, evaluate_as
 
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
@@ -346,7 +346,9 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
         "Inner accuracy by EEG band": (result.tables.get("inner accuracy by band", ()), "band"),
     }
     return {
-        title: viz.plot_scores(_common.last_protocol(table), by=by, title=heading(title, X))
+        title: viz.plot_scores(
+            _common.last_protocol(table).assign(simulated=X.simulated), by=by, title=title
+        )
         for title, (table, by) in panels.items()
         if by in table
     }

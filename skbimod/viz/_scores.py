@@ -127,7 +127,7 @@ def plot_scores(
     point = Line2D([], [], color=GREY, marker="o", markersize=4.5, linestyle="")
     mean = Line2D([], [], color="black", marker="|", markersize=11, mew=2, linestyle="")
     canvas.legend([(point, "Fold" if one_subject else "Subject"), (mean, "Mean"), *entries])
-    return canvas.finish(title)
+    return canvas.finish(title, simulated=bool(np.any(scores.get("simulated", False))))
 
 
 def plot_curve(

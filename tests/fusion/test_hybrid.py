@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.covariance import oas
 from sklearn.metrics import log_loss
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
@@ -14,6 +15,7 @@ from skbimod import (
     evaluate,
     pair_recordings,
 )
+from skbimod._fusion._defaults import OAS
 from skbimod.datasets import simulate_trials
 
 MODALITIES = ("eeg", "fnirs", "hybrid")
@@ -75,6 +77,13 @@ def test_probabilities_are_calibrated_for_four_unequal_classes(make_trials):
         accuracy = model.score(held_out, y[200:])
         assert probabilities.max(axis=1).mean() == pytest.approx(accuracy, abs=0.08)
         assert log_loss(y[200:], probabilities) < 1.3  # the class shares alone give 1.31
+
+
+@pytest.mark.parametrize("shape", [(3, 1, 50), (3, 6, 200), (3, 20, 8)])
+def test_covariances_equal_scikit_learns(shape):
+    rng = np.random.default_rng(0)
+    data = 1e-5 * rng.normal(size=(shape[1], shape[1])) @ rng.normal(1, size=shape)
+    assert_allclose(OAS()(data), [oas(trial.T)[0] for trial in data], rtol=1e-9)
 
 
 def test_on_noise_it_is_unsure(make_trials):

@@ -21,7 +21,7 @@ def epochs(kind, sfreq, onsets=ONSETS, codes=CODES):
 
 def test_equal_counts_of_different_trials_are_paired_by_identity():
     eeg, fnirs = epochs("eeg", 100).drop([1]), epochs("hbo", 10).drop([5])
-    with pytest.warns(UserWarning, match="Dropped 2 trials"):
+    with pytest.warns(UserWarning, match="Dropped 2 trial"):
         X = PairedTrials.from_epochs(eeg, fnirs)
     kept = [0, 2, 3, 4, 6, 7]
     assert X.metadata["trial"].tolist() == kept

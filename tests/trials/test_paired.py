@@ -87,6 +87,8 @@ def test_pick(make_trials):
     picked = X.pick(channels=["Pz", "C3", "hbr"])
     assert picked.fnirs.ch_names == ["S1_D1 hbr", "S2_D2 hbr"]
     assert_array_equal(picked.eeg.data, X.eeg.data[:, [3, 0]])
+    assert np.shares_memory(picked.fnirs.data, X.fnirs.data)
+    assert_array_equal(X.pick(channels=["Pz", "C3", "C4"]).eeg.data, X.eeg.data[:, [3, 0, 1]])
     with pytest.raises(ValueError, match="No channel is called Oz"):
         X.pick(channels=["Oz"])
     with pytest.raises(ValueError, match="have no fNIRS"):
