@@ -68,5 +68,5 @@ decoders = {name: HybridClassifier(name) for name in ("eeg", "fnirs", "hybrid")}
 result = evaluate(decoders, X, y, progress=False)
 print(result)
 threshold = stats.chance_threshold(len(y))
-viz.plot_scores(result.scores, chance=0.5, threshold=threshold, title="Held-out runs (simulated)")
+viz.plot_scores(result.scores, chance=0.5, threshold=threshold, title="Held-out runs")
 plt.show()

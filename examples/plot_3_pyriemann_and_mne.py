@@ -58,5 +58,5 @@ decoders = {
 with mne.use_log_level("error"):  # CSP reports every fit
     result = evaluate(decoders, X, y, cv=GroupedKFold(4, by="run"), progress=False)
 print(result)
-viz.plot_scores(result.scores, chance=0.5, title="Held-out runs (simulated)")
+viz.plot_scores(result.scores, chance=0.5, title="Held-out runs")
 plt.show()

@@ -118,6 +118,8 @@ class GroupedKFold(BaseCrossValidator):
                 f"n_splits={self.n_splits} needs as many groups, and by={self.by!r} gives "
                 f"{n_groups}. Use fewer folds or a finer grouping. The inner loop of a nested "
                 "search sees only the outer training groups."
+                + " To split subjects, give evaluate pooled=True."
+                * (self.by == "subject")
             )
         rng = own_random_state(self.random_state)
         for _ in range(self.n_repeats):
@@ -227,12 +229,14 @@ def make_splits(
     cv: Any, trials: PairedTrials, labels: np.ndarray, groups: Any = None
 ) -> list[Split]:
     """List the splits of a splitter, a number of folds, a list of splits, or None."""
-    if cv is None:
+    if cv is None and groups is None:
         return safe_splits(trials, labels)[1]
     if isinstance(groups, str):
         if groups not in trials.metadata:
             raise ValueError(f"X.metadata has no column {groups!r}: {listing(trials.metadata)}.")
         groups = trials.metadata[groups].to_numpy()
+    if cv is None:
+        cv = max(2, min(_DEFAULT_FOLDS, _fewest_groups(np.asarray(groups), labels)))
     splitter = GroupedKFold(int(cv)) if isinstance(cv, int | np.integer) else check_cv(cv)
     rows = np.arange(len(trials))
     return [(rows[train], rows[test]) for train, test in splitter.split(trials, labels, groups)]

@@ -1,13 +1,35 @@
 """``skbimod predict``."""
 
+import warnings
 from argparse import Namespace
 
 import pandas as pd
 
-from .. import load_model, pair_recordings
+from .. import HybridClassifier, PairedTrials, load_model, pair_recordings
 from .._report import results_folder, write_csv
-from .._trials import NAMES
+from .._trials import NAMES, listing
 from ._options import for_these_files, reading, require_events
+
+
+def _usable(model: HybridClassifier, X: PairedTrials) -> PairedTrials:
+    """Keep the modalities that fit the decoder, and say why any other does not."""
+    fitting, causes = [], []
+    for name in [name for name in X.modalities if name in model.weights_] or X.modalities:
+        try:
+            model.predict_proba(X[:1].pick(name))
+            fitting.append(name)
+        except ValueError as error:
+            bad = X.log.query("kind == 'bad channel' and modality == @name")
+            why = listing(dict.fromkeys(bad["item"] + " (" + bad["detail"] + ")"))
+            advice = f" Bad here: {why}. Decode again with --set {name}_bads=... to do without."
+            causes.append(
+                f"The {NAMES[name]} does not fit the decoder. {error}{advice * bool(why)}"
+            )
+    if not fitting:
+        raise ValueError(" ".join(causes))
+    for cause in causes:
+        warnings.warn(f"Decoding from {NAMES[fitting[0]]} alone. {cause}", stacklevel=1)
+    return X if len(fitting) == 2 else X.pick(fitting[0])
 
 
 def run(arguments: Namespace) -> None:
@@ -23,12 +45,8 @@ def run(arguments: Namespace) -> None:
     if not (arguments.eeg or arguments.fnirs):
         raise ValueError("Give the new recordings with --eeg, --fnirs or both.")
     X, y = pair_recordings(arguments.eeg, arguments.fnirs, **options)
-    try:
-        probabilities = model.predict_proba(X)
-    except ValueError as error:
-        advice = " The decoder also works from either modality alone." * (len(model.weights_) > 1)
-        raise ValueError(f"These recordings do not fit the decoder. {error}{advice}") from error
-
+    X = _usable(model, X)
+    probabilities = model.predict_proba(X)
     predicted = model.classes_[probabilities.argmax(axis=1)]
     columns = [f"p_{label}" for label in model.classes_]
     table = X.metadata.assign(y_pred=predicted).join(pd.DataFrame(probabilities, columns=columns))

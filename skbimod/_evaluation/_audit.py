@@ -1,5 +1,6 @@
 """The leakage audit."""
 
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,13 +24,14 @@ from .._trials import (
 COLUMNS = ["fold", "kind", "n_affected", "n_test", "items"]
 _ADVICE = {
     "trial": ("windows of one trial lie on both sides", "Use GroupedKFold(by='trial')."),
+    "duplicate": ("the same signals lie on both sides", "Give each recording once."),
     "overlap": (
         "trials overlap in time with a training trial",
         "Cut shorter trials, or use GroupedKFold(by='run').",
     ),
     "block": (
         "single-class blocks lie on both sides, so slow drift can stand in for the class",
-        "Use GroupedKFold(by='block').",
+        "Use GroupedKFold(by='block'); with one block a class, no split can tell them apart.",
     ),
     "subject": (
         "subjects lie on both sides, so the score says nothing of a new person",
@@ -63,7 +65,9 @@ class LeakageAudit:
     findings : pandas.DataFrame
         A row for each ``fold`` and ``kind`` of leak: ``n_affected`` of the ``n_test`` test rows,
         and in ``items`` the trials, blocks or subjects concerned. The kinds are ``"trial"``,
-        ``"overlap"``, ``"block"``, ``"subject"`` and ``"synthetic"``.
+        ``"duplicate"``, ``"overlap"``, ``"block"``, ``"subject"`` and ``"synthetic"``.
+    timed : bool, default=True
+        Whether the trials had onsets, without which some leaks cannot be seen.
 
     Examples
     --------
@@ -78,6 +82,7 @@ class LeakageAudit:
     """
 
     findings: pd.DataFrame
+    timed: bool = True
 
     @property
     def leaky(self) -> bool:
@@ -96,10 +101,27 @@ class LeakageAudit:
             items = dict.fromkeys(item for items in rows["items"] for item in items)
             lines.append(
                 f"In {len(rows)} {'fold' if len(rows) == 1 else 'folds'}, {what} "
-                f"({'trial' if kind in ('overlap', 'synthetic') else kind} {listing(items, 4)}; "
+                f"({kind if kind in ('block', 'subject') else 'trial'} {listing(items, 4)}; "
                 f"{rows['n_affected'].sum()} of {rows['n_test'].sum()} test rows). {remedy}"
             )
-        return "\n".join(lines) or "No leak found."
+        lines = lines or ["No leak found."]
+        if not self.timed:
+            lines.append("Without onsets in the metadata, overlaps and unstated blocks go unseen.")
+        return "\n".join(lines)
+
+
+def _contents(trials: PairedTrials) -> np.ndarray:
+    """Give equal numbers to rows cut from equal signals, and -1 to rows that are all zero."""
+    digests = {}
+    for name, signals in trials._signals.items():
+        used, rows = np.unique(signals._rows, return_inverse=True)
+        sources = (np.ascontiguousarray(signals._buffer[row]) for row in used)
+        hashes = [
+            zlib.crc32(s.data) << 31 | zlib.adler32(s.data) >> 1 if s.any() else 0 for s in sources
+        ]
+        digests[name] = np.array(hashes, dtype=np.int64)[rows]
+    table = pd.DataFrame(digests)
+    return np.where(table.any(axis=1), table.groupby(list(table)).ngroup(), -1)
 
 
 def _shared_units(
@@ -109,6 +131,9 @@ def _shared_units(
     metadata = trials.metadata
     trial_ids = unit_ids(metadata, "trial")
     yield "trial", trial_ids, metadata["trial"].to_numpy()
+    contents = _contents(trials)
+    copied = pd.Series(trial_ids).groupby(contents).transform("nunique") > 1
+    yield "duplicate", np.where(copied, contents, -1), metadata["trial"].to_numpy()
     if (blocks := block_ids(metadata, labels)) is not None:
         table = pd.DataFrame({"label": labels, "trial": trial_ids})
         variety = table.groupby(blocks).transform("nunique")
@@ -148,7 +173,7 @@ def audit_leakage(
 ) -> LeakageAudit:
     """Say what a split puts on both sides that belongs together.
 
-    It looks for windows of one trial, trials that overlap in time, single-class blocks,
+    It looks for windows of one trial, copies, trials that overlap in time, single-class blocks,
     subjects, and synthetic trials. It knows what ``X.metadata`` tells: without ``onset`` it
     cannot see overlaps, and without ``block`` it infers blocks from the labels' order in time.
     Nothing is fitted; :func:`measure_inflation` tells how much a leak matters.
@@ -186,4 +211,5 @@ def audit_leakage(
             f"cv={cv} does not say how the trials are split. Pass the splitter itself; "
             f"scikit-learn reads that number as StratifiedKFold({cv})."
         )
-    return LeakageAudit(audit_splits(trials, labels, make_splits(cv, trials, labels, groups)))
+    findings = audit_splits(trials, labels, make_splits(cv, trials, labels, groups))
+    return LeakageAudit(findings, timed="onset" in trials.metadata)

@@ -2,8 +2,10 @@
 
 import hashlib
 import inspect
+import pickle
 import sysconfig
 import types
+import uuid
 from collections.abc import Mapping
 from functools import cache, partial
 from importlib import metadata
@@ -42,6 +44,18 @@ def _is_users(definition: Any) -> bool:
     return bool(file) and not ours and not str(file).startswith(_LIBRARY_FOLDERS)
 
 
+def _users_sources(module: types.ModuleType) -> dict[str, bytes]:
+    """Read a user's module, and all of the user's modules that it refers to."""
+    sources, pending = {}, [module]
+    while pending:
+        module = pending.pop()
+        if module.__name__ not in sources and _is_users(module):
+            file = Path(getattr(module, "__file__", None) or "")
+            sources[module.__name__] = file.read_bytes() if file.is_file() else b""
+            pending += filter(None, map(inspect.getmodule, list(vars(module).values())))
+    return sources
+
+
 def _names_in(code: types.CodeType) -> list[str]:
     inner = [const for const in code.co_consts if isinstance(const, types.CodeType)]
     return [*code.co_names, *(name for part in inner for name in _names_in(part))]
@@ -56,7 +70,7 @@ def _parts(value: Any) -> Any:
     if isinstance(value, types.CodeType):
         return [value.co_code, value.co_consts, value.co_names]
     if isinstance(value, types.ModuleType):
-        return value.__name__
+        return [value.__name__, _users_sources(value)]
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, types.MethodType):
@@ -89,7 +103,10 @@ def _parts(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, PairedTrials):
         return [trials_fingerprint(value)]
-    return [type(value), joblib.hash(value)]
+    try:
+        return [type(value), joblib.hash(value)]
+    except (pickle.PicklingError, TypeError):  # its state cannot be seen, so never reuse a result
+        return uuid.uuid4().hex
 
 
 def _describe(value: Any, enclosing: tuple[int, ...] = ()) -> str:

@@ -183,7 +183,8 @@ def evaluate(
         leaves every class in training: subjects if pooled, else runs, else blocks, else five
         stretches of time. It trains on no trial that overlaps a test trial.
     groups : array-like of shape (n_trials,) or str, optional
-        The groups, or a metadata column, for a splitter that takes ``groups=``.
+        The groups, or a metadata column, for a splitter that takes ``groups=``. Without
+        ``cv``, these are held out in up to five folds.
     pooled : bool, default=False
         Split all subjects' trials together, as subject ``"pooled"``, and not each one's apart.
     protocol : str, optional
@@ -271,6 +272,6 @@ def evaluate(
         scores=tables.pop("scores").assign(simulated=X.simulated),
         predictions=tables.pop("predictions"),
         params=tables.pop("params", pd.DataFrame()),
-        audit=LeakageAudit(audit.findings.assign(protocol=protocol)),
+        audit=LeakageAudit(audit.findings.assign(protocol=protocol), "onset" in X.metadata),
         tables=tables,
     )

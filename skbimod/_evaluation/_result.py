@@ -82,7 +82,10 @@ class Evaluation:
             stack(part.scores for part in parts),
             stack(part.predictions for part in parts),
             stack(part.params for part in parts),
-            LeakageAudit(stack(part.audit.findings for part in parts)),
+            LeakageAudit(
+                stack(part.audit.findings for part in parts),
+                all(part.audit.timed for part in parts),
+            ),
             {name: stack(p.tables[name] for p in parts if name in p.tables) for name in names},
             list(dict.fromkeys(note for part in parts for note in part.notes)),
         )
@@ -104,7 +107,7 @@ class Evaluation:
             self.scores.assign(**columns),
             self.predictions.assign(**columns),
             self.params.assign(**columns),
-            LeakageAudit(self.audit.findings.assign(**columns)),
+            LeakageAudit(self.audit.findings.assign(**columns), self.audit.timed),
             {name: table.assign(**columns) for name, table in self.tables.items()},
             self.notes,
         )

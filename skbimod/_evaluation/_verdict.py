@@ -10,7 +10,7 @@ from .._trials import NAMES, PairedTrials, block_ids, unit_ids
 from ..stats import chance_threshold, information_transfer_rate, mcnemar
 
 ALPHA = 0.05
-_FEWEST_SUBJECTS = 5  # with fewer, a test over subjects has next to no power
+_FEWEST_UNITS = 6  # with fewer, flipping signs cannot reach that level on both sides
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,13 @@ def _p_text(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
-def _t_test(values: pd.Series, alternative: str) -> float:
-    """Test a mean against zero; if all values are equal, by their sign."""
-    if np.ptp(values.to_numpy()) > 1e-12:
-        return float(stats.ttest_1samp(values, 0, alternative=alternative).pvalue)
-    agreeing = values.iloc[0] > 0 or (alternative == "two-sided" and values.iloc[0] < 0)
-    return min(1.0, 0.5 ** len(values) * (1 + (alternative == "two-sided"))) if agreeing else 1.0
+def _sign_flip_test(values: pd.Series, alternative: str) -> float:
+    """Test a mean against zero by flipping signs: exactly for up to 13 values, else by sampling."""
+    test = stats.permutation_test(
+        (values.to_numpy(),), np.mean, permutation_type="samples", alternative=alternative,
+        batch=500, random_state=0,
+    )  # fmt: skip
+    return float(test.pvalue)
 
 
 def _decide_trials(predictions: pd.DataFrame, trial_ids: np.ndarray) -> pd.DataFrame:
@@ -49,15 +50,21 @@ def _decide_trials(predictions: pd.DataFrame, trial_ids: np.ndarray) -> pd.DataF
 def _units(X: PairedTrials, y: np.ndarray, rows: np.ndarray) -> tuple[str, np.ndarray]:
     """Choose what counts as one observation."""
     subjects = unit_ids(X.metadata, "subject")[rows]
-    if len(np.unique(subjects)) >= _FEWEST_SUBJECTS:
+    if len(np.unique(subjects)) >= _FEWEST_UNITS:
         return "subject", subjects
     blocks = block_ids(X.metadata, y)
-    if blocks is not None and (pd.Series(y).groupby(blocks).nunique() == 1).all():
+    if (
+        blocks is not None
+        and np.ptp(blocks[rows])
+        and (pd.Series(y).groupby(blocks).nunique() == 1).all()
+    ):
         return "block", blocks[rows]
     return "trial", rows
 
 
-def judge(predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray) -> Verdict:
+def judge(
+    predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray, *, leaky: bool = False
+) -> Verdict:
     """Answer from the held-out predictions of one classifier under one protocol."""
     trial_ids = unit_ids(X.metadata, "trial")
     decided = _decide_trials(predictions, trial_ids)
@@ -79,7 +86,7 @@ def judge(predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray) -> Verdict:
     table["p"] = [
         stats.binomtest(int(correct[name].sum()), len(truth), chance, "greater").pvalue
         if unit == "trial"
-        else _t_test(by_unit[name], "greater")
+        else _sign_flip_test(by_unit[name], "greater")
         for name in table["modality"]
     ]
     table["bits_per_trial"] = [information_transfer_rate(a, n_classes) for a in table["accuracy"]]
@@ -94,7 +101,7 @@ def judge(predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray) -> Verdict:
         if unit == "trial":
             p = mcnemar(truth, decided["hybrid"], decided["eeg"]).p
         else:
-            p = _t_test(by_unit["hybrid"] - by_unit["eeg"], "two-sided")
+            p = _sign_flip_test(by_unit["hybrid"] - by_unit["eeg"], "two-sided")
         word = "Not shown" if p >= ALPHA else "Yes" if gain > 0 else "No, it does harm"
         adds = (
             f"{word}. Hybrid gets {correct['hybrid'].mean():.1%} and EEG alone "
@@ -105,8 +112,15 @@ def judge(predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray) -> Verdict:
 
     tests = "An exact binomial test and McNemar's test over trials"
     if unit != "trial":
-        tests = f"t-tests over {len(by_unit)} {unit}s"
+        tests = f"Sign-flip tests over {len(by_unit)} {unit}s"
     method = f"{tests}, at the {ALPHA:.0%} level. Chance is the share of the largest class."
+    if unit != "trial" and len(by_unit) < _FEWEST_UNITS:
+        method += f" So few {unit}s can hardly show anything: record {_FEWEST_UNITS} or more."
+    if leaky:
+        above, adds = (
+            f"Cannot be told: the split leaks. {answer.partition('. ')[2]}".strip()
+            for answer in (above, adds)
+        )
     if len(predictions) > correct.size:
         method += " Each trial counts once, by the vote of its windows and repeats."
     tested = predictions.assign(trial=trial_ids[predictions["row"]])

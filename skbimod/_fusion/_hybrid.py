@@ -146,6 +146,11 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         else:
             splits = make_splits(self.cv, trials, labels)
         for train, _ in splits:
+            if len(train) <= len(classes):
+                raise ValueError(
+                    f"{len(labels)} training trials of {len(classes)} classes are too few to weigh "
+                    "the modalities. Give at least three of each class."
+                )
             if len(unseen := np.setdiff1d(classes, labels[train])):
                 raise ValueError(
                     f"An inner fold has no training trial of class {listing(unseen)}. Pass a cv "

@@ -1,6 +1,8 @@
 """``pair_recordings``: two recordings in, paired trials out."""
 
 from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -165,6 +167,13 @@ def pair_recordings(
             "one of each for every run, in the same order."
         )
     n_runs = counts.pop()
+    for side, values in sources.items():
+        paths = [Path(value).resolve() for value in values if isinstance(value, str | PathLike)]
+        if repeats := [path for row, path in enumerate(paths) if path in paths[:row]]:
+            raise ValueError(
+                f"{repeats[0]} is given twice as {side}, so its trials would be tested "
+                "after being trained on. Give each run once."
+            )
     tables = {}
     for side, table in (("eeg", eeg_events), ("fnirs", fnirs_events)):
         if table is not None and side not in sources:

@@ -65,13 +65,15 @@ def describe(
     main = predictions[
         (predictions["classifier"] == classifier) & (predictions["protocol"] == protocol)
     ]
-    verdict = judge(main, X, y)
+    audit = LeakageAudit(findings[findings["protocol"] == protocol])
+    # Subjects on both sides narrow what a score speaks of; the other leaks can create it.
+    verdict = judge(main, X, y, leaky=bool(set(audit.kinds) - {"subject"}))
     warnings = [note for note in result.notes if note.startswith("Quick run")]
     if X.simulated:
         warnings.insert(
             0, "Simulated data: these scores test the method and say nothing of brains."
         )
-    if (audit := LeakageAudit(findings[findings["protocol"] == protocol])).leaky:
+    if audit.leaky:
         warnings.append(f"Mind the split. {audit}")
 
     label = "Simulated" if X.simulated else None

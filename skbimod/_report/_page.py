@@ -126,7 +126,7 @@ def _provenance(chapter: Chapter) -> Iterator[str]:
     findings, log = chapter.result.audit.findings, chapter.log
     yield _tag("h3", "Leakage audit")
     for protocol in chapter.result.scores["protocol"].unique():
-        audit = LeakageAudit(findings[findings["protocol"] == protocol])
+        audit = LeakageAudit(findings[findings["protocol"] == protocol], chapter.result.audit.timed)
         yield from (_tag("p", f"{protocol}: {line}") for line in str(audit).splitlines())
     yield _tag("h3", "Dropped and recovered trials and channels")
     routine = log["kind"].isin(["step", "clock"])

@@ -108,8 +108,12 @@ def _event_names(epochs: Any) -> np.ndarray:
 
 
 def _has_real_onsets(epochs: Any) -> bool:
-    """Tell event samples from the running numbers that ``EpochsArray`` fills in."""
-    return np.ptp(epochs.events[:, 0]) > len(epochs.drop_log)
+    """Tell event samples from the evenly spaced numbers that stand in for them in EpochsArray."""
+    samples = epochs.events[np.argsort(epochs.selection), 0]
+    steps = np.diff(samples) / np.diff(np.sort(epochs.selection)).clip(1)
+    return len(steps) > 0 and not (
+        (steps == steps[0]).all() and (isinstance(epochs, mne.EpochsArray) or steps[0] == 1)
+    )
 
 
 def _check_same_trials(eeg: Any, fnirs: Any, rows: dict[str, np.ndarray]) -> None:
@@ -163,6 +167,10 @@ def pair_epochs(eeg: Any, fnirs: Any) -> dict[str, Any]:
             log += [LogEntry("dropped trial", name, str(trial), why) for trial in lost]
 
     metadata = pd.DataFrame({"trial": trials, "label": _event_names(both[first])[rows[first]]})
+    if _has_real_onsets(timed := both[first]):
+        # Events count samples of the recording, whose rate MNE keeps when Epochs are resampled.
+        sfreq = getattr(timed, "_raw_sfreq", timed.info["sfreq"])
+        metadata["onset"] = timed.events[rows[first], 0] / sfreq
     for name, epochs in reversed(both.items()):
         if epochs.metadata is not None:
             for column, values in epochs.metadata.iloc[rows[name]].items():

@@ -71,10 +71,13 @@ def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
     if "block" in metadata and (known := metadata["block"].notna().to_numpy()).any():
         blocks = unit_ids(metadata, "block")
         return np.where(known, blocks, blocks.max() + 1 + trial_ids)
+    runs = recording_ids(metadata)
+    if runs.any() and (pd.Series(labels).groupby(runs).nunique() == 1).all():
+        return runs  # a recording for each class
     if "onset" not in metadata:
         return None
     firsts = np.unique(trial_ids, return_index=True)[1]
-    recordings = recording_ids(metadata)[firsts]
+    recordings = runs[firsts]
     order = np.lexsort((metadata["onset"].to_numpy()[firsts], recordings))
     # A synthetic trial sits at its source's onset: it joins that block, and is no sign of one.
     real = ~_synthetic(metadata)[firsts][order]

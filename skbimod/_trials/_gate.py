@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import mne
@@ -88,6 +89,8 @@ def check_labels(y: ArrayLike | None, n_trials: int) -> np.ndarray:
     if y is None:
         raise ValueError("This requires y to be passed, but the target y is None.")
     labels = column_or_1d(y, warn=True)
+    if labels.dtype == object and all(isinstance(label, Integral) for label in labels):
+        labels = np.array(labels.tolist())
     if len(labels) != n_trials:
         raise ValueError(f"X has {n_trials} trials but y has {len(labels)} labels.")
     check_classification_targets(labels)

@@ -1,5 +1,6 @@
 """Concatenation of signals and of their metadata."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -74,9 +75,32 @@ def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Si
     )
 
 
-def join_metadata(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Stack metadata, numbering the trials afresh if two parts use the same number."""
+def _warn_of_shared_runs(tables: Sequence[pd.DataFrame], sources: Sequence[int]) -> None:
+    """Warn if separate recordings claim the same stretch of the same run."""
+    joined = pd.concat(tables, keys=sources, names=["source"]).reset_index("source")
+    if "onset" not in joined:
+        return
+    runs = [name for name in ("subject", "session", "run") if name in joined]
+    spans = joined.groupby([*runs, "source"], dropna=False)["onset"].agg(["min", "max"])
+    for _, run in spans.groupby(runs, dropna=False) if runs else [(None, spans)]:
+        starts, stops = run.sort_values("min").to_numpy().T
+        if (starts[1:] <= stops[:-1]).any():
+            warnings.warn(
+                "Several parts have the same run and onsets, so splitters will take them for one "
+                "recording. Set X.metadata['run'], 'session' or 'subject' on each part first.",
+                stacklevel=4,
+            )
+            return
+
+
+def join_metadata(tables: Sequence[pd.DataFrame], parts: Sequence[Signals]) -> pd.DataFrame:
+    """Stack metadata, numbering the trials afresh if two parts use one number for two trials."""
     joined = pd.concat(tables, ignore_index=True)
+    sources = [id(part._buffer) for part in parts]
+    if len(set(sources)) > 1:
+        _warn_of_shared_runs(tables, sources)
+    elif "window" in joined:  # windows of one set of trials
+        return joined
     counts = [table["trial"].nunique() for table in tables]
     if joined["trial"].nunique() < sum(counts):
         offsets = np.cumsum([0, *counts[:-1]])
@@ -86,8 +110,8 @@ def join_metadata(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def with_unique_trials(table: pd.DataFrame) -> pd.DataFrame:
-    """Give trials new numbers if one number names trials of several recordings."""
-    columns = [name for name in ("subject", "session", "run", "trial") if name in table]
+    """Give trials new numbers if one number names trials of several runs or blocks."""
+    columns = [n for n in ("subject", "session", "task", "run", "block", "trial") if n in table]
     groups = table.groupby(columns, sort=False, dropna=False, observed=True)
     if groups.ngroups == table["trial"].nunique():
         return table

@@ -118,7 +118,7 @@ class PairedTrials:
             Head coordinates in metres. EEG names from the 10-5 system need none.
         metadata : pandas.DataFrame or dict, optional
             A row a trial: see :attr:`metadata`. If ``trial`` starts again in each subject,
-            session or run, it is kept as ``given_trial`` and the trials are numbered afresh.
+            run or block, it is kept as ``given_trial`` and the trials are numbered afresh.
 
         Returns
         -------
@@ -154,7 +154,7 @@ class PairedTrials:
         Returns
         -------
         PairedTrials
-            The trials, with their event names in ``metadata["label"]``.
+            The trials, with their event names and times in the metadata as ``label`` and ``onset``.
         """
         trials = cls(**pair_epochs(eeg, fnirs))
         if lost := [entry.item for entry in trials._log if entry.kind == "dropped trial"]:
@@ -202,7 +202,10 @@ class PairedTrials:
         }
         return cls(
             **signals,
-            metadata=join_metadata([part.metadata for part in parts]),
+            metadata=join_metadata(
+                [part.metadata for part in parts],
+                [part._signals[next(iter(signals))] for part in parts],
+            ),
             log=log,
             simulated=any(part.simulated for part in parts),
         )

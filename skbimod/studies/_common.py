@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from sklearn.pipeline import FeatureUnion
 
 from .. import Crop, Evaluation, LeakageWarning, PairedTrials, evaluate
-from .._trials import NAMES, Window, check_labels, check_trials
+from .._trials import NAMES, Window, block_ids, check_labels, check_trials
 
 PROTOCOLS = ("paper", "strict")
 QUICK_SUBJECTS = 3
+_SHORTEST_WINDOW = 0.2  # seconds
 Test = Callable[[pd.DataFrame], pd.DataFrame]
 
 
@@ -35,6 +36,11 @@ def features(modality: str, **steps: Any) -> FeatureUnion:
     """Put the features of the modalities in use side by side."""
     used = [(name, steps[name]) for name in used_by(modality)]
     return FeatureUnion(used, verbose_feature_names_out=False)
+
+
+def adapt(model: Any, params: Mapping[str, Any]) -> Any:
+    """Set those of the parameters that this modality's pipeline has."""
+    return model.set_params(**{name: params[name] for name in model.get_params() if name in params})
 
 
 def below_nyquist(bands: Mapping[str, Window], sfreq: float) -> dict[str, Window]:
@@ -61,8 +67,12 @@ def _fewest_groups(X: PairedTrials, y: np.ndarray, columns: list[str]) -> int:
 def strict_groups(X: PairedTrials, y: np.ndarray) -> list[str]:
     """Name the columns of a strict split: blocks, else three or more runs, else trials."""
     runs = [column for column in ("session", "run") if column in X.metadata]
-    if "block" in X.metadata and X.metadata["block"].notna().all():
-        return [*runs, "block"]
+    if "block" in X.metadata:
+        by = [*runs, "block"]
+        blocks = [X.metadata[column] for column in ("subject", *by) if column in X.metadata]
+        one_class = (pd.Series(y).groupby(blocks, observed=True).nunique() == 1).all()
+        if one_class or _fewest_groups(X, y, by) >= 3:
+            return by
     return runs if runs and _fewest_groups(X, y, runs) >= 3 else ["trial"]
 
 
@@ -97,6 +107,10 @@ class Run:
         self._trials = pd.Index(self.X.metadata["trial"])
         if not self._trials.is_unique:
             raise ValueError("X holds windows. Give whole trials; a study cuts its own windows.")
+        stated = self.X.metadata.get("block", pd.Series([None])).notna().all()
+        if not stated and (blocks := block_ids(self.X.metadata, self.y)) is not None:
+            self.X = self.X[:]
+            self.X.metadata["block"] = blocks
         self.parts: list[Evaluation] = []
         self.notes: list[str] = []
         if shrunk:
@@ -115,13 +129,35 @@ class Run:
         for name in self.X.modalities:
             signals, (start, stop) = getattr(self.X, name), pairing[f"{name}_window"]
             step = 1 / signals.sfreq
-            spans[name] = max(start, signals.tmin), min(stop, signals.times[-1] + step)
+            # From the last sample at or before the start, so that the whole span is covered.
+            first = signals.times[max(0, np.searchsorted(signals.times, start + 1e-9) - 1)]
+            spans[name] = first, min(stop, signals.times[-1] + step)
             if spans[name][0] >= start + step or spans[name][1] <= stop - step:
                 self.notes.append(
                     f"The paper's {NAMES[name]} trials span {start:g} to {stop:g} s; these give "
                     f"{spans[name][0]:.3g} to {spans[name][1]:.3g} s."
                 )
         self.X = Crop(**spans).fit_transform(self.X)
+
+    def within(self, modality: str, windows: Sequence[Window]) -> list[Window]:
+        """Cut windows down to the trials, and leave out those of which too little remains."""
+        if (signals := getattr(self.X, modality)) is None:
+            return list(windows)
+        step, kept = 1 / signals.sfreq, []
+        for start, stop in windows:
+            low = start if start > signals.tmin - 0.99 * step else signals.tmin
+            high = stop if stop < signals.times[-1] + 1.99 * step else signals.times[-1] + step
+            if high - low >= max(step, _SHORTEST_WINDOW):
+                kept.append((float(low), float(high)))
+        if kept != list(windows):
+            shown = ", ".join(f"{low:.3g} to {high:.3g} s" for low, high in kept) or "nothing"
+            wanted = ", ".join(f"{start:g} to {stop:g} s" for start, stop in windows)
+            self.notes.append(f"Of the {NAMES[modality]} from {wanted}, the trials hold {shown}.")
+        return kept
+
+    def baseline(self, modality: str, window: Window) -> Window | None:
+        """Give as much of a baseline as the trials hold, or None."""
+        return next(iter(self.within(modality, [window])), None)
 
     def tasks(self) -> Iterator[tuple[dict[str, Any], PairedTrials, np.ndarray]]:
         """Yield each task's description and trials, as the papers decode their tasks apart."""

@@ -170,15 +170,23 @@ def run(
     wanted, n_repeats = (5, 1) if quick else (10, n_repeats)
     if not quick and n_repeats != 1000:
         study.notes.append(f"The folds were drawn {n_repeats} times, not the paper's 1000.")
-    windows, labels = sliding_windows(study.X, study.y, length=1)
+    start = max(0, *(getattr(study.X, name).tmin for name in X.modalities))
+    windows, labels = sliding_windows(study.X, study.y, length=1, start=start)
+    changes: dict[str, Any] = {
+        f"features__{name}__baseline": study.baseline(name, (-1, 0)) for name in X.modalities
+    }
+    if X.eeg and changes["features__eeg__baseline"] is None:
+        changes["features__eeg__output"] = "log"
+        study.notes.append("Without a baseline there is no ERD, so log power stands in for it.")
+    if quick:
+        changes["net__max_steps"] = 500
     decoders = {
-        (modality, name): pipeline(modality, name, random_state=random_state)
+        (modality, name): _common.adapt(
+            pipeline(modality, name, random_state=random_state), changes
+        )
         for name in _CLASSIFIERS
         for modality in _common.modalities(X)
     }
-    for (_, name), model in decoders.items():
-        if quick and name == "DNN":
-            model.set_params(net__max_steps=500)
 
     for protocol in study.protocols:
         by = ["trial"] if protocol == "paper" else _common.strict_groups(study.X, study.y)

@@ -42,6 +42,7 @@ from ._common import PROTOCOLS, Run, add_tests, evaluate_as
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
 _BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "beta": (12, 28), "gamma": (28, 40)}
+_WINDOWS = ((0, 0.8), (0.6, 1.4), (1.2, 2.0))
 _SHRUNK = "3 by 2 folds, 2 candidates, 6 epochs at a rate of 0.01, and layers of 8 to 32"
 
 
@@ -133,7 +134,7 @@ def param_grid(modality: str = "hybrid") -> dict[str, list]:
         "fnirs": [(0.1, 0.5), (0.2, 0.6), (0.3, 0.7), (0.4, 0.8)],
     }
     grid: dict[str, list] = {f"filter__{name}": bands[name] for name in _common.used_by(modality)}
-    grid["crop__eeg"] = [(0, 0.8), (0.6, 1.4), (1.2, 2.0)]
+    grid["crop__eeg"] = list(_WINDOWS)
     grid["net__activation"] = ["elu", "leaky_relu"]
     return grid | ({"net__deep": [False, True]} if modality == "hybrid" else {})
 
@@ -187,13 +188,29 @@ def search(
     return _search(model, param_grid(modality), kind, cv, random_state)
 
 
-def _shrink(model: Pipeline, modality: str) -> tuple[Pipeline, list[dict[str, list]]]:
+def _fit_to_trials(study: Run) -> tuple[list, dict[str, Any]]:
+    """Give the windows that the trials hold, and the baselines and fNIRS delay that fit them."""
+    present = [getattr(study.X, name) for name in study.X.modalities]
+    stops = [signals.times[-1] + 1 / signals.sfreq for signals in present]
+    start, stop = max(signals.tmin for signals in present), min(stops)
+    windows = [(a, b) for a, b in _WINDOWS if a > start - 1e-3 and b < stop + 1e-3]
+    windows = windows or [(max(start, 0), min(max(start, 0) + 0.8, stop))]
+    delay = max(0, min(1.5, round(stops[-1] - windows[-1][1], 3))) if study.X.fnirs else 1.5
+    if (windows, delay) != (list(_WINDOWS), 1.5):
+        study.notes.append(
+            f"The trials allow {len(windows)} windows, and an fNIRS delay of {delay:g} s."
+        )
+    baselines = {f"baseline__{name}": study.baseline(name, (-0.5, 0)) for name in ("eeg", "fnirs")}
+    return windows, {**baselines, "crop__eeg": windows[0], "crop__fnirs_delay": delay}
+
+
+def _shrink(model: Pipeline, grid: dict[str, list]) -> tuple[Pipeline, list[dict[str, list]]]:
     """Make the network small, and keep two candidates that differ in every parameter."""
-    model.set_params(net__max_epochs=6, net__lr=0.01, net__n_filters=8)
-    if modality == "hybrid":
-        model.set_params(net__n_deep_filters=8, net__dense_size=32, net__gru_size=32)
-    grid = param_grid(modality)
-    return model, [{name: [values[place]] for name, values in grid.items()} for place in (0, 1)]
+    small = {"max_epochs": 6, "lr": 0.01, "n_filters": 8, "n_deep_filters": 8}
+    _common.adapt(model["net"], small | {"dense_size": 32, "gru_size": 32})
+    return model, [
+        {name: [values[:2][place]] for name, values in grid.items()} for place in (0, -1)
+    ]
 
 
 def _add_statistics(result: Evaluation) -> Evaluation:
@@ -281,10 +298,12 @@ def run(
     sfreq = min(250, X.eeg.sfreq) if X.eeg else 250
     if sfreq != 250:
         study.notes.append(f"The networks read both signals at the EEG's {sfreq:g} Hz, not at 250.")
+    windows, changes = _fit_to_trials(study)
     models = {}
     for modality in _common.modalities(X):
-        model = pipeline(modality, sfreq=sfreq, random_state=random_state)
-        models[modality] = _shrink(model, modality) if quick else (model, param_grid(modality))
+        model = pipeline(modality, sfreq=sfreq, random_state=random_state).set_params(**changes)
+        grid = param_grid(modality) | {"crop__eeg": windows}
+        models[modality] = _shrink(model, grid) if quick else (model, grid)
 
     plan, n_fits = [], 0
     for labels, X_task, y_task in study.tasks():

@@ -182,13 +182,19 @@ def run(
 
     metadata = trials.metadata
     nesting = [name for name in ("subject", "session", "run", "block") if name in metadata]
-    by = nesting if strict_by == "trial" and "block" in metadata else [strict_by]
+    blocked = _common.strict_groups(trials, study.y)[-1] == "block"
+    by = nesting if strict_by == "trial" and blocked else [strict_by]
     n_splits = min(5, len(metadata.drop_duplicates(by))) if set(by) <= set(metadata) else 5
     grouped = GroupedKFold(max(2, n_splits), by, shuffle=True, random_state=random_state)
     held_out = metadata["trial"].iloc[next(grouped.split(trials, study.y))[1]]
     main, rng = next(iter(decoders)), np.random.default_rng(random_state)
+    times = [getattr(trials, name).times for name in trials.modalities]
+    start, stop = max(0, *(t[0] for t in times)), min(t[-1] + 1 / _SFREQ for t in times)
     for length in clip_lengths:
-        clips, labels = sliding_windows(trials, study.y, length / _SFREQ)
+        if length / _SFREQ > stop - start and length != clip_lengths[0]:
+            study.notes.append(f"The trials are too short for clips of {length} samples.")
+            continue
+        clips, labels = sliding_windows(trials, study.y, length / _SFREQ, start=start)
         longer = {(main[0], f"RCNN, {length} samples"): decoders[main]}
         shuffled = ShuffleSplit(1, train_size=0.8, test_size=0.1, random_state=random_state)
         tested = clips.metadata["trial"].isin(held_out).to_numpy()

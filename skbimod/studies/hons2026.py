@@ -33,6 +33,7 @@ from ._hons2026_analysis import add_statistics, draw, selected_features
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
 _BANDS = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, 70.0)}
+_WINDOWS = ((0, 1), (1, 3), (3, 5))
 _QUICK_GRID: dict[str, list] = {"select__k": [20, 70], "net__alpha": [1e-4, 1.0]}
 _SHRUNK = "a grid of 2 k by 2 alpha, 2 inner folds, 50 epochs and a sweep over 4 values of k"
 
@@ -85,7 +86,7 @@ def pipeline(
     >>> list(hons2026.pipeline().named_steps)
     ['features', 'impute', 'scale', 'select', 'net']
     """
-    means = FNIRSWindowMean([(0, 1), (1, 3), (3, 5)], baseline=(-1, 0))
+    means = FNIRSWindowMean(list(_WINDOWS), baseline=(-1, 0))
     features = _common.features(
         modality,
         eeg=EEGBandPower(dict(bands or _BANDS), output="power"),
@@ -287,9 +288,14 @@ def run(
     if bands != _BANDS:
         study.notes.append(f"The EEG's rate limits the bands to {bands} Hz.")
 
+    changes: dict[str, Any] = {
+        "features__fnirs__windows": study.within("fnirs", _WINDOWS) or None,
+        "features__fnirs__baseline": study.baseline("fnirs", (-1, 0)),
+    } | ({"net__max_epochs": 50} if quick else {})
+
     def model(modality: str, **variant: Any) -> Pipeline:
         built = pipeline(modality, bands=bands, random_state=random_state, **variant)
-        return built.set_params(net__max_epochs=50) if quick else built
+        return _common.adapt(built, changes)
 
     grid, sweep = (_QUICK_GRID, (1, 10, 40, 100)) if quick else (param_grid(), range(1, 101))
     for labels, X_task, y_task in study.tasks():

@@ -61,6 +61,23 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
     _, out, _ = skbimod("predict", tmp_path / "model.npz", *new[:2], "--out", tmp_path / "eeg")
     assert "decoded from EEG." in out
 
+    raw = mne.io.read_raw(eeg[2], verbose="error")
+    raw.info["bads"] = raw.ch_names[:1]
+    raw.save(tmp_path / "bad_eeg.fif", verbose="error")
+    _, out, errors = skbimod("predict", tmp_path, "--eeg", tmp_path / "bad_eeg.fif", *new[2:])
+    assert "decoded from fNIRS." in out
+    assert f"Bad here: {raw.ch_names[0]}" in errors
+    assert "holds the results" in skbimod("predict", tmp_path, *new[:2], "--out", tmp_path)[2]
+
+
+def test_a_leak_that_no_split_avoids_gets_no_answer(skbimod, recordings, tmp_path):
+    raw = mne.io.read_raw(recordings[0][0], verbose="error")
+    raw.set_annotations(mne.Annotations(6 * np.arange(1, 25), 0, np.repeat(["T1", "T2"], 12)))
+    raw.save(tmp_path / "blocks_eeg.fif", verbose="error")
+    command = ["decode", *EVENTS, "--out", tmp_path, "--eeg", tmp_path / "blocks_eeg.fif"]
+    assert "Above chance?      Cannot be told: the split leaks." in skbimod(*command)[1]
+    assert "is given twice" in skbimod(*command, command[-1])[2]
+
 
 def test_labels_and_file_names_stay_text(skbimod, recordings, tmp_path):
     odd = shutil.copy(recordings[1][0], tmp_path / "<b>&run.snirf")

@@ -106,3 +106,12 @@ def test_the_permutation_test_finds_an_effect_and_refuses_mixed_groups(make_tria
     assert grouped_permutation_test(model, *make_trials(), n_permutations=19).p == 0.05
     with pytest.raises(ValueError, match="mix classes"):
         grouped_permutation_test(model, *make_trials(), by="run")
+
+
+def test_copies_and_single_class_runs_are_seen_without_onsets(make_trials):
+    X, y = make_trials()
+    X.metadata = X.metadata.drop(columns="onset")
+    assert "go unseen" in repr(audit_leakage(X, y, SHUFFLED))
+    twice = PairedTrials.concatenate([X, X])
+    assert audit_leakage(twice, np.r_[y, y], SHUFFLED).kinds == ["duplicate"]
+    assert audit_leakage(X, X.metadata["run"], SHUFFLED).kinds == ["block"]

@@ -64,3 +64,14 @@ def test_a_users_code_counts_with_what_it_refers_to():
 
     assert define(1) == define(1)
     assert len({define(1), define(2), define(1, "x + GAIN")}) == 3
+
+
+def test_a_module_that_the_users_code_calls_counts_too(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "lab_outer.py").write_text("import lab_inner")
+    (tmp_path / "lab_inner.py").write_text("GAIN = 1")
+    function = eval("lambda x: x * lab.lab_inner.GAIN", {"lab": __import__("lab_outer")})
+    before = fingerprint(function)
+    assert fingerprint(function) == before
+    (tmp_path / "lab_inner.py").write_text("GAIN = 2")
+    assert fingerprint(function) != before

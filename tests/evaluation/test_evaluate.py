@@ -139,3 +139,9 @@ def test_collect_and_the_count_of_fits(make_trials, capsys):
     result = evaluate(make_search(), *make_trials(), cv=BY_RUN, collect=collect)
     assert result.tables["runs"]["run"].tolist() == [1, 2, 3]
     assert f"{3 * (8 * 2 + 1)} fits" in capsys.readouterr().err
+
+
+def test_groups_alone_decide_the_split(make_trials):
+    groups = np.arange(36) % 4
+    held_out = evaluate(LDA, *make_trials(), groups=groups, progress=False).predictions
+    assert_array_equal(held_out["fold"], groups[held_out["row"]])

@@ -42,3 +42,10 @@ def test_blocks_and_subjects_are_the_observations_where_there_are_some():
     answer = verdict(np.arange(120) % 2, {"eeg": [], "hybrid": range(0, 120, 3)}, subject=blocks)
     assert answer.fnirs_adds.startswith("No, it does harm")
     assert "6 subjects" in answer.method
+
+
+def test_more_errors_never_give_a_better_verdict():
+    blocks = np.arange(60) // 15
+    perfect, flawed = (verdict(blocks % 2, {"eeg": w}, block=blocks) for w in ([], [0]))
+    assert perfect.table["p"].item() == flawed.table["p"].item() == 1 / 16
+    assert "So few blocks" in perfect.method

@@ -79,6 +79,8 @@ class Lab:
             for tag, value in {"Time": time_unit, "Length": length_unit}.items():
                 nirs[f"metaDataTags/{tag}Unit"] = value
             nirs["metaDataTags/SubjectID"] = "01"
+            nirs["metaDataTags/MeasurementDate"] = "2020-01-02"
+            nirs["metaDataTags/MeasurementTime"] = "03:04:05Z"
             nirs["probe/wavelengths"] = np.array(wavelengths, dtype=float)
             sources = np.array([[-2, 0, 3], [2, 1, 2.5]]) * distance
             for optode, shift in {"source": 0, "detector": distance}.items():

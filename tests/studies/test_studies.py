@@ -8,6 +8,7 @@ from sklearn.pipeline import make_union
 from sklearn.preprocessing import StandardScaler
 
 from skbimod import (
+    Crop,
     DenseClassifier,
     EEGBandPower,
     FNIRSWindowMean,
@@ -146,3 +147,16 @@ def test_each_study_runs_on_real_signals(name, data_dir):
     assert set(result.scores["protocol"]) == {"paper", "strict"}
     assert "strict" not in set(result.audit.findings["protocol"])
     assert study.figures(result, X)
+
+
+@pytest.mark.parametrize("name", studies.__all__)
+def test_each_study_adapts_to_short_trials_and_finds_unstated_blocks(name, make_trials):
+    X, y = make_trials()
+    blocked = np.argsort(y, kind="stable").reshape(6, 6)[[0, 3, 1, 4, 2, 5]].ravel()
+    X, y = Crop(eeg=(0, 1.5), fnirs=(0, 2.5)).fit_transform(X[blocked]), y[blocked]
+    X.metadata = {"onset": 10.0 * np.arange(36)}
+    more = {"max_frames": 320} if name == "ghonchi2020" else {}
+    result = getattr(studies, name).run(X, y, protocols=["strict"], **QUICK, **more)
+    assert not result.audit.leaky
+    assert any("these give 0 to 1.5 s" in note for note in result.notes)
+    assert "block" not in X.metadata

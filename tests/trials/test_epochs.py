@@ -65,3 +65,14 @@ def test_round_trip_through_mne(make_trials):
 def test_swapped_arguments_are_named():
     with pytest.raises(ValueError, match="no good EEG channel"):
         PairedTrials.from_epochs(epochs("hbo", 10), epochs("eeg", 100))
+
+
+def test_onsets_survive_resampling():
+    resampled = epochs("eeg", 100).resample(20, verbose="error")
+    assert_allclose(PairedTrials.from_epochs(resampled).metadata["onset"], ONSETS)
+    assert (
+        "onset"
+        not in PairedTrials.from_epochs(
+            mne.EpochsArray(resampled.get_data(), resampled.info)
+        ).metadata
+    )

@@ -149,3 +149,20 @@ def test_metadata_is_a_copy():
     X = PairedTrials.from_arrays(ZEROS, eeg_sfreq=10, metadata=table)
     X.metadata["run"] = 0
     assert table.to_dict("list") == {"run": [1, 2, 3]}
+
+
+def test_trial_numbers_that_start_again_name_different_trials():
+    X = PairedTrials.from_arrays(
+        ZEROS, eeg_sfreq=10, metadata={"block": [1, 1, 2], "trial": [1, 2, 1]}
+    )
+    assert X.metadata["trial"].is_unique
+    assert X.metadata["given_trial"].tolist() == [1, 2, 1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_two_recordings_under_one_run_number_are_named(make_trials):
+    (a, _), (b, _) = make_trials(), make_trials(seed=1)
+    with pytest.warns(UserWarning, match="same run and onsets"):
+        PairedTrials.concatenate([a, b])
+    b.metadata["run"] += 3
+    assert PairedTrials.concatenate([a, b]).metadata["run"].nunique() == 6

@@ -46,3 +46,9 @@ def test_blocks_are_found_in_block_designs_only():
     assert find_blocks(blocked, np.arange(60) // 20).max() == 5  # a block ends with its run
     rng = np.random.default_rng(0)
     assert sum(find_blocks(rng.permutation(blocked), one_run) is not None for _ in range(500)) <= 3
+
+
+def test_windows_of_one_set_keep_their_trials_when_joined_again(make_trials):
+    windows, _ = sliding_windows(*make_trials(), 1)
+    joined = PairedTrials.concatenate([windows[::2], windows[1::2]])
+    assert joined.metadata["trial"].tolist() == list(range(36)) * 2
