@@ -40,13 +40,13 @@ def _resident() -> int:
     return sum(part.memory_info().rss for part in [process, *process.children(recursive=True)])
 
 
-def peak_memory(function: Callable[[], Any]) -> tuple[Any, float]:
+def peak_memory(function: Callable[[], Any], interval: float = 0.01) -> tuple[Any, float]:
     """Call ``function``; give its result and how far resident memory rose, in megabytes."""
     gc.collect()
     samples, done = [_resident()], threading.Event()
 
     def watch() -> None:
-        while not done.wait(0.01):
+        while not done.wait(interval):
             samples.append(_resident())
 
     watcher = threading.Thread(target=watch)
@@ -89,11 +89,12 @@ def allocated_megabytes(function: Callable[[], Any]) -> float:
 def compare(case: Case) -> dict[str, str]:
     """Give one row of the table: median times over alternating runs."""
     sides = (case.ours, case.baseline)
+    interval = 0.01 if case.warm_up else 1  # watching closely would slow a run that is timed
     with threadpool_limits(1):
         start = time.perf_counter()
-        ours, our_memory = peak_memory(case.ours)
+        ours, our_memory = peak_memory(case.ours, interval)
         middle = time.perf_counter()
-        theirs, their_memory = peak_memory(case.baseline)
+        theirs, their_memory = peak_memory(case.baseline, interval)
         # Slow cases run once, and are timed in the pass that measures memory.
         rounds = [] if case.warm_up else [[middle - start, time.perf_counter() - middle]]
         rounds += [[seconds(side) for side in sides] for _ in range(case.repeats - len(rounds))]

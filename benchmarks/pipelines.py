@@ -98,20 +98,23 @@ def hons_search() -> Case:
     )
 
 
-def two_workers() -> Case:
-    """Compare one subject's strict nested search. Starting the workers is timed too."""
+def two_workers(*, started: bool) -> Case:
+    """Compare one subject's strict nested search, with or without the workers' start-up."""
     X, y = simulate_trials("hons2026", random_state=0)
     search = hons2026.search(cv=GroupedKFold(3, by="block"))
 
+    cv = GroupedKFold(4, by="block")
+    if started:  # as they are from a study's second stage on
+        evaluate(search.estimator, X, y, cv=cv, n_jobs=2, progress=False)
+
     def run(n_jobs: int) -> Any:
-        cv = GroupedKFold(4, by="block")
         result = evaluate(search, X, y, cv=cv, n_jobs=n_jobs, progress=False)
         if n_jobs > 1:
             get_reusable_executor(reuse=True).shutdown()
         return result.tables["search"]
 
     return Case(
-        "Hons nested search, two workers",
+        f"Hons nested search, two workers, {'already running' if started else 'with start-up'}",
         "one worker",
         partial(run, 2),
         partial(run, 1),
@@ -126,5 +129,6 @@ CASES = {
     "band-power": band_power,
     "mutual-information": mutual_information,
     "hons-search": hons_search,
-    "two-workers": two_workers,
+    "two-workers": partial(two_workers, started=False),
+    "two-workers-started": partial(two_workers, started=True),
 }

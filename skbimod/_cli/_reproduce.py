@@ -73,10 +73,11 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter:
     if given(arguments, option):
         options[parameter] = getattr(arguments, option)
     result = study.run(X, y, **options, **how)
-    parameters = {"data": arguments.data or "simulated", **options, "pipeline": study.pipeline()}
+    parameters = {"data": arguments.data or "simulated", **options}
+    parameters["pipeline, before the changes in the notes"] = study.pipeline()
     figures = {"The study's figures": lambda: study.figures(result, X)}
     chapter = describe(name, result, X, y, parameters, figures)
-    chapter.result = result.assign(study=name)
+    chapter.result, chapter.log = result.assign(study=name), chapter.log.assign(study=name)
     print_chapter(chapter)
     return chapter
 

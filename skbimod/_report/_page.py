@@ -49,7 +49,7 @@ def _cell(value: Any) -> Any:
 
 
 def _table(table: pd.DataFrame) -> str:
-    table = table.dropna(axis=1, how="all")
+    table = table.dropna(axis=1, how="all").drop(columns="study", errors="ignore")
     head = "".join(_tag("th", name) for name in table)
     rows = "".join(
         f"<tr>{''.join(_tag('td', _cell(value)) for value in row)}</tr>"
