@@ -42,7 +42,8 @@ def _reference_picks(raw: Any, reference: str | tuple[str, ...] | None) -> list[
     return []
 
 
-def _drop_unusable(work: Work, references: list[int]) -> None:
+def _drop_unusable(work: Work, references: list[int]) -> str:
+    """Leave out bad channels, and say what the invalid samples that remain are."""
     raw, listed = work.raw, work.settings.eeg_bads
     found = _find(raw, listed)
     if missing := [name for name, pick in zip(listed, found, strict=True) if pick is None]:
@@ -51,13 +52,15 @@ def _drop_unusable(work: Work, references: list[int]) -> None:
     marked = {*found, *_find(raw, raw.info["bads"])}
     rows = [row for row, pick in enumerate(work.picks) if pick in marked]
     work.drop(dict.fromkeys(rows, "marked bad"), "bad channel")
+    invalid = work.blank_stuck(_INVALID)
     # The electrode that a recording was referenced to is stored as zeros, and is not broken.
     reasons = {
         row: reason
-        for row, reason in work.unusable(_INVALID).items()
+        for row, reason in work.unusable(invalid).items()
         if work.picks[row] not in references or work.data[row].any()
     }
     work.drop(reasons, "bad channel")
+    return invalid
 
 
 def _drop_noisy(work: Work, eeg: list[int], limit: float) -> None:
@@ -105,11 +108,11 @@ def clean_eeg(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntr
     def rows(kind: str) -> list[int]:
         return [row for row, pick in enumerate(work.picks) if kinds[pick] == kind]
 
-    _drop_unusable(work, references)
+    invalid = _drop_unusable(work, references)
     require_channels(raw, "eeg", bool(rows("eeg")))
     if preprocessing.eeg_noise_ratio:
         _drop_noisy(work, rows("eeg"), preprocessing.eeg_noise_ratio)
-    work.bridge(_INVALID)
+    work.bridge(invalid)
     band_pass(work)
     notch(work)
     if preprocessing.eeg_reference:

@@ -1,5 +1,6 @@
 """From light intensity, optical density or haemoglobin to cleaned haemoglobin."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from ._work import Work, require_channels, start_work
 
 _HAEMOGLOBIN = {"hbo", "hbr"}
 _INTENSITY = {"fnirs_cw_amplitude"}
+_CHROMOPHORE = re.compile(r"hbo2?|hbr|o2hb|hhb|(de)?oxy(-?hb)?", re.IGNORECASE)
 _PULSE_BAND = (0.7, 1.5)
 _PULSE_TRANSITION = 0.3
 # Files round positions, so a pair meant to be 15 mm apart may be a little more.
@@ -51,12 +53,19 @@ def _colours(work: Work) -> np.ndarray:
     return np.array(colours)
 
 
+def _pair_name(name: str, kind: str) -> str:
+    """Give a channel's name without its wavelength or chromophore."""
+    if kind in _HAEMOGLOBIN:
+        return _CHROMOPHORE.sub("", name).strip(" _-") or name
+    return name.rpartition(" ")[0] or name
+
+
 def _pairs(work: Work) -> dict[str, list[int]]:
     """Give the rows of each source-detector pair, by rising wavelength."""
     names, colours = work.names, _colours(work)
     pairs: dict[str, list[int]] = {}
-    for row, name in enumerate(names):
-        pairs.setdefault(name.rpartition(" ")[0] or name, []).append(row)
+    for row, kind in enumerate(work.raw.get_channel_types(work.picks)):
+        pairs.setdefault(_pair_name(names[row], kind), []).append(row)
     return {pair: sorted(rows, key=lambda row: colours[row]) for pair, rows in pairs.items()}
 
 
@@ -72,13 +81,15 @@ def _drop_pairs(work: Work, reasons: Mapping[int, str]) -> None:
 
 def _drop_marked(work: Work) -> None:
     listed = work.settings.fnirs_bads
-    known = {name.rpartition(" ")[0] or name for name in work.raw.ch_names}
+    names = work.raw.ch_names
+    known = {*names, *map(_pair_name, names, work.raw.get_channel_types())}
     if missing := [name for name in listed if not {name, name.rpartition(" ")[0]} & known]:
         cause = f"there is no pair {listing(missing)} among {listing(_pairs(work))}"
         work.cannot("fnirs_bads", cause, "Those names were ignored")
     marked = {*listed, *(name.rpartition(" ")[0] for name in listed)}
     rows = [row for pair, rows in _pairs(work).items() if pair in marked for row in rows]
-    rows += [row for row, name in enumerate(work.names) if name in work.raw.info["bads"]]
+    named = {*listed, *work.raw.info["bads"]}
+    rows += [row for row, name in enumerate(work.names) if name in named]
     _drop_pairs(work, dict.fromkeys(rows, "marked bad"))
 
 
@@ -184,6 +195,7 @@ def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEn
     invalid = "NaN, zero or negative" if is_intensity else "NaN or infinite"
     if is_intensity:
         work.data[work.data <= 0] = np.nan
+    invalid = work.blank_stuck(invalid)
     reasons = work.unusable(invalid) | (_unconvertible(work) if is_light else {})
     _drop_pairs(work, reasons)
     work.bridge(invalid)

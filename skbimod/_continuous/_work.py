@@ -13,6 +13,15 @@ from ._settings import Preprocessing
 # An invalid sample costs the trial around it, so damage is counted in spans of about a trial.
 _TRIAL_SECONDS = 10.0
 _MAX_DAMAGE = 0.1
+# No live sensor holds one value for this long, and for this many samples.
+_STUCK_SECONDS, _STUCK_SAMPLES = 5.0, 20
+# A made-up signal without noise rests between its pulses, but never varies for this long.
+_LIVE_SECONDS = 30.0
+
+
+def _spans(mask: np.ndarray) -> np.ndarray:
+    """Give the first and one-past-last index of each true stretch, shape (n_spans, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
 class Work:
@@ -65,6 +74,23 @@ class Work:
             self.data[target] = self.data[row]
         self.data, self.picks = self.data[: len(rows)], self.picks[rows]
 
+    def blank_stuck(self, invalid: str) -> str:
+        """Set NaN where a live row holds one value, and add that to the words for invalid."""
+        shortest, found = max(_STUCK_SECONDS * self.sfreq, _STUCK_SAMPLES), False
+        for values in self.data:
+            held = (values[1:] == values[:-1]) & np.isfinite(values[1:])
+            spans = _spans(held)
+            spans = spans[spans[:, 1] - spans[:, 0] >= shortest]
+            between = np.concatenate([[0], spans.ravel(), [len(held)]]).reshape(-1, 2)
+            if len(spans) and any(
+                stop - start >= _LIVE_SECONDS * self.sfreq and held[start:stop].mean() < 0.9
+                for start, stop in between
+            ):
+                found = True
+                for start, stop in spans:
+                    values[start : stop + 1] = np.nan
+        return f"flat, {invalid}" if found else invalid
+
     def unusable(self, invalid: str) -> dict[int, str]:
         """Find the rows that are flat, or NaN so often that bridging would cost many trials."""
         gaps = ~np.isfinite(self.data)
@@ -96,7 +122,7 @@ class Work:
                 self._invalid |= gaps
                 names.append(name)
         if names:
-            starts = [f"{start / self.sfreq:.1f}" for start, _ in self._invalid_spans()]
+            starts = [f"{start / self.sfreq:.1f}" for start, _ in _spans(self._invalid)]
             self.warn(
                 "bad span",
                 f"The {NAMES[self.modality]} is {invalid} at {listing(starts)} s "
@@ -132,16 +158,13 @@ class Work:
             if not (names and text.lower().startswith("bad"))
             or any(name in kept or name.rpartition(" ")[0] in kept for name in names)
         ]
-        spans = self._invalid_spans() / self.sfreq
+        spans = _spans(self._invalid) / self.sfreq
         cleaned.annotations.append(
             [*old.onset[rows], *(spans[:, 0] + raw.first_time)],
             [*old.duration[rows], *(spans[:, 1] - spans[:, 0])],
             [*old.description[rows], *["BAD_invalid"] * len(spans)],
         )
         return cleaned, self.log
-
-    def _invalid_spans(self) -> np.ndarray:
-        return np.flatnonzero(np.diff(self._invalid, prepend=False, append=False)).reshape(-1, 2)
 
     def _annotated(self, prefix: str) -> np.ndarray:
         """Give the first and one-past-last sample of annotations, shape (n_spans, 2)."""

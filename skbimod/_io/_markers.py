@@ -94,15 +94,18 @@ def _pulses(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts[real], codes[real]
 
 
-def read_markers(raw: Any) -> pd.DataFrame:
-    """Gather annotations and stim pulses as ``onset``, from the first sample, and ``marker``."""
+def read_markers(raw: Any, warn: Callable[[str], None] | None = None) -> pd.DataFrame:
+    """Gather annotations and stim pulses as ``onset``, from the first sample, and ``marker``.
+
+    A code that both hold is taken from the annotations; ``warn`` hears if that loses pulses.
+    """
     notes = raw.annotations
     rows = [
         (onset - raw.first_time, str(name))
         for onset, name in zip(notes.onset, notes.description, strict=True)
         if not is_bad(str(name))
     ]
-    annotated = {marker_key(name) for _, name in rows}
+    annotated = Counter(marker_key(name) for _, name in rows)
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     channels = [name for name, kind in kinds if kind == "stim"]
     channels = [name for name in _SUMMARY_CHANNELS if name in channels][:1] or channels
@@ -119,6 +122,12 @@ def read_markers(raw: Any) -> pd.DataFrame:
             for start, code in zip(starts, codes, strict=True)
             if str(code) not in annotated
         ]
+        for code, count in Counter(map(str, codes)).items():
+            if warn and 0 < annotated[code] < count:
+                warn(
+                    f"the marker {code} is read from {annotated[code]} annotation(s), although "
+                    f"{channel} has {count} such pulses; to use those, delete the annotations"
+                )
     table = pd.DataFrame(rows, columns=["onset", "marker"]).astype({"onset": float})
     return table.sort_values("onset", kind="stable", ignore_index=True)
 

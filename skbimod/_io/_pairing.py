@@ -11,7 +11,15 @@ from .._continuous import Preprocessing, clean_eeg, clean_fnirs
 from .._trials import NAMES, LogEntry, PairedTrials, Signals, Window, listing
 from ._assemble import count_reasons, describe_trials, join_runs
 from ._cut import Grid, cut_trials, find_faults
-from ._markers import EventMap, count_markers, label_markers, lookalikes, read_markers, spellings
+from ._markers import (
+    EventMap,
+    count_markers,
+    is_bad,
+    label_markers,
+    lookalikes,
+    read_markers,
+    spellings,
+)
 from ._read import check_units, standard_names
 from ._recording import ReadOptions, Recording
 from ._run import Run
@@ -54,7 +62,10 @@ class Pairing:
 
     def _markers(self, run: Run, side: str, recording: Recording) -> pd.DataFrame:
         if run.tables.get(side) is None:
-            return read_markers(recording.raw)
+            return read_markers(
+                recording.raw,
+                lambda detail: run.log.append(LogEntry("warning", side, "markers", detail)),
+            )
         wanted = [marker for group in self.events[side].values() for marker in group]
         table = read_events(run.tables[side], wanted)
         untimed = table["onset"].isna()
@@ -92,9 +103,17 @@ class Pairing:
             fix = "Use one of these." if names else f"Give them in {side}_events."
             if not names and len(runs[0].sources) == 2:
                 fix = f"Give them in {side}_events, or give offset, the fNIRS time at EEG time 0."
+            if any(map(is_bad, unknown)):
+                fix = "A name that starts with 'bad' or 'edge' marks unusable data: rename it."
+            doubts = dict.fromkeys(
+                f" Also, {entry.detail}."
+                for run in runs
+                for entry in run.log
+                if entry[:3] == ("warning", side, "markers")
+            )
             raise ValueError(
                 f"The {NAMES[side]} has no marker {listing(map(repr, unknown))}. Its markers, "
-                f"with counts, are: {count_markers(names)}. {fix}"
+                f"with counts, are: {count_markers(names)}. {fix}{''.join(doubts)}"
             )
 
     def _schedule(self, run: Run) -> pd.DataFrame:

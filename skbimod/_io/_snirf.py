@@ -61,15 +61,16 @@ def _kind(channel: dict[str, Any]) -> str | None:
     return "fnirs_cw_amplitude" if channel["dataType"] == _INTENSITY else None
 
 
-def _positions(probe: Any, optode: str, numbers: np.ndarray) -> np.ndarray:
-    for name in (f"{optode}Pos3D", f"{optode}Pos2D"):
-        if name in probe and probe[name].size and np.any(probe[name][()]):
-            return np.atleast_2d(probe[name][()])[numbers - 1]
-    return (
-        np.zeros((len(numbers), 3))
-        if f"{optode}Pos2D" in probe
-        else np.full((len(numbers), 3), np.nan)
-    )
+def _positions(probe: Any, pairs: np.ndarray) -> list[np.ndarray]:
+    """Give each channel's source and detector, both in 3-D or both in 2-D; NaN if unknown."""
+    for layout in ("Pos3D", "Pos2D"):
+        names = f"source{layout}", f"detector{layout}"
+        if all(name in probe and probe[name].size for name in names):
+            ends = [np.atleast_2d(probe[name][()]) for name in names]
+            # Zeros stand for unknown positions, but a lone optode may be the origin.
+            if any(map(np.any, ends)) and all(end.any() or len(end) == 1 for end in ends):
+                return [end[numbers - 1] for end, numbers in zip(ends, pairs.T, strict=True)]
+    return [np.full((len(pairs), 3), np.nan)] * 2
 
 
 def _markers(nirs: Any, seconds: float, stamps: np.ndarray) -> list[tuple[float, float, str]]:
@@ -113,13 +114,8 @@ def _read(path: Path, nirs: Any, block: Any) -> Recording:
     ]
     unit = ascii_unit(str(_scalar(tags, "LengthUnit"))).lower()
     unit = unit if unit in METRES else "mm"
-    info = fnirs_info(
-        pairs.tolist(),
-        contents,
-        kinds,
-        _positions(probe, "source", pairs[:, 0]) * METRES[unit],
-        _positions(probe, "detector", pairs[:, 1]) * METRES[unit],
-    )
+    sources, detectors = (end * METRES[unit] for end in _positions(probe, pairs))
+    info = fnirs_info(pairs.tolist(), contents, kinds, sources, detectors)
     data = np.asarray(series[()], dtype=float)
     if "dataOffset" in block:
         data += np.ravel(block["dataOffset"][()])

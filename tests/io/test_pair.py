@@ -317,3 +317,53 @@ def test_bad_recordings_are_named(lab):
             pair(lab, eeg, fnirs)
     with pytest.raises(TypeError, match="from_arrays"):
         pair(lab, np.zeros((2, 9)), None)
+
+
+@pytest.mark.parametrize("side", ["eeg", "fnirs"])
+def test_a_device_that_freezes_costs_the_trials_of_that_span(lab, side):
+    raws = {"eeg": lab.eeg(), "fnirs": lab.fnirs(offset=0)}
+    sfreq = round(raws[side].info["sfreq"])
+    raws[side][:, 60 * sfreq : 70 * sfreq] = 1e-7
+    with pytest.warns(UserWarning, match=r"is flat, NaN or infinite at 60\.0 s"):
+        X, _ = pair(lab, **raws)
+    assert X.metadata["onset"].tolist() == [onset for onset in lab.onsets if onset != 63]
+    assert_on_time(lab, X)
+
+
+def test_a_channel_that_goes_flat_halfway_is_left_out(lab):
+    eeg = lab.eeg()
+    eeg[2, 8000:] = 0
+    with pytest.warns(UserWarning, match=r"Cz \(flat, NaN or infinite in 8000 samples\)"):
+        X, _ = pair(lab, eeg, lab.fnirs())
+    assert (len(X), list(X.eeg.ch_names)) == (10, ["C3", "C4"])
+
+
+def test_pulses_without_noise_are_not_taken_for_a_frozen_device(lab):
+    eeg = lab.eeg().apply_function(lambda values: values * (values > 3e-4), picks=[0])
+    X, _ = pair(lab, eeg, lab.fnirs())
+    assert X.eeg.shape[:2] == (10, 3)
+
+
+@pytest.mark.parametrize("form", ["{kind} {n}", "ch{n}_{kind}", "S{n}_D1 {kind}"])
+def test_a_bad_haemoglobin_channel_takes_only_its_own_pair(lab, form):
+    fnirs = lab.fnirs()
+    names = [form.format(n=n, kind=kind) for n in (1, 2, 3) for kind in ("HbO", "HbR")]
+    fnirs.rename_channels(dict(zip(fnirs.ch_names, names, strict=True)))
+    X, _ = pair(lab, lab.eeg(), fnirs, preprocessing=lab.plain | {"fnirs_bads": [names[3]]})
+    assert list(X.fnirs.ch_names) == names[:2] + names[4:]
+
+
+def test_annotations_that_hide_stim_pulses_are_reported(lab):
+    pulses = np.zeros((1, 16_000))
+    pulses[0, np.rint(lab.onsets * 100).astype(int)] = lab.codes
+    stim = mne.io.RawArray(pulses, mne.create_info(["STI 014"], 100, "stim"), verbose="error")
+    eeg = lab.eeg().add_channels([stim]).set_annotations(mne.Annotations([6], 0, ["1"]))
+    with pytest.warns(UserWarning, match="from 1 annotation.*STI 014 has 5 such pulses"):
+        pair(lab, eeg, None, events={"left": 1, "right": 2})
+
+
+def test_a_marker_named_like_a_bad_span_is_explained(lab):
+    eeg = lab.eeg()
+    eeg.annotations.rename({"T1": "bad_feedback"})
+    with pytest.raises(ValueError, match="starts with 'bad' or 'edge' marks unusable data"):
+        pair(lab, eeg, None, events={"loss": "bad_feedback", "win": "T2"})

@@ -260,3 +260,27 @@ def test_a_missing_extra_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyxdf", None)
     with pytest.raises(ImportError, match=r'pip install "skbimod\[xdf\]"'):
         require("pyxdf", "xdf")
+
+
+def test_a_lone_snirf_detector_may_lie_at_the_origin(lab):
+    with h5py.File(path := lab.snirf(), "r+") as file:
+        del file["nirs/probe/detectorPos3D"]
+        file["nirs/probe/detectorPos3D"] = np.zeros((1, 3))
+        file["nirs/probe/sourcePos3D"][:] = [[30, 0, 0], [0, 25, 0]]
+        for column in (3, 4):
+            file[f"nirs/data1/measurementList{column}/detectorIndex"][()] = 1
+    distances = mne.preprocessing.nirs.source_detector_distances(read_recording(path).info)
+    np.testing.assert_allclose(distances, [0.03, 0.03, 0.025, 0.025])
+
+
+def test_snirf_sources_in_3d_are_not_measured_against_detectors_in_2d(lab):
+    with h5py.File(path := lab.snirf(flat=True), "r+") as file:
+        file["nirs/probe/sourcePos3D"] = np.c_[file["nirs/probe/sourcePos2D"][()], [50, 50]]
+    distances = mne.preprocessing.nirs.source_detector_distances(read_recording(path).info)
+    np.testing.assert_allclose(distances, 0.03)
+
+
+def test_markers_on_another_clock_than_the_samples_are_named(lab):
+    path = lab.snirf(time=5000 + np.arange(1900) / 10)
+    with pytest.raises(ValueError, match="10 of 10 markers lie outside the recording"):
+        fnirs_trials(lab, path)
