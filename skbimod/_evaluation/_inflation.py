@@ -18,6 +18,7 @@ from .._trials import (
     check_labels,
     check_trials,
     listing,
+    one_class_each,
     own_random_state,
     unit_ids,
 )
@@ -38,7 +39,7 @@ def _groups(trials: PairedTrials, labels: np.ndarray, by: str | None) -> np.ndar
     """Give each row the number of its group: by default its block, or else its trial."""
     metadata = trials.metadata
     blocks = block_ids(metadata, labels) if by in (None, "block") else None
-    if blocks is not None and (by or (pd.Series(labels).groupby(blocks).nunique() == 1).all()):
+    if blocks is not None and (by or one_class_each(blocks, labels)):
         return pd.factorize(blocks)[0]
     if by is not None and by not in metadata:
         raise ValueError(f"X.metadata has no column {by!r}, only {listing(metadata, 20)}.")
@@ -186,7 +187,7 @@ def grouped_permutation_test(
     y = check_labels(y, len(trials))
     groups = _groups(trials, y, by)
     firsts = np.unique(groups, return_index=True)[1]
-    if (y[firsts][groups] != y).any():
+    if not one_class_each(groups, y):
         raise ValueError(
             f"The groups of by={by or 'trial'!r} mix classes, so they have no one label to "
             "permute. Use the unit that labels were given to, such as 'block' or 'trial'."

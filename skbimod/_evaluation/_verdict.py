@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._trials import NAMES, PairedTrials, block_ids, unit_ids
+from .._trials import NAMES, PairedTrials, block_ids, one_class_each, unit_ids
 from ..stats import chance_threshold, information_transfer_rate, mcnemar
 
 ALPHA = 0.05
@@ -53,11 +53,7 @@ def _units(X: PairedTrials, y: np.ndarray, rows: np.ndarray) -> tuple[str, np.nd
     if len(np.unique(subjects)) >= _FEWEST_UNITS:
         return "subject", subjects
     blocks = block_ids(X.metadata, y)
-    if (
-        blocks is not None
-        and np.ptp(blocks[rows])
-        and (pd.Series(y).groupby(blocks).nunique() == 1).all()
-    ):
+    if blocks is not None and np.ptp(blocks[rows]) and one_class_each(blocks, y):
         return "block", blocks[rows]
     return "trial", rows
 

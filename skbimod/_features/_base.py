@@ -117,8 +117,7 @@ def check_windows(
 ) -> list[Window]:
     """Check time windows; by default cut the time after the onset into equal parts."""
     if windows is None:
-        start = max(signals.tmin, 0) if signals._stop > 0 else signals.tmin
-        edges = np.linspace(start, signals._stop, n_default + 1).tolist()
+        edges = np.linspace(signals._onset, signals._stop, n_default + 1).tolist()
         windows = list(pairwise(edges))
     if not len(windows) or not all(np.shape(window) == (2,) for window in windows):
         raise ValueError(

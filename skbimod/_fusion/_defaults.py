@@ -68,8 +68,7 @@ def fnirs_model(windows: Sequence[Window], baseline: Any = "auto") -> Pipeline:
 
 def default_model(signals: Signals, eeg_band: Window) -> Pipeline:
     """Fit the default's windows to the trials: from the response's latency to their end."""
-    onset = max(signals.tmin, 0) if signals._stop > 0 else signals.tmin
-    latency = _LATENCY[signals._modality]
+    onset, latency = signals._onset, _LATENCY[signals._modality]
     start = max(onset, latency) if signals._stop >= 2 * latency else onset
     if signals._modality == "eeg":
         return eeg_model(eeg_band, (start, signals._stop))

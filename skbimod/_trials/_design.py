@@ -28,6 +28,11 @@ def recording_ids(metadata: pd.DataFrame) -> np.ndarray:
     return unit_ids(metadata, "run")
 
 
+def one_class_each(groups: Any, labels: np.ndarray) -> bool:
+    """Tell whether no group mixes classes; ``groups`` is one array or a list of them."""
+    return bool((pd.Series(labels).groupby(groups, observed=True).nunique() == 1).all())
+
+
 def find_blocks(labels: ArrayLike, recordings: ArrayLike) -> np.ndarray | None:
     """Find the stretches of same-label trials, or give None if the order looks random.
 
@@ -72,7 +77,7 @@ def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
         blocks = unit_ids(metadata, "block")
         return np.where(known, blocks, blocks.max() + 1 + trial_ids)
     runs = recording_ids(metadata)
-    if runs.any() and (pd.Series(labels).groupby(runs).nunique() == 1).all():
+    if runs.any() and one_class_each(runs, labels):
         return runs  # a recording for each class
     if "onset" not in metadata:
         return None

@@ -203,6 +203,11 @@ class Signals:
     def _stop(self) -> float:
         return self.tmin + self._n_times / self.sfreq
 
+    @property
+    def _onset(self) -> float:
+        """Where the time after the onset starts; ``tmin`` if the trials end before it."""
+        return max(self.tmin, 0) if self._stop > 0 else self.tmin
+
     def _summary(self) -> str:
         return (
             f"{NAMES[self._modality]} {self.shape[1]} channels, {self.sfreq:.5g} Hz, "

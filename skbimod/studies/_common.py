@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.pipeline import FeatureUnion
 
 from .. import Crop, Evaluation, LeakageWarning, PairedTrials, evaluate
-from .._trials import NAMES, Window, block_ids, check_labels, check_trials
+from .._trials import NAMES, Signals, Window, block_ids, check_labels, check_trials, one_class_each
 
 PROTOCOLS = ("paper", "strict")
 QUICK_SUBJECTS = 3
@@ -43,6 +43,11 @@ def adapt(model: Any, params: Mapping[str, Any]) -> Any:
     return model.set_params(**{name: params[name] for name in model.get_params() if name in params})
 
 
+def end_of(signals: Signals) -> float:
+    """Give the time at which the trials end: one sample after their last."""
+    return float(signals.times[-1] + 1 / signals.sfreq)
+
+
 def below_nyquist(bands: Mapping[str, Window], sfreq: float) -> dict[str, Window]:
     """Cut bands off at the Nyquist frequency, and leave out those beyond it."""
     nyquist = sfreq / 2
@@ -70,8 +75,7 @@ def strict_groups(X: PairedTrials, y: np.ndarray) -> list[str]:
     if "block" in X.metadata:
         by = [*runs, "block"]
         blocks = [X.metadata[column] for column in ("subject", *by) if column in X.metadata]
-        one_class = (pd.Series(y).groupby(blocks, observed=True).nunique() == 1).all()
-        if one_class or _fewest_groups(X, y, by) >= 3:
+        if one_class_each(blocks, y) or _fewest_groups(X, y, by) >= 3:
             return by
     return runs if runs and _fewest_groups(X, y, runs) >= 3 else ["trial"]
 
@@ -131,7 +135,7 @@ class Run:
             step = 1 / signals.sfreq
             # From the last sample at or before the start, so that the whole span is covered.
             first = signals.times[max(0, np.searchsorted(signals.times, start + 1e-9) - 1)]
-            spans[name] = first, min(stop, signals.times[-1] + step)
+            spans[name] = first, min(stop, end_of(signals))
             if spans[name][0] >= start + step or spans[name][1] <= stop - step:
                 self.notes.append(
                     f"The paper's {NAMES[name]} trials span {start:g} to {stop:g} s; these give "
@@ -146,7 +150,7 @@ class Run:
         step, kept = 1 / signals.sfreq, []
         for start, stop in windows:
             low = start if start > signals.tmin - 0.99 * step else signals.tmin
-            high = stop if stop < signals.times[-1] + 1.99 * step else signals.times[-1] + step
+            high = stop if stop < signals.times[-1] + 1.99 * step else end_of(signals)
             if high - low >= max(step, _SHORTEST_WINDOW):
                 kept.append((float(low), float(high)))
         if kept != list(windows):

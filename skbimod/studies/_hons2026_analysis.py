@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from sklearn.metrics import precision_recall_fscore_support
 
 from .. import Evaluation, PairedTrials, stats, viz
+from .._features import split_feature_names
 from ._common import add_tests, heading, last_protocol
 
 _BY = ("task", "protocol")
@@ -33,8 +34,8 @@ def _precision_and_recall(predictions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shares(features: pd.DataFrame) -> pd.DataFrame:
-    names = features.loc[features["selected"], "feature"]
-    kinds = names.str.rpartition(":")[2].where(names.str.startswith("eeg:"), "fNIRS")
+    parts = split_feature_names(features.loc[features["selected"], "feature"])
+    kinds = parts["measure"].where(parts["modality"] == "eeg", "fNIRS")
     return kinds.value_counts(normalize=True).rename_axis("type").reset_index(name="share")
 
 

@@ -191,7 +191,7 @@ def search(
 def _fit_to_trials(study: Run) -> tuple[list, dict[str, Any]]:
     """Give the windows that the trials hold, and the baselines and fNIRS delay that fit them."""
     present = [getattr(study.X, name) for name in study.X.modalities]
-    stops = [signals.times[-1] + 1 / signals.sfreq for signals in present]
+    stops = [_common.end_of(signals) for signals in present]
     start, stop = max(signals.tmin for signals in present), min(stops)
     windows = [(a, b) for a, b in _WINDOWS if a > start - 1e-3 and b < stop + 1e-3]
     windows = windows or [(max(start, 0), min(max(start, 0) + 0.8, stop))]

@@ -188,8 +188,8 @@ def run(
     grouped = GroupedKFold(max(2, n_splits), by, shuffle=True, random_state=random_state)
     held_out = metadata["trial"].iloc[next(grouped.split(trials, study.y))[1]]
     main, rng = next(iter(decoders)), np.random.default_rng(random_state)
-    times = [getattr(trials, name).times for name in trials.modalities]
-    start, stop = max(0, *(t[0] for t in times)), min(t[-1] + 1 / _SFREQ for t in times)
+    present = [getattr(trials, name) for name in trials.modalities]
+    start, stop = max(0, *(signals.tmin for signals in present)), min(map(_common.end_of, present))
     for length in clip_lengths:
         if length / _SFREQ > stop - start and length != clip_lengths[0]:
             study.notes.append(f"The trials are too short for clips of {length} samples.")
