@@ -68,7 +68,7 @@ def seconds(function: Callable[[], Any]) -> float:
 
 
 def fastest(function: Callable[[], Any]) -> float:
-    """Give the least processor time of three calls, in seconds."""
+    """Return the least processor time of three calls, in seconds."""
     times = []
     for _ in range(3):
         start = time.process_time()
@@ -78,7 +78,7 @@ def fastest(function: Callable[[], Any]) -> float:
 
 
 def allocated_megabytes(function: Callable[[], Any]) -> float:
-    """Give the most memory that a call has allocated at once."""
+    """Return the most memory that a call has allocated at once."""
     tracemalloc.start()
     function()
     peak = tracemalloc.get_traced_memory()[1]
@@ -87,7 +87,7 @@ def allocated_megabytes(function: Callable[[], Any]) -> float:
 
 
 def compare(case: Case) -> dict[str, str]:
-    """Give one row of the table: median times over alternating runs."""
+    """Return one row of the table: median times over alternating runs."""
     sides = (case.ours, case.baseline)
     interval = 0.01 if case.warm_up else 1  # watching closely would slow a run that is timed
     with threadpool_limits(1):

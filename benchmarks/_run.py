@@ -18,7 +18,7 @@ MEASURES = scaling.MEASURES | {"recordings": recordings.main}
 
 
 def run(name: str) -> dict[str, str] | None:
-    """Give a comparison's row of the table; a plain measurement prints its own lines."""
+    """Return a comparison's row of the table; a plain measurement prints its own lines."""
     if name in MEASURES:
         return MEASURES[name]()
     try:

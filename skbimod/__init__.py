@@ -2,7 +2,11 @@
 
 import lazy_loader as _lazy
 
-__version__ = "0.1.0"
+from . import _moved
+
+__version__ = "0.2.0"
+
+_moved.install()
 
 # The public names are listed in __init__.pyi and imported on first use.
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

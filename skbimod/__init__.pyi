@@ -2,7 +2,8 @@ from . import datasets as datasets
 from . import stats as stats
 from . import studies as studies
 from . import viz as viz
-from ._continuous import Preprocessing as Preprocessing
+from ._checks import check_step as check_step
+from ._cleaning import Preprocessing as Preprocessing
 from ._evaluation import Evaluation as Evaluation
 from ._evaluation import LeakageAudit as LeakageAudit
 from ._evaluation import LeakageWarning as LeakageWarning
@@ -10,6 +11,7 @@ from ._evaluation import audit_leakage as audit_leakage
 from ._evaluation import evaluate as evaluate
 from ._evaluation import grouped_permutation_test as grouped_permutation_test
 from ._evaluation import measure_inflation as measure_inflation
+from ._features import ChannelFeatures as ChannelFeatures
 from ._features import EEGBandPower as EEGBandPower
 from ._features import FNIRSSlope as FNIRSSlope
 from ._features import FNIRSWindowMean as FNIRSWindowMean
@@ -28,17 +30,21 @@ from ._nets import DenseClassifier as DenseClassifier
 from ._nets import PairedNetClassifier as PairedNetClassifier
 from ._nets import RecurrentCNNClassifier as RecurrentCNNClassifier
 from ._nets import UnimodalCNNClassifier as UnimodalCNNClassifier
-from ._preprocessing import BandPass as BandPass
-from ._preprocessing import Baseline as Baseline
-from ._preprocessing import Crop as Crop
-from ._preprocessing import OnModality as OnModality
-from ._preprocessing import Resample as Resample
-from ._preprocessing import Scale as Scale
 from ._sampling import PairedSMOTE as PairedSMOTE
 from ._selection import MutualInfoSelector as MutualInfoSelector
 from ._splitting import GroupedKFold as GroupedKFold
+from ._transformers import BandPass as BandPass
+from ._transformers import Baseline as Baseline
+from ._transformers import Crop as Crop
+from ._transformers import OnModality as OnModality
+from ._transformers import Resample as Resample
+from ._transformers import Scale as Scale
+from ._transformers import TrialTransformer as TrialTransformer
 from ._trials import PairedTrials as PairedTrials
 from ._trials import Signals as Signals
+from ._trials import check_labels as check_labels
+from ._trials import check_signals as check_signals
+from ._trials import check_trials as check_trials
 from ._trials import sliding_windows as sliding_windows
 
 __version__: str

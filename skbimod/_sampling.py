@@ -121,15 +121,15 @@ class PairedSMOTE(SamplerMixin, BaseEstimator):
         ]
         real = X.metadata.assign(synthetic=X.metadata.get("synthetic", False))
         if not draws:
-            return X._replace(X._signals, real), y
+            return X.replace(X.signals, real), y
         sources, neighbours = np.hstack(draws)
         weights = rng.uniform(size=(len(sources), 1, 1))
 
         signals = {}
-        for modality, part in X._signals.items():
+        for modality, part in X.signals.items():
             start = part[sources].data
             new = (start + weights * (part[neighbours].data - start)).astype(start.dtype)
-            signals[modality] = part._replace(np.concatenate([part.data, new]))
+            signals[modality] = part.replace(np.concatenate([part.data, new]))
         ids, numbers = real["trial"].to_numpy(), np.arange(len(sources))
         numbered = ids.dtype.kind in "iuf"
         new_rows = real.take(sources).assign(
@@ -138,7 +138,7 @@ class PairedSMOTE(SamplerMixin, BaseEstimator):
             source_trial=ids[sources],
             neighbour_trial=ids[neighbours],
         )
-        return X._replace(signals, pd.concat([real, new_rows])), np.concatenate([y, y[sources]])
+        return X.replace(signals, pd.concat([real, new_rows])), np.concatenate([y, y[sources]])
 
     def _draw(
         self, X: PairedTrials, members: np.ndarray, n_new: int, rng: np.random.RandomState

@@ -17,7 +17,7 @@ _RESOLUTION = 2**60
 
 
 def _kth_distance(values: np.ndarray, k: int) -> np.ndarray:
-    """Give the distance from each value of sorted rows to its k-th nearest neighbour.
+    """Return the distance from each value of sorted rows to its k-th nearest neighbour.
 
     A value and its k neighbours are k + 1 consecutive values, so try each such span.
     """

@@ -84,7 +84,7 @@ class GroupedKFold(BaseCrossValidator):
         self.random_state = random_state
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Give the number of splits: the folds times the repeats."""
+        """Return the number of splits: the folds times the repeats."""
         return self.n_splits * self.n_repeats
 
     def split(

@@ -2,16 +2,13 @@
 
 import inspect
 import pickle
-import random
 
 import numpy as np
-import pandas as pd
 import pytest
 import torch
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from pyriemann.estimation import Covariances
-from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.exceptions import NotFittedError
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils import estimator_checks, get_tags
 
 import skbimod
@@ -41,7 +38,12 @@ SETTINGS = {
     "UnimodalCNNClassifier": {"n_filters": 2},
 }
 PUBLIC = [getattr(skbimod, name) for name in skbimod.__all__]
-CLASSES = [item for item in PUBLIC if inspect.isclass(item) and issubclass(item, BaseEstimator)]
+BASES = (skbimod.ChannelFeatures, skbimod.TrialTransformer)
+CLASSES = [
+    item
+    for item in PUBLIC
+    if inspect.isclass(item) and issubclass(item, BaseEstimator) and item not in BASES
+]
 
 
 def settings_of(kind):
@@ -68,17 +70,13 @@ def make(kind):
 
 
 def output(fitted, X, y=None):
-    """Give whatever the estimator computes as one array with a row a trial."""
+    """Return whatever the estimator computes as one array with one row per trial."""
     if hasattr(fitted, "fit_resample"):
         result = fitted.fit_resample(X, y)[0]
     else:
         result = fitted.predict_proba(X) if is_classifier(fitted) else fitted.transform(X)
     parts = [result.eeg.data, result.fnirs.data] if isinstance(result, PairedTrials) else [result]
     return np.hstack([np.asarray(part).reshape(len(result), -1) for part in parts])
-
-
-def assert_close(actual, expected):
-    assert_allclose(actual, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
 
 
 @pytest.fixture
@@ -109,15 +107,17 @@ def test_scikit_learns_checks_that_need_no_data(kind):
 
 
 @every(takes_trials)
-def test_clone_pickle_set_params_and_refit_agree(kind, data, make_trials):
-    X, y = data
-    estimator = make(kind)
-    before = repr(estimator.get_params())
-    assert estimator.fit(X, y) is estimator
-    assert repr(estimator.get_params()) == before
-    expected = output(estimator, X, y)
-    assert np.isfinite(expected).all()
+def test_the_public_checks_pass_in_silence(kind, data, capfd):
+    skbimod.check_step(make(kind), *data)
+    assert capfd.readouterr() == ("", "")
 
+
+@every(takes_trials)
+def test_set_params_and_a_refit_on_other_channels_agree_with_a_new_estimator(
+    kind, data, make_trials
+):
+    X, y = data
+    expected = output(make(kind).fit(X, y), X, y)
     signature = inspect.signature(kind).parameters
     required = {
         k: v for k, v in settings_of(kind).items() if signature[k].default is inspect._empty
@@ -125,62 +125,19 @@ def test_clone_pickle_set_params_and_refit_agree(kind, data, make_trials):
     by_set_params = kind(**required).set_params(**settings_of(kind))
     other_X, other_y = make_trials(12, seed=1)
     used = make(kind).fit(other_X.pick(channels=["C3", "Pz"]), other_y)
-    for fitted in (
-        clone(estimator).fit(X, y),
-        pickle.loads(pickle.dumps(estimator)),
-        by_set_params.fit(X, y),
-        used.fit(X, y),
-    ):
-        assert_array_equal(output(fitted, X, y), expected)
-
-
-@every(takes_trials)
-def test_input_and_global_generators_are_untouched(kind, data):
-    X, y = data
-
-    def state():
-        generators = np.random.get_state()[1:3], random.getstate(), torch.get_rng_state().tolist()  # noqa: NPY002
-        return pickle.dumps((X.eeg.data, X.fnirs.data, y, generators))
-
-    before, metadata = state(), X.metadata.copy()
-    output(make(kind).fit(X, y), X, y)
-    assert state() == before
-    pd.testing.assert_frame_equal(X.metadata, metadata)
+    for estimator in (by_set_params, used):
+        assert_array_equal(output(estimator.fit(X, y), X, y), expected)
+    assert_array_equal(output(pickle.loads(pickle.dumps(used)), X, y), expected)
 
 
 @every(transforms_or_predicts)
-def test_a_row_depends_on_its_own_trial_only(kind, data):
-    X, y = data
-    fitted, rows = make(kind).fit(X, y), np.random.default_rng(0).permutation(len(X))
-    expected = output(fitted, X)
-    assert_close(output(fitted, X[rows]), expected[rows])
-    assert_close(output(fitted, X[3]), expected[[3]])
-
-
-@every(transforms_or_predicts)
-def test_channels_are_matched_by_name_and_the_rate_is_checked(kind, data):
+def test_errors_name_the_missing_channel_and_the_rate(kind, data):
     X, y = data
     fitted = make(kind).fit(X, y)
-    backwards = X.eeg.ch_names[::-1] + X.fnirs.ch_names[::-1]
-    assert_close(output(fitted, X.pick(channels=backwards)), output(fitted, X))
     with pytest.raises(ValueError, match=r"missing channel (C3|S1_D1 hbo)"):
         output(fitted, X.pick(channels=X.eeg.ch_names[1:] + X.fnirs.ch_names[1:]))
     with pytest.raises(ValueError, match="sampling rate"):
         output(fitted, skbimod.Resample(eeg=320, fnirs=20).fit_transform(X))
-    with pytest.raises(NotFittedError):
-        output(make(kind), X)
-
-
-@every(lambda kind: takes_trials(kind) and is_classifier(make(kind)))
-@pytest.mark.parametrize("labels", [["b", "a", "c"], [1, 2, 7]])
-def test_classifiers_take_any_labels_and_are_silent(kind, labels, data, capfd):
-    X, _ = data
-    fitted = make(kind).fit(X, np.resize(labels, len(X)))
-    probabilities = fitted.predict_proba(X)
-    assert fitted.classes_.tolist() == sorted(labels)
-    assert_allclose(probabilities.sum(axis=1), 1, atol=1e-6)
-    assert_array_equal(fitted.predict(X), fitted.classes_[probabilities.argmax(axis=1)])
-    assert capfd.readouterr() == ("", "")
 
 
 @every(lambda kind: takes_trials(kind) and hasattr(make(kind), "get_feature_names_out"))

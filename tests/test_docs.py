@@ -17,7 +17,7 @@ from numpydoc.docscrape import NumpyDocString
 
 import skbimod
 from skbimod._cli import main
-from skbimod._cli._parser import build_parser
+from skbimod._cli._flags import build_parser
 from skbimod.datasets import simulate_recordings
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from collections import defaultdict
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -13,12 +14,13 @@ LAYERS = [
     {"__main__", "_cli", "_report"},
     {"studies"},
     {"_evaluation", "stats", "viz"},
-    {"_fusion", "_nets"},
-    {"_features", "_preprocessing", "_sampling", "_selection", "_splitting"},
+    {"_checks", "_fusion", "_nets"},
+    {"_features", "_sampling", "_selection", "_splitting", "_transformers"},
     {"datasets"},
     {"_io"},
-    {"_continuous"},
+    {"_cleaning"},
     {"_trials"},
+    {"_moved"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 ROOT = Path(skbimod.__file__).parent
@@ -37,7 +39,7 @@ def imports(path):
 
 
 def part_of(name):
-    """Give the part of the package that defines ``skbimod.<name>``."""
+    """Return the part of the package that defines ``skbimod.<name>``."""
     return name if name in DEPTH else getattr(skbimod, name).__module__.split(".")[1]
 
 
@@ -52,6 +54,88 @@ def test_imports_point_down_and_only_the_networks_use_torch():
             assert top not in ("torch", "skorch") or own == "_nets", f"{path} imports {name}"
             if top in ("sklearn", "imblearn"):
                 assert not any(part[0] == "_" for part in rest), f"{path} imports {name}"
+
+
+def test_the_stages_of_reading_import_only_earlier_stages():
+    stages = ["readers", "events", "sync", "pairing"]
+    for position, stage in enumerate(stages):
+        later = tuple(f"skbimod._io.{name}." for name in stages[position + 1 :])
+        for path in (ROOT / "_io" / stage).glob("*.py"):
+            assert not [name for name in imports(path) if name.startswith(later)], path
+
+
+def package_of(path):
+    """Name a file's folder; a module at the top is a package of its own."""
+    return ".".join(path.relative_to(ROOT).parent.parts) or path.stem
+
+
+def is_private(name):
+    return isinstance(name, str) and name.startswith("_") and not name.startswith("__")
+
+
+def underscore_names(source):
+    """Return the underscore attributes that code defines, reads on itself and reads on others."""
+    defined, on_self, on_others = set(), set(), set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.ClassDef):
+            for member in node.body:
+                targets = getattr(member, "targets", [getattr(member, "target", member)])
+                defined |= {getattr(t, "id", getattr(t, "name", None)) for t in targets}
+        elif isinstance(node, ast.Attribute):
+            own = ast.unparse(node.value) in ("self", "cls", "super()")
+            stored = isinstance(node.ctx, ast.Store)
+            (defined if own and stored else on_self if own else on_others).add(node.attr)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("getattr", "hasattr")):
+            own = ast.unparse(node.args[0]) == "self"
+            (on_self if own else on_others).add(getattr(node.args[1], "value", None))
+    return [set(filter(is_private, names)) for names in (defined, on_self, on_others)]
+
+
+def trespasses(sources):
+    """List (package, attribute) where code uses an underscore attribute that is not its own."""
+    found = [(package, *underscore_names(source)) for package, source in sources]
+    owners = defaultdict(set)
+    for package, defined, _, _ in found:
+        for name in defined:
+            owners[name].add(package)
+    return {
+        (package, name)
+        for package, _, on_self, on_others in found
+        for name in on_self | on_others
+        if package not in owners[name]
+    }
+
+
+# Named tuples spell their public methods so.
+NAMED_TUPLE = {"_asdict", "_fields", "_make", "_replace"}
+# Other libraries' private names, each of which has a fallback.
+BORROWED = {
+    ("_nets", "_fused_adam_"),  # torch's Adam kernel, without the optimiser's overhead
+    ("_trials", "_raw_sfreq"),  # the rate that the events of resampled Epochs count in
+}
+
+
+def test_no_package_touches_the_underscore_attributes_of_another():
+    sources = [(package_of(path), path.read_text(encoding="utf-8")) for path in SOURCES]
+    assert not any(NAMED_TUPLE & underscore_names(source)[0] for _, source in sources)
+    assert {found for found in trespasses(sources) if found[1] not in NAMED_TUPLE} <= BORROWED
+
+
+@pytest.mark.parametrize("use", ["box._lid", "getattr(box, '_lid')", "box._lid = 1", "self._lid"])
+def test_a_trespass_is_found(use):
+    owner = "class Box:\n    def __init__(self):\n        self._lid = 0"
+    assert trespasses([("a", owner), ("a", use)]) == set()
+    assert trespasses([("a", owner), ("b", use)]) == {("b", "_lid")}
+
+
+def test_no_package_imports_the_private_names_of_another():
+    for path in SOURCES:
+        for name in imports(path):
+            top, *rest = name.split(".")
+            # Below a package's own name, nothing may start with an underscore.
+            if top == "skbimod" and any(map(is_private, rest[1:])):
+                home = ".".join(rest[: 1 + [*map(is_private, rest[1:])].index(True)])
+                assert f"{package_of(path)}.".startswith(f"{home}."), f"{path} imports {name}"
 
 
 @pytest.mark.parametrize(

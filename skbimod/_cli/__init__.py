@@ -1,4 +1,4 @@
-"""The ``skbimod`` command. Only ``_parser`` is loaded before a command runs, so help is quick."""
+"""The ``skbimod`` command. Only ``_flags`` is loaded before a command runs, so help is quick."""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
-from ._parser import build_parser
+from ._flags import build_parser
 
 
 def _show_warning(message: Any, *where: Any, **more: Any) -> None:

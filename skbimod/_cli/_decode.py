@@ -28,7 +28,7 @@ from .. import (
 )
 from .._report import describe, results_folder, write_results
 from .._splitting import safe_splits
-from .._trials import NAMES, by_subject, unit_ids
+from .._trials import NAMES, by_subject, recorded_channels, unit_ids
 from ._options import for_these_files, given, pairing, read_data_set, require_events, running
 from ._output import print_chapter
 
@@ -48,11 +48,11 @@ def _read(arguments: Namespace, options: dict[str, Any]) -> tuple[PairedTrials, 
 
 
 def _subjects(X: PairedTrials, y: np.ndarray) -> Iterator[tuple[Any, PairedTrials, np.ndarray]]:
-    return ((name, X[rows]._recorded_channels(), y[rows]) for name, rows in by_subject(X))
+    return ((name, recorded_channels(X[rows]), y[rows]) for name, rows in by_subject(X))
 
 
 def _splitter(arguments: Namespace, X: PairedTrials, y: np.ndarray) -> tuple[Any, str]:
-    """Give the outer split, and say what it holds out."""
+    """Return the outer split, and say what it holds out."""
     if arguments.by is None:
         if arguments.folds:
             raise ValueError("--folds needs --by, to say what the folds hold out.")

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from .._io import describe_recordings
+from ._describe import describe_recordings
 from ._options import for_these_files, reading
 
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from joblib import parallel_config
 
-from .._continuous import as_preprocessing
+from .._cleaning import as_preprocessing
 from .._io import require
-from ._parser import READER_OPTIONS
+from ._flags import READER_OPTIONS
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -71,7 +71,7 @@ def require_events(options: Mapping[str, Any]) -> None:
 
 @contextmanager
 def running(arguments: Namespace, n_jobs: int) -> Iterator[dict[str, Any]]:
-    """Give the options of ``evaluate``, while connected to the cluster if there is one."""
+    """Return the options of ``evaluate``, while connected to the cluster if there is one."""
     arguments.out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after
     options = {"checkpoint": arguments.out / "folds", "progress": not arguments.quiet}
     if arguments.scheduler is None:

@@ -9,8 +9,8 @@ from joblib import cpu_count
 
 from .. import PairedTrials, pair_bids, studies
 from .._report import Chapter, describe, results_folder, write_results
-from ..datasets import load_shin2017
-from ..datasets._shin2017 import is_shin2017
+from ..datasets import is_shin2017, load_shin2017
+from ._flags import STUDIES
 from ._options import (
     flag,
     for_these_files,
@@ -22,7 +22,6 @@ from ._options import (
     running,
 )
 from ._output import print_chapter
-from ._parser import STUDIES
 
 # The flag of each study's own option, and its name in that study's run().
 _OWN_OPTIONS = {

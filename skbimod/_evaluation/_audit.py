@@ -18,6 +18,7 @@ from .._trials import (
     guard_synthetic,
     listing,
     overlaps,
+    source_trials,
     unit_ids,
 )
 
@@ -113,9 +114,8 @@ class LeakageAudit:
 def _contents(trials: PairedTrials) -> np.ndarray:
     """Give equal numbers to rows cut from equal signals, and -1 to rows that are all zero."""
     digests = {}
-    for name, signals in trials._signals.items():
-        used, rows = np.unique(signals._rows, return_inverse=True)
-        sources = (np.ascontiguousarray(signals._buffer[row]) for row in used)
+    for name, signals in trials.signals.items():
+        sources, rows = source_trials(signals)
         hashes = [
             zlib.crc32(s.data) << 31 | zlib.adler32(s.data) >> 1 if s.any() else 0 for s in sources
         ]
@@ -145,7 +145,7 @@ def _shared_units(
 
 
 def audit_splits(trials: PairedTrials, labels: np.ndarray, splits: Sequence[Split]) -> pd.DataFrame:
-    """Give the findings for these splits."""
+    """Return the findings for these splits."""
     units = list(_shared_units(trials, labels))
     trial_names = trials.metadata["trial"].to_numpy()
     findings = []

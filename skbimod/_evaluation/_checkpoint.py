@@ -17,7 +17,15 @@ import joblib
 import numpy as np
 import pandas as pd
 
-from .._trials import PairedTrials, frame_from_json, frame_to_json, read_archive, write_archive
+from .._trials import (
+    PairedTrials,
+    describe_layout,
+    frame_from_json,
+    frame_to_json,
+    read_archive,
+    source_trials,
+    write_archive,
+)
 from ._fold import Tables
 
 VERSION = 1
@@ -30,7 +38,7 @@ _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "pureli
 
 @cache
 def package_versions() -> dict[str, str]:
-    """Give the versions of the packages that a result depends on."""
+    """Return the versions of the packages that a result depends on."""
     return {name: metadata.version(name) for name in _PACKAGES}
 
 
@@ -128,17 +136,15 @@ def fingerprint(*values: Any) -> str:
 def trials_fingerprint(trials: PairedTrials) -> str:
     """Hash the signals, channels and metadata."""
     digest, described = hashlib.sha256(), []
-    for signals in trials._signals.values():
-        part = signals._compact()
-        for trial in part._buffer:
-            digest.update(np.ascontiguousarray(trial).data)
-        described.append([part._rows, part._starts, part.shape, part._buffer.shape])
-        described.append([part.sfreq, part.tmin, part._buffer_tmin, vars(part._channels)])
+    for signals in trials.signals.values():
+        for trial in source_trials(signals)[0]:
+            digest.update(trial.data)
+        described += describe_layout(signals)
     return fingerprint(digest.hexdigest(), described, trials.metadata)
 
 
 def read_fold(folder: str | PathLike, key: str) -> Tables | None:
-    """Give a finished fold, or None if it is absent or unreadable and must be done again."""
+    """Return a finished fold, or None if it is absent or unreadable and must be done again."""
     try:
         header, _ = read_archive(Path(folder) / f"{key}.npz", "fold", VERSION)
     except (FileNotFoundError, ValueError):

@@ -18,11 +18,20 @@ from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
 from .._splitting import Split, make_splits
-from .._trials import NAMES, PairedTrials, by_subject, check_labels, check_trials, listing
-from ._ahead import run_ahead
+from .._trials import (
+    NAMES,
+    PairedTrials,
+    by_subject,
+    check_labels,
+    check_trials,
+    listing,
+    memoized,
+    recorded_channels,
+)
 from ._audit import LeakageAudit, LeakageWarning, audit_splits
 from ._checkpoint import fingerprint, read_fold, trials_fingerprint, write_fold
 from ._fold import Collect, FoldJob, Tables, run_fold
+from ._precompute import precompute
 from ._result import Evaluation, stack
 
 
@@ -59,7 +68,7 @@ def _final_step(estimator: Any) -> Any:
 def _modalities_read(estimator: Any) -> set[str]:
     """Collect the modalities that the estimator's steps say they read."""
     steps = [estimator, *estimator.get_params().values()]
-    named = [getattr(step, "_modality", getattr(step, "modality", None)) for step in steps]
+    named = [getattr(step, "modality", None) for step in steps]
     return {name for name in named if isinstance(name, str) and name in NAMES}
 
 
@@ -106,9 +115,9 @@ def _jobs(
     """Yield the unfinished folds, preparing one subject at a time so that memory stays low."""
     pending = [(number, fold) for number, fold in enumerate(folds) if fold.tables is None]
     for subject, of_subject in groupby(pending, lambda item: item[1].subject):
-        trials, todo = X[subject.rows]._recorded_channels()._memoized(), list(of_subject)
+        trials, todo = memoized(recorded_channels(X[subject.rows])), list(of_subject)
         for decoder in dict.fromkeys(fold.decoder for _, fold in todo):
-            run_ahead(decoder.estimator, trials.pick(decoder.shown))
+            precompute(decoder.estimator, trials.pick(decoder.shown))
         for number, fold in todo:
             estimator, shown = fold.decoder.estimator, trials.pick(fold.decoder.shown)
             train, test = subject.splits[fold.number]

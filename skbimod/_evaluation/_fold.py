@@ -61,7 +61,7 @@ class FoldJob:
 
 
 def run_fold(job: FoldJob) -> tuple[int, Tables]:
-    """Give the job's number, and its ``scores``, ``predictions`` and further tables."""
+    """Return the job's number, and its ``scores``, ``predictions`` and further tables."""
     # One level of parallelism, and the same sums whatever n_jobs is.
     with (
         threadpool_limits(1),

@@ -18,13 +18,14 @@ from .._trials import (
     check_labels,
     check_trials,
     listing,
+    memoized,
     one_class_each,
     own_random_state,
     unit_ids,
 )
-from ._ahead import run_ahead
 from ._audit import LeakageWarning
 from ._evaluate import evaluate
+from ._precompute import precompute
 
 
 class PermutationResult(NamedTuple):
@@ -82,7 +83,7 @@ def measure_inflation(
     Returns
     -------
     pandas.DataFrame
-        A row a subject: the ``shuffled`` and the ``grouped`` accuracy, and their difference,
+        One row per subject: the ``shuffled`` and the ``grouped`` accuracy, and their difference,
         ``inflation``.
 
     Examples
@@ -183,7 +184,7 @@ def grouped_permutation_test(
     >>> grouped_permutation_test(model, X, y, cv=3, n_permutations=19).p
     0.05
     """
-    trials = check_trials(X)._memoized()
+    trials = memoized(check_trials(X))
     y = check_labels(y, len(trials))
     groups = _groups(trials, y, by)
     firsts = np.unique(groups, return_index=True)[1]
@@ -207,7 +208,7 @@ def grouped_permutation_test(
         donors[in_order] = firsts[np.lexsort((rng.uniform(size=len(firsts)), subjects))]
         labelings.append(y[donors][groups])
     with threadpool_limits(1):
-        run_ahead(estimator, trials)
+        precompute(estimator, trials)
         accuracies = np.array(
             Parallel(n_jobs)(delayed(_accuracy)(estimator, trials, each, cv) for each in labelings)
         )

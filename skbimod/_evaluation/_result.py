@@ -27,7 +27,7 @@ class Evaluation:
     Parameters
     ----------
     scores : pandas.DataFrame
-        A row a fold: ``n_train``, ``n_test``, ``accuracy`` and ``balanced_accuracy``, from 0 to
+        One row per fold: ``n_train``, ``n_test``, ``accuracy`` and ``balanced_accuracy``, from 0 to
         1, and ``simulated``. For sliding windows these count windows, and ``n_test_trials`` and
         ``trial_accuracy`` count trials, each decided by its windows' mean probability or vote.
     predictions : pandas.DataFrame

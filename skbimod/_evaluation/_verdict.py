@@ -39,7 +39,7 @@ def _sign_flip_test(values: pd.Series, alternative: str) -> float:
 
 
 def _decide_trials(predictions: pd.DataFrame, trial_ids: np.ndarray) -> pd.DataFrame:
-    """Give one decision a trial and modality, by vote: windows and repeats are not independent."""
+    """Vote one decision per trial and modality, as windows and repeats are not independent."""
     rows = predictions.assign(trial=trial_ids[predictions["row"]])
     votes = rows.groupby(["modality", "trial", "y_pred"], sort=False).size()
     winners = votes.sort_values(ascending=False, kind="stable").reset_index()

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft, signal
 
-from .._preprocessing import butterworth, check_band
+from .._transformers import butterworth, check_band
 from .._trials import Signals, Window, listing
 from ._base import MICRO, ChannelFeatures, check_windows, second_before_onset, window_label
 
@@ -43,13 +43,13 @@ def _welch_power(signals: Signals, bands: Sequence[Window], n_segment: int) -> n
         density = (spectra.real**2 + spectra.imag**2).mean(axis=2)
         return density @ weights
 
-    return signals._map(power, _CACHE_SIZED)
+    return signals.map(power, chunk_size=_CACHE_SIZED)
 
 
 def _filtered_power(signals: Signals, bands: Sequence[Window]) -> np.ndarray:
-    """Give the mean square after a band-pass, shape (n_trials, n_channels, n_bands)."""
+    """Return the mean square after a band-pass, shape (n_trials, n_channels, n_bands)."""
     filters = [butterworth(band, signals, order=2) for band in bands]
-    return MICRO**2 * signals._map(
+    return MICRO**2 * signals.map(
         lambda data: np.stack([(apply(data) ** 2).mean(axis=2) for apply in filters], axis=2)
     )
 
@@ -102,7 +102,8 @@ class EEGBandPower(ChannelFeatures):
     array(['eeg:EEG001:alpha', 'eeg:EEG001:beta'], dtype=object)
     """
 
-    _modality = "eeg"
+    modality = "eeg"
+    learns_nothing = True
 
     def __init__(
         self,
@@ -123,7 +124,7 @@ class EEGBandPower(ChannelFeatures):
         self.sfreq = sfreq
         self.tmin = tmin
 
-    def _prepare(self, signals: Signals) -> list[str]:
+    def prepare(self, signals: Signals) -> list[str]:
         if self.method not in ("welch", "filter"):
             raise ValueError(f"method must be 'welch' or 'filter'; got {self.method!r}.")
         if self.output not in ("log", "power", "erd"):
@@ -150,9 +151,9 @@ class EEGBandPower(ChannelFeatures):
 
     def _spans(self, signals: Signals) -> list[Signals]:
         """View each window, then the baseline."""
-        spans = [signals._crop(window) for window in self.windows_]
+        spans = [signals.crop(window) for window in self.windows_]
         if self.baseline_ is not None:
-            spans.append(signals._baseline(self.baseline_))
+            spans.append(signals.baseline(self.baseline_))
         shortest = min(span.shape[2] for span in spans) / signals.sfreq
         for name, (_, high) in self.bands_.items():
             if shortest * high < 1:
@@ -162,7 +163,7 @@ class EEGBandPower(ChannelFeatures):
                 )
         return spans
 
-    def _measure(self, signals: Signals) -> np.ndarray:
+    def measure(self, signals: Signals) -> np.ndarray:
         spans, bands = self._spans(signals), list(self.bands_.values())
         if self.method == "welch":
             # One resolution for all spans, or their ratio would be biased.

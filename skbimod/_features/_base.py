@@ -2,41 +2,120 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._trials import Signals, Window, check_signals, check_trials, listing
+from .._trials import (
+    MODALITIES,
+    Signals,
+    Window,
+    check_signals,
+    check_trials,
+    listing,
+    once,
+    onset_of,
+    samples_in,
+    trial_start,
+)
 from ._names import feature_name
 
 MICRO = 1e6
 
 
 class ChannelFeatures(TransformerMixin, BaseEstimator):
-    """A few measures of every channel of one modality, each trial on its own.
+    """Base class of steps that measure each channel of one modality, such as :class:`FNIRSSlope`.
 
-    A subclass resolves its parameters in ``_prepare`` and computes in ``_measure``.
+    A subclass sets ``modality`` and writes :meth:`prepare` and :meth:`measure`. This class reads
+    the input, matches channels by name, checks the sampling rate and names the features. fNIRS
+    must be haemoglobin. With the parameters ``sfreq`` and ``tmin``, the step also takes 3-D arrays.
+
+    Attributes
+    ----------
+    modality : {"eeg", "fnirs"}
+        The modality that is measured. Set it on the subclass, or make it a parameter.
+    learns_nothing : bool, default=False
+        Set this on the subclass if a trial's features depend on no other trial, in ``fit`` or in
+        ``transform``. :func:`evaluate` then measures each trial once, not once per fit.
+    measures_ : list of str
+        The names of the measures.
+    ch_names_ : list of str
+        The channels at ``fit``.
+    sfreq_ : float
+        The sampling rate at ``fit``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skbimod import ChannelFeatures
+    >>> from skbimod.datasets import simulate_trials
+    >>> class PeakToPeak(ChannelFeatures):
+    ...     modality = "eeg"
+    ...     learns_nothing = True
+    ...     def prepare(self, signals):
+    ...         return ["range"]
+    ...     def measure(self, signals):
+    ...         return signals.map(lambda data: np.ptp(data, axis=2, keepdims=True))
+    >>> X, y = simulate_trials(n_trials=4, random_state=0)
+    >>> PeakToPeak().fit(X.pick(channels=["C3", "C4"])).get_feature_names_out()
+    array(['eeg:C3:range', 'eeg:C4:range'], dtype=object)
     """
 
-    _modality: ClassVar[str]
-    _learns_nothing = True  # evaluate may transform all trials once, ahead of the folds
-    sfreq: float | None
-    tmin: float
+    modality: str
+    learns_nothing = False
+    sfreq: float | None = None
+    tmin: float = 0.0
 
-    def _prepare(self, signals: Signals) -> list[str]:
-        """Check the parameters against the trials, and name the measures."""
-        raise NotImplementedError
+    def prepare(self, signals: Signals) -> list[str]:
+        """Check the parameters against the training trials, and name the measures.
 
-    def _measure(self, signals: Signals) -> np.ndarray:
-        """Give the measures, shape (n_trials, n_channels, n_measures)."""
-        raise NotImplementedError
+        Parameters
+        ----------
+        signals : Signals
+            The training trials of the modality.
+
+        Returns
+        -------
+        list of str
+            One name per measure.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define prepare(signals).")
+
+    def measure(self, signals: Signals) -> np.ndarray:
+        """Compute the measures.
+
+        Parameters
+        ----------
+        signals : Signals
+            The trials, with the channels of ``fit`` in the same order.
+
+        Returns
+        -------
+        ndarray of shape (n_trials, n_channels, n_measures)
+            The measures.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define measure(signals).")
+
+    def _checked_measure(self, signals: Signals) -> np.ndarray:
+        measures, shape = np.atleast_3d(self.measure(signals)), signals.shape[:2]
+        if measures.shape != (*shape, len(self.measures_)):
+            raise ValueError(
+                f"{type(self).__name__}.measure must return shape (n_trials, n_channels, "
+                f"n_measures), here {(*shape, len(self.measures_))}; got {measures.shape}."
+            )
+        return measures.reshape(len(signals), -1)
 
     def _read(self, X: Any, **seen: Any) -> Signals:
-        trials = check_trials(X, modality=self._modality, sfreq=self.sfreq, tmin=self.tmin)
-        signals = check_signals(trials, self._modality, allow_missing=True, **seen)
+        if getattr(self, "modality", None) not in MODALITIES:
+            raise ValueError(
+                f"{type(self).__name__}.modality must be 'eeg' or 'fnirs'; got "
+                f"{getattr(self, 'modality', None)!r}."
+            )
+        trials = check_trials(X, modality=self.modality, sfreq=self.sfreq, tmin=self.tmin)
+        signals = check_signals(trials, self.modality, allow_missing=True, **seen)
         if light := {"fnirs_od", "fnirs_cw_amplitude"} & set(signals.ch_types):
             raise ValueError(
                 f"{type(self).__name__} needs haemoglobin; got channels of type {listing(light)}. "
@@ -60,7 +139,7 @@ class ChannelFeatures(TransformerMixin, BaseEstimator):
             The fitted transformer.
         """
         signals = self._read(X)
-        self.measures_ = self._prepare(signals)
+        self.measures_ = self.prepare(signals)
         self.ch_names_ = signals.ch_names
         self.sfreq_ = signals.sfreq
         return self
@@ -80,9 +159,9 @@ class ChannelFeatures(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         signals = self._read(X, ch_names=self.ch_names_, sfreq=self.sfreq_)
-        state = sorted((name, value) for name, value in vars(self).items() if name[0] != "_")
-        measures = signals._once((type(self), repr(state)), self._measure)
-        return measures.reshape(len(signals), -1)
+        if not self.learns_nothing:
+            return self._checked_measure(signals)
+        return once(signals, self, self._checked_measure)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Name the features ``modality:channel:measure``.
@@ -99,7 +178,7 @@ class ChannelFeatures(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         names = [
-            feature_name(self._modality, channel, measure)
+            feature_name(self.modality, channel, measure)
             for channel in self.ch_names_
             for measure in self.measures_
         ]
@@ -117,14 +196,14 @@ def check_windows(
 ) -> list[Window]:
     """Check time windows; by default cut the time after the onset into equal parts."""
     if windows is None:
-        edges = np.linspace(signals._onset, signals._stop, n_default + 1).tolist()
+        edges = np.linspace(onset_of(signals), signals.tstop, n_default + 1).tolist()
         windows = list(pairwise(edges))
     if not len(windows) or not all(np.shape(window) == (2,) for window in windows):
         raise ValueError(
             f"windows must be a list of (start, stop) in seconds, like [(0, 1)]; got {windows!r}."
         )
     for window in windows:
-        signals._samples(window)
+        samples_in(signals, window)
     checked = [(float(start), float(stop)) for start, stop in windows]
     if len(set(checked)) < len(checked):
         raise ValueError(f"windows must differ from each other; got {windows!r}.")
@@ -132,8 +211,8 @@ def check_windows(
 
 
 def second_before_onset(signals: Signals) -> Window | None:
-    """Give the last second before the onset, or as much of it as the trials hold."""
-    first = signals._buffer_tmin if signals._windowed else signals.tmin
+    """Return the last second before the onset, or as much of it as the trials hold."""
+    first = trial_start(signals)
     return (max(first, -1.0), 0.0) if first <= -1 / signals.sfreq else None
 
 

@@ -55,7 +55,8 @@ class HRFBeta(ChannelFeatures):
     array([[ 1., -1.]])
     """
 
-    _modality = "fnirs"
+    modality = "fnirs"
+    learns_nothing = True
 
     def __init__(
         self,
@@ -72,18 +73,18 @@ class HRFBeta(ChannelFeatures):
         self.sfreq = sfreq
         self.tmin = tmin
 
-    def _prepare(self, signals: Signals) -> list[str]:
+    def prepare(self, signals: Signals) -> list[str]:
         if not self.duration > 0:
             raise ValueError(f"duration must be positive seconds; got {self.duration!r}.")
         (self.window_,) = check_windows(None if self.window is None else [self.window], signals)
         return ["hrf fit" if self.standardize else "hrf amplitude"]
 
-    def _measure(self, signals: Signals) -> np.ndarray:
-        span = signals._crop(self.window_)
+    def measure(self, signals: Signals) -> np.ndarray:
+        span = signals.crop(self.window_)
         response = _spm_response(span.times, self.duration)
         slope = regression_slope(span, response)
         if not self.standardize:
             return MICRO * slope[..., None]
-        spread = span._map(lambda data: data.std(axis=2, dtype=float))
-        flat = span._map(lambda data: np.ptp(data, axis=2) == 0)
+        spread = span.map(lambda data: data.std(axis=2, dtype=float))
+        flat = span.map(lambda data: np.ptp(data, axis=2) == 0)
         return (slope * response.std() / np.where(flat, np.inf, spread))[..., None]

@@ -11,7 +11,7 @@ def feature_name(modality: str, channel: str, measure: str) -> str:
 
 
 def split_feature_names(names: Iterable[str]) -> pd.DataFrame:
-    """Give the modality, channel and measure of each name, also behind a union's prefix."""
+    """Return the modality, channel and measure of each name, also behind a union's prefix."""
     names = list(names)
     pattern = r"(?:^|__)(?P<modality>eeg|fnirs):(?P<channel>.+):(?P<measure>[^:]+)$"
     parts = pd.Series(names, dtype=object).astype(str).str.extract(pattern)

@@ -12,11 +12,11 @@ def regression_slope(signals: Signals, regressor: np.ndarray) -> np.ndarray:
     """Regress each trial and channel on ``regressor`` and a constant; give the slope."""
     if np.ptp(regressor) == 0:
         raise ValueError(
-            f"The window ({signals.tmin:.4g}, {signals._stop:.4g}) s is too short for a "
+            f"The window ({signals.tmin:.4g}, {signals.tstop:.4g}) s is too short for a "
             "regression. It needs two or more samples, and for HRFBeta some after the onset."
         )
     centred = regressor - regressor.mean()
-    return signals._map(lambda data: (data * centred).sum(axis=2)) / (centred @ centred)
+    return signals.map(lambda data: (data * centred).sum(axis=2)) / (centred @ centred)
 
 
 class FNIRSSlope(ChannelFeatures):
@@ -45,7 +45,8 @@ class FNIRSSlope(ChannelFeatures):
     array([[0.5]])
     """
 
-    _modality = "fnirs"
+    modality = "fnirs"
+    learns_nothing = True
 
     def __init__(
         self,
@@ -58,10 +59,10 @@ class FNIRSSlope(ChannelFeatures):
         self.sfreq = sfreq
         self.tmin = tmin
 
-    def _prepare(self, signals: Signals) -> list[str]:
+    def prepare(self, signals: Signals) -> list[str]:
         self.windows_ = check_windows(self.windows, signals)
         return [f"slope {window_label(window)}" for window in self.windows_]
 
-    def _measure(self, signals: Signals) -> np.ndarray:
-        spans = [signals._crop(window) for window in self.windows_]
+    def measure(self, signals: Signals) -> np.ndarray:
+        spans = [signals.crop(window) for window in self.windows_]
         return MICRO * np.stack([regression_slope(span, span.times) for span in spans], axis=2)

@@ -76,14 +76,18 @@ class ScalpTensors:
     ) -> None:
         self.trials = trials
         # For each modality and channel, where its value goes in a flattened frame.
-        self._places = places
-        self._frame_shape = frame_shape
+        self.places = places
+        self.frame_shape = frame_shape
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Pickles of version 0.1 spell two attributes with a leading underscore.
+        vars(self).update({name.lstrip("_"): value for name, value in state.items()})
 
     @property
     def shape(self) -> tuple[int, ...]:
         """``(n_trials, n_times, n_planes, grid_size, grid_size)``."""
-        n_times = max(signals.shape[2] for signals in self.trials._signals.values())
-        return len(self), n_times, *self._frame_shape
+        n_times = max(signals.shape[2] for signals in self.trials.signals.values())
+        return len(self), n_times, *self.frame_shape
 
     @property
     def metadata(self) -> pd.DataFrame:
@@ -94,13 +98,13 @@ class ScalpTensors:
         return len(self.trials)
 
     def __getitem__(self, key: Any) -> "ScalpTensors":
-        return ScalpTensors(self.trials[key], self._places, self._frame_shape)
+        return ScalpTensors(self.trials[key], self.places, self.frame_shape)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             raise ValueError("The grids are built on demand, so they cannot be had without a copy.")
-        batch = {name: signals.data for name, signals in self.trials._signals.items()}
-        return np.asarray(fill_grids(batch, self._places, self._frame_shape), dtype=dtype)
+        batch = {name: signals.data for name, signals in self.trials.signals.items()}
+        return np.asarray(fill_grids(batch, self.places, self.frame_shape), dtype=dtype)
 
     def __repr__(self) -> str:
         n_rows, n_times, n_planes, height, width = self.shape
@@ -226,7 +230,7 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                 channels["fnirs", name] = sensor, [planes.index(plane)]
         positions = {
             channels[modality, name][0]: position
-            for modality, signals in trials._signals.items()
+            for modality, signals in trials.signals.items()
             for name, position in zip(signals.ch_names, signals.positions, strict=True)
             if (modality, name) in channels
         }
@@ -240,7 +244,7 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         self.layout_: dict[str, Cell] = layout
         self.planes_: list[str] = planes
         self._frame_shape: tuple[int, ...] = len(planes), int(size), int(size)
-        self._sfreqs: dict[str, float] = {name: s.sfreq for name, s in trials._signals.items()}
+        self._sfreqs: dict[str, float] = {name: s.sfreq for name, s in trials.signals.items()}
         self._places: dict[str, dict[str, list[int]]] = {name: {} for name in trials.modalities}
         for (modality, name), (sensor, depths) in channels.items():
             row, column = layout[sensor]
@@ -267,7 +271,7 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             name: check_signals(trials, name, ch_names=list(places), sfreq=self._sfreqs[name])
             for name, places in self._places.items()
         }
-        return ScalpTensors(trials._replace(matched), self._places, self._frame_shape)
+        return ScalpTensors(trials.replace(matched), self._places, self._frame_shape)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -316,3 +320,8 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
                     f"layout puts {owners[cell]} and {name} in the same cell, {cell}. Move one."
                 )
         return {name: cell for cell, name in owners.items()}
+
+
+def electrodes_of(tensorizer: ScalpTensorizer) -> list[str]:
+    """List the sensors in ``layout_`` that are EEG electrodes."""
+    return list(tensorizer._places.get("eeg", ()))

@@ -10,7 +10,7 @@ from ._base import MICRO, ChannelFeatures, check_windows, second_before_onset, w
 
 
 def _mean(signals: Signals) -> np.ndarray:
-    return signals._map(lambda data: data.mean(axis=2, dtype=float))
+    return signals.map(lambda data: data.mean(axis=2, dtype=float))
 
 
 class FNIRSWindowMean(ChannelFeatures):
@@ -48,7 +48,8 @@ class FNIRSWindowMean(ChannelFeatures):
     array(['fnirs:S1_D1 hbo:mean 0-1s'], dtype=object)
     """
 
-    _modality = "fnirs"
+    modality = "fnirs"
+    learns_nothing = True
 
     def __init__(
         self,
@@ -63,16 +64,16 @@ class FNIRSWindowMean(ChannelFeatures):
         self.sfreq = sfreq
         self.tmin = tmin
 
-    def _prepare(self, signals: Signals) -> list[str]:
+    def prepare(self, signals: Signals) -> list[str]:
         self.windows_ = check_windows(self.windows, signals, n_default=3)
         auto = isinstance(self.baseline, str) and self.baseline == "auto"
         self.baseline_: Window | None = second_before_onset(signals) if auto else self.baseline  # type: ignore[assignment]
         if self.baseline_ is not None:
-            signals._baseline(self.baseline_)
+            signals.baseline(self.baseline_)
         return [f"mean {window_label(window)}" for window in self.windows_]
 
-    def _measure(self, signals: Signals) -> np.ndarray:
-        means = np.stack([_mean(signals._crop(window)) for window in self.windows_], axis=2)
+    def measure(self, signals: Signals) -> np.ndarray:
+        means = np.stack([_mean(signals.crop(window)) for window in self.windows_], axis=2)
         if self.baseline_ is not None:
-            means -= _mean(signals._baseline(self.baseline_))[..., None]
+            means -= _mean(signals.baseline(self.baseline_))[..., None]
         return MICRO * means

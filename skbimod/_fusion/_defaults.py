@@ -11,8 +11,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
 from .._features import FNIRSWindowMean
-from .._preprocessing import BandPass, Crop, OnModality
-from .._trials import Signals, Window
+from .._transformers import BandPass, Crop, OnModality
+from .._trials import Signals, Window, onset_of
 
 # Seconds from the onset until a response can begin: a cue's evoked potential has passed, and
 # blood flow has started to rise.
@@ -24,7 +24,7 @@ class OAS:
     """``sklearn.covariance.oas`` on the last two axes, without the inverse it also computes."""
 
     def __call__(self, data: np.ndarray) -> np.ndarray:
-        """Give the shrunk covariances, shape (..., n_channels, n_channels)."""
+        """Return the shrunk covariances, shape (..., n_channels, n_channels)."""
         n_channels, n_times = data.shape[-2:]
         centred = data - data.mean(axis=-1, keepdims=True)
         covariance = centred @ centred.swapaxes(-1, -2) / n_times
@@ -68,9 +68,9 @@ def fnirs_model(windows: Sequence[Window], baseline: Any = "auto") -> Pipeline:
 
 def default_model(signals: Signals, eeg_band: Window) -> Pipeline:
     """Fit the default's windows to the trials: from the response's latency to their end."""
-    onset, latency = signals._onset, _LATENCY[signals._modality]
-    start = max(onset, latency) if signals._stop >= 2 * latency else onset
-    if signals._modality == "eeg":
-        return eeg_model(eeg_band, (start, signals._stop))
-    n_windows = min(3, signals._crop((start, signals._stop)).shape[2])
-    return fnirs_model(list(pairwise(np.linspace(start, signals._stop, n_windows + 1).tolist())))
+    onset, latency = onset_of(signals), _LATENCY[signals.modality]
+    start = max(onset, latency) if signals.tstop >= 2 * latency else onset
+    if signals.modality == "eeg":
+        return eeg_model(eeg_band, (start, signals.tstop))
+    n_windows = min(3, signals.crop((start, signals.tstop)).shape[2])
+    return fnirs_model(list(pairwise(np.linspace(start, signals.tstop, n_windows + 1).tolist())))

@@ -10,7 +10,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._splitting import make_splits, safe_splits
-from .._trials import NAMES, PairedTrials, Window, check_labels, check_trials, listing
+from .._trials import NAMES, PairedTrials, Window, check_labels, check_trials, listing, memoized
 from ._defaults import default_model
 from ._weights import posterior_weights
 
@@ -105,10 +105,10 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         self.cv = cv
 
     def _models(self, trials: PairedTrials) -> dict[str, Any]:
-        """Give the unfitted model of each modality in use."""
+        """Return the unfitted model of each modality in use."""
         models = {}
         used = trials if self.modality == "hybrid" else trials.pick(self.modality)
-        for name, signals in used._signals.items():
+        for name, signals in used.signals.items():
             model = getattr(self, f"{name}_estimator")
             model = default_model(signals, self.eeg_band) if model is None else model
             if not (hasattr(model, "decision_function") or hasattr(model, "predict_proba")):
@@ -118,6 +118,21 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
                 )
             models[name] = model
         return models
+
+    def get_parts(self, X: PairedTrials) -> list[Any]:
+        """List the estimators that ``fit`` would fit on these trials.
+
+        Parameters
+        ----------
+        X : PairedTrials
+            The trials.
+
+        Returns
+        -------
+        list of estimator
+            The unfitted model of each modality.
+        """
+        return list(self._models(X).values())
 
     def fit(self, X: PairedTrials, y: ArrayLike) -> Self:
         """Fit each modality's model, and learn how far to trust it.
@@ -134,7 +149,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         self
             The fitted classifier.
         """
-        trials = check_trials(X)._memoized()
+        trials = memoized(check_trials(X))
         labels = check_labels(y, len(trials))
         classes, codes = np.unique(labels, return_inverse=True)
         if len(classes) < 2:
@@ -185,7 +200,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
             self.inner_accuracy_[name] = float(np.mean(logits.argmax(axis=1) == codes))
 
     def predict_proba(self, X: PairedTrials) -> np.ndarray:
-        """Give the probability of each class.
+        """Return the probability of each class.
 
         Parameters
         ----------
@@ -211,7 +226,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         return softmax(logits, axis=1)
 
     def predict(self, X: PairedTrials) -> np.ndarray:
-        """Give the most probable class.
+        """Return the most probable class.
 
         Parameters
         ----------

@@ -13,7 +13,7 @@ _LOG_PRIOR = np.log(np.concatenate([[0.5], 0.5 * _SLAB / _SLAB.sum()]))
 
 
 def posterior_weights(evidence: np.ndarray, codes: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
-    """Give the posterior mean of ``w`` in ``softmax(log_prior + w @ evidence)``.
+    """Return the posterior mean of ``w`` in ``softmax(log_prior + w @ evidence)``.
 
     ``evidence`` is out-of-fold, of shape (n_modalities, n_trials, n_classes). The best-fitting
     weights would follow the luck of a few dozen trials; their mean stays near zero until the

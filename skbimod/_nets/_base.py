@@ -123,7 +123,7 @@ class Network(TrainingLoop):
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Give the probability of each class.
+        """Return the probability of each class.
 
         Parameters
         ----------
@@ -144,7 +144,7 @@ class Network(TrainingLoop):
         return probabilities
 
     def predict(self, X: Any) -> np.ndarray:
-        """Give the most probable label.
+        """Return the most probable label.
 
         Parameters
         ----------

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from skorch.dataset import Dataset
 
-from .._trials import PairedTrials, check_signals
+from .._trials import PairedTrials, channel_moments, check_signals
 
 
 class Rows(Dataset):
@@ -53,7 +53,7 @@ class Standardizer:
                 "sfreq": signals.sfreq,
                 "n_times": signals.shape[2],
             }
-            mean, sd = signals._moments()
+            mean, sd = channel_moments(signals)
             # A channel that was flat in training taught the network nothing: it stays at zero.
             gain = 1 / np.where(sd > 1e-12 * np.abs(mean), sd, np.inf)
             self._scales[modality] = mean[:, None], gain[:, None]

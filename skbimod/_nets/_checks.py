@@ -40,7 +40,7 @@ def check_option(net: Any, name: str, options: Collection[str]) -> None:
 
 
 def check_sizes(net: Any, name: str) -> list[int]:
-    """Give one positive whole number, or a sequence of them, as a list."""
+    """Return one positive whole number, or a sequence of them, as a list."""
     value = getattr(net, name)
     sizes = list(value) if np.iterable(value) else [value]
     if not all(map(_is_count, sizes)):

@@ -114,7 +114,7 @@ class PairedNetClassifier(Network):
         self.module_params = module_params
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Give the parameters.
+        """Return the parameters.
 
         Parameters
         ----------
@@ -150,7 +150,7 @@ class PairedNetClassifier(Network):
         return self
 
     def infer(self, x: Any) -> torch.Tensor:
-        """Give the module's logits for one batch of inputs."""
+        """Return the module's logits for one batch of inputs."""
         logits = super().infer(x)
         expected = next(len(part) for part in x if part is not None), len(self._classes)
         if getattr(logits, "shape", None) != expected:

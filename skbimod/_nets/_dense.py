@@ -187,7 +187,7 @@ class DenseClassifier(Network):
         return step
 
     def infer(self, x: torch.Tensor) -> torch.Tensor:
-        """Give the logits for one batch."""
+        """Return the logits for one batch."""
         # In single precision a row's result would depend a little on the rest of its batch.
         return super().infer(x.double() if self._device.type == "cpu" else x)
 

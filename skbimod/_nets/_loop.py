@@ -54,7 +54,7 @@ class TrainingLoop(NeuralNetClassifier):
                 raise StopTraining from None
 
     def get_default_callbacks(self) -> list:
-        """Give the callbacks that run besides the user's: none, unless ``verbose``."""
+        """Return the callbacks that run besides the user's: none, unless ``verbose``."""
         return [("epoch_timer", EpochTimer()), ("print_log", PrintLog())] if self.verbose else []
 
     def get_all_learnable_params(self) -> Iterator[tuple[str, nn.Parameter]]:
@@ -62,16 +62,16 @@ class TrainingLoop(NeuralNetClassifier):
         yield from self.module_.named_parameters()
 
     def get_iterator(self, dataset: Rows, training: bool = False) -> Iterator[tuple]:
-        """Give one pass of batches, shuffled for training."""
+        """Return one pass of batches, shuffled for training."""
         return dataset.batches(self.batch_size, self._rng if training else None)
 
     def infer(self, x: Any) -> torch.Tensor:
-        """Give the module's logits for one batch of inputs."""
+        """Return the module's logits for one batch of inputs."""
         inputs = x if isinstance(x, tuple) else (x,)
         return self.module_(*(part if part is None else part.to(self._device) for part in inputs))
 
     def get_loss(self, y_pred: torch.Tensor, y_true: Any, *args: Any, **kwargs: Any) -> Any:
-        """Give the mean cross-entropy of logits against class numbers."""
+        """Return the mean cross-entropy of logits against class numbers."""
         return self.criterion_(y_pred, torch.as_tensor(y_true, device=y_pred.device))
 
     def train_step_single(self, batch: tuple) -> dict[str, Any]:
@@ -100,7 +100,7 @@ class TrainingLoop(NeuralNetClassifier):
         return step
 
     def evaluation_step(self, batch: tuple, training: bool = False) -> torch.Tensor:
-        """Give the logits of one batch."""
+        """Return the logits of one batch."""
         self.module_.train(training)
         with torch.set_grad_enabled(training):
             return self.infer(batch[0])

@@ -36,7 +36,7 @@ class Perceptron(nn.Module):
                 nn.init.zeros_(bias)
 
     def forward(self, x: torch.Tensor) -> torch.Tensor:
-        """Give the logits, in the precision of ``x``."""
+        """Return the logits, in the precision of ``x``."""
         for depth, (weight, bias) in enumerate(self._pairs):
             x = self.dropout(x.relu()) if depth else x
             x = F.linear(x, weight.to(x.dtype), bias.to(x.dtype))

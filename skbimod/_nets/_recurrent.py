@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from sklearn.utils.validation import check_array
 
-from .._features._tensorizer import ScalpTensorizer, ScalpTensors, fill_grids, stack_frames
+from .._features import ScalpTensorizer, ScalpTensors, fill_grids, stack_frames
 from .._trials import Channels, PairedTrials, Signals
 from ._base import Network
 from ._batches import Rows
@@ -156,7 +156,7 @@ class RecurrentCNNClassifier(Network):
         return {"loss": sum(losses), "y_pred": torch.cat(logits)}
 
     def evaluation_step(self, batch: tuple, training: bool = False) -> torch.Tensor:
-        """Give the logits of one batch."""
+        """Return the logits of one batch."""
         evaluate = super().evaluation_step
         return torch.cat([evaluate(part, training) for part in self._parts(batch)])
 
@@ -180,9 +180,9 @@ class RecurrentCNNClassifier(Network):
             self._grid = None
             if self.architecture != "rnn":
                 X = X if isinstance(X, ScalpTensors) else ScalpTensorizer().fit_transform(X)
-                self._grid = X._places, X._frame_shape
+                self._grid = X.places, X.frame_shape
         if isinstance(X, ScalpTensors):
-            if self._grid not in (None, (X._places, X._frame_shape)):
+            if self._grid not in (None, (X.places, X.frame_shape)):
                 raise ValueError(
                     "These grids are not laid out as those given to fit. Transform both with the "
                     "same fitted ScalpTensorizer, and make both dense or neither."

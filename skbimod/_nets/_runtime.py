@@ -55,7 +55,7 @@ def seeded_torch(rng: np.random.Generator, device: torch.device) -> Iterator[Non
 
 
 def check_device(name: str | torch.device, *, fall_back: bool = False) -> torch.device:
-    """Give the device if this machine has it; otherwise raise, or warn and give the CPU."""
+    """Return the device if this machine has it; otherwise raise, or warn and give the CPU."""
     try:
         return torch.empty(0, device=name).device
     except (AssertionError, ImportError, RuntimeError, TypeError) as error:

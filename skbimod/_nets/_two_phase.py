@@ -64,7 +64,7 @@ class TwoPhaseNetwork(Network):
 
     def _train(self, X: Any, rows: Rows) -> None:
         trials = check_trials(X)
-        trials = trials._replace({name: trials._signals[name] for name in self._modalities(trials)})
+        trials = trials.replace({name: trials.signals[name] for name in self._modalities(trials)})
         codes = rows.y
         if self.validation_fraction is None:
             for _ in self._phase(1, self._resample(trials, codes), self.max_epochs):

@@ -87,7 +87,7 @@ def _move(source: Path, target: Path, names: Sequence[str]) -> None:
 
 @contextmanager
 def results_folder(folder: Path) -> Iterator[Path]:
-    """Give a place to write; then put the files in ``folder``, setting earlier results aside."""
+    """Return a place to write; then put the files in ``folder``, setting earlier results aside."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as temporary:
         staged = Path(temporary)

@@ -110,7 +110,7 @@ def _figures(chapter: Chapter) -> Iterator[str]:
 
 
 def _condensed(log: pd.DataFrame) -> pd.DataFrame:
-    """Give one row to the items that share a cause, and to the runs that share those."""
+    """Return one row to the items that share a cause, and to the runs that share those."""
 
     def joined(values: pd.Series) -> str:
         return ", ".join(values.unique())

@@ -1,4 +1,4 @@
-"""``PairedTrials`` and the one input gate. Imports nothing else of the package."""
+"""``PairedTrials`` and the input checks. Imports nothing else of the package."""
 
 from ._channels import MODALITIES, NAMES, Channels, standard_name, standard_positions
 from ._design import (
@@ -11,11 +11,26 @@ from ._design import (
     recording_ids,
     unit_ids,
 )
-from ._gate import check_labels, check_signals, check_trials, own_random_state
 from ._log import LogEntry, listing
-from ._paired import PairedTrials
-from ._signals import Signals, Window
+from ._memo import memoized, once, state_of
+from ._paired import PairedTrials, log_entries, recorded_channels
+from ._samples import (
+    Window,
+    channel_moments,
+    channels_of,
+    check_values,
+    describe_layout,
+    is_windowed,
+    iter_chunks,
+    missing_channels,
+    onset_of,
+    samples_in,
+    source_trials,
+    trial_start,
+)
+from ._signals import Signals
 from ._storage import frame_from_json, frame_to_json, read_archive, write_archive, write_atomically
+from ._validation import check_labels, check_signals, check_trials, own_random_state
 from ._windows import sliding_windows
 
 __all__ = [
@@ -28,22 +43,38 @@ __all__ = [
     "Window",
     "block_ids",
     "by_subject",
+    "channel_moments",
+    "channels_of",
     "check_labels",
     "check_signals",
     "check_trials",
+    "check_values",
+    "describe_layout",
     "find_blocks",
     "frame_from_json",
     "frame_to_json",
     "guard_synthetic",
+    "is_windowed",
+    "iter_chunks",
     "listing",
+    "log_entries",
+    "memoized",
+    "missing_channels",
+    "once",
     "one_class_each",
+    "onset_of",
     "overlaps",
     "own_random_state",
     "read_archive",
+    "recorded_channels",
     "recording_ids",
+    "samples_in",
     "sliding_windows",
+    "source_trials",
     "standard_name",
     "standard_positions",
+    "state_of",
+    "trial_start",
     "unit_ids",
     "write_archive",
     "write_atomically",

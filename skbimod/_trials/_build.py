@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._channels import MODALITIES, NAMES, Channels
 from ._log import LogEntry
+from ._samples import check_values
 from ._signals import Signals
 
 _TYPES = {"eeg": {"eeg", "csd"}, "fnirs": {"hbo", "hbr", "fnirs_od", "fnirs_cw_amplitude"}}
@@ -48,7 +49,7 @@ def signals_from_array(
             f"must have shape (n_trials, n_channels, n_times); got {array.shape}."
         )
     signals = Signals(array, float(sfreq), tmin, channels)
-    signals._check_values()
+    check_values(signals)
     return signals
 
 
@@ -62,9 +63,15 @@ def _signals_from_epochs(modality: str, epochs: Any, log: list[LogEntry]) -> Sig
     for pick, kind in enumerate(epochs.get_channel_types()):
         name = epochs.ch_names[pick]
         if kind not in _TYPES[modality]:
-            log.append(LogEntry("dropped channel", modality, name, f"its type is {kind}"))
+            log.append(
+                LogEntry(
+                    "dropped channel", modality, name, f"its type is {kind}", reason="other_type"
+                )
+            )
         elif name in epochs.info["bads"]:
-            log.append(LogEntry("dropped channel", modality, name, "marked bad"))
+            log.append(
+                LogEntry("dropped channel", modality, name, "marked bad", reason="marked_bad")
+            )
         else:
             picks.append(pick)
     if not picks:
@@ -76,7 +83,7 @@ def _signals_from_epochs(modality: str, epochs: Any, log: list[LogEntry]) -> Sig
     channels = Channels.from_info(modality, epochs.info, picks)
     data = epochs.get_data(picks=picks, verbose="error")
     signals = Signals(data, epochs.info["sfreq"], epochs.tmin, channels)
-    signals._check_values()
+    check_values(signals)
     return signals
 
 
@@ -141,7 +148,7 @@ def _check_same_trials(eeg: Any, fnirs: Any, rows: dict[str, np.ndarray]) -> Non
 
 
 def pair_epochs(eeg: Any, fnirs: Any) -> dict[str, Any]:
-    """Give the arguments of a ``PairedTrials`` that holds the trials both Epochs have."""
+    """Return the arguments of a ``PairedTrials`` that holds the trials both Epochs have."""
     both = {}
     for name, epochs in zip(MODALITIES, (eeg, fnirs), strict=True):
         if isinstance(epochs, mne.BaseEpochs):
@@ -164,7 +171,10 @@ def pair_epochs(eeg: Any, fnirs: Any) -> dict[str, Any]:
         for name, other in (MODALITIES, MODALITIES[::-1]):
             why = f"absent from the {NAMES[name]} Epochs"
             lost = ids[other][~ids[other].isin(trials)]
-            log += [LogEntry("dropped trial", name, str(trial), why) for trial in lost]
+            log += [
+                LogEntry("dropped trial", name, str(trial), why, reason="one_modality_only")
+                for trial in lost
+            ]
 
     metadata = pd.DataFrame({"trial": trials, "label": _event_names(both[first])[rows[first]]})
     if _has_real_onsets(timed := both[first]):

@@ -33,7 +33,7 @@ def _standard_sites() -> dict[str, tuple[str, np.ndarray]]:
 
 
 def standard_name(name: str) -> str | None:
-    """Give the 10-5 spelling of a name such as ``Fc5.`` or ``EEG C3-REF``, or None."""
+    """Return the 10-5 spelling of a name such as ``Fc5.`` or ``EEG C3-REF``, or None."""
     site = _standard_sites().get(_DECORATION.sub("", name.strip().lower()))
     return site[0] if site else None
 
@@ -85,7 +85,7 @@ class Channels:
         if positions is not None:
             if np.shape(positions) != (len(names), 3):
                 raise ValueError(
-                    f"{modality}_positions must have shape ({len(names)}, 3), a row a channel; "
+                    f"{modality}_positions must have shape ({len(names)}, 3), one row per channel; "
                     f"got {np.shape(positions)}."
                 )
             locs[:, :3] = np.asarray(positions)
@@ -133,8 +133,18 @@ class Channels:
             self.locs[list(picks)],
         )
 
+    def renamed(self, names: Sequence[str]) -> "Channels":
+        """Describe other channels; those whose name is known keep their type and location."""
+        fresh = self.from_names(self.modality, names)
+        known = dict(zip(self.names, zip(self.types, self.locs, strict=True), strict=True))
+        guessed = zip(fresh.names, fresh.types, fresh.locs, strict=True)
+        types, locs = zip(
+            *(known.get(name, (kind, loc)) for name, kind, loc in guessed), strict=True
+        )
+        return Channels(self.modality, fresh.names, types, np.array(locs))
+
     def find(self, names: Sequence[str]) -> list[int]:
-        """Give the index of each name, or an error that lists those missing."""
+        """Return the index of each name, or an error that lists those missing."""
         index = {name: position for position, name in enumerate(self.names)}
         if missing := [name for name in names if name not in index]:
             raise ValueError(

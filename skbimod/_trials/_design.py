@@ -97,7 +97,7 @@ def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.n
         return shared
     onsets = trials.metadata["onset"].to_numpy(dtype=float)
     recordings = recording_ids(trials.metadata)
-    for signals in trials._signals.values():
+    for signals in trials.signals.values():
         starts = onsets + signals._buffer_tmin + signals._starts / signals.sfreq
         # Trials that merely meet can share a rounded sample at either edge.
         reach = (signals.shape[2] - 2) / signals.sfreq

@@ -10,7 +10,7 @@ from ._log import LogEntry
 from ._signals import Signals
 from ._storage import frame_from_json, frame_to_json, read_archive, write_archive
 
-VERSION = 1
+VERSION = 2
 
 
 def write_trials(

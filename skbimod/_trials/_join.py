@@ -15,7 +15,7 @@ _MAX_SHIFT_SAMPLES = 0.25
 
 
 def _joined_channels(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Channels:
-    modality = parts[0]._modality
+    modality = parts[0].modality
     known: dict[str, tuple[str, np.ndarray]] = {}
     for part in parts:
         for name, kind, loc in zip(part.ch_names, part.ch_types, part._channels.locs, strict=True):
@@ -29,7 +29,10 @@ def _joined_channels(parts: Sequence[Signals], join: str, log: list[LogEntry]) -
         )
     if join == "inner":
         why = "absent from some of the concatenated trials"
-        log += [LogEntry("dropped channel", modality, name, why) for name in partial]
+        log += [
+            LogEntry("dropped channel", modality, name, why, reason="not_in_all_parts")
+            for name in partial
+        ]
         known = {name: known[name] for name in known if name in shared}
     types, locs = zip(*known.values(), strict=True)
     return Channels(modality, tuple(known), types, np.array(locs))
@@ -39,7 +42,7 @@ def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Si
     """Stack trials, aligning channels by name."""
     first = parts[0]
     for part in parts:
-        shift = max(abs(part.tmin - first.tmin), abs(part._stop - first._stop)) * first.sfreq
+        shift = max(abs(part.tmin - first.tmin), abs(part.tstop - first.tstop)) * first.sfreq
         if part._n_times != first._n_times or shift > _MAX_SHIFT_SAMPLES:
             raise ValueError(
                 f"Cannot concatenate {first._summary()} ({first._n_times} samples) with "
@@ -51,7 +54,7 @@ def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Si
         sources = [(part, np.arange(len(part)), np.zeros_like(part._starts)) for part in parts]
     else:  # keep the windows as views of their trials
         parts = [part._compact() for part in parts]
-        sources = [(part._replace(part._buffer), part._rows, part._starts) for part in parts]
+        sources = [(part.replace(part._buffer), part._rows, part._starts) for part in parts]
 
     offsets = np.cumsum([0] + [len(source) for source, _, _ in sources])
     buffer = np.empty(
@@ -63,7 +66,7 @@ def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Si
         target = buffer[offset : offset + len(source)]
         if len(names) < len(channels.names):
             target[:] = np.nan
-        target[:, channels.find(names)] = source._pick(names).data
+        target[:, channels.find(names)] = source.pick(names).data
     windowed = first._windowed and len(layouts) == 1
     joined = Signals(buffer, first.sfreq, first._buffer_tmin if windowed else first.tmin, channels)
     return joined._view(

@@ -14,6 +14,7 @@ class LogEntry(NamedTuple):
     subject: Any = None
     session: Any = None
     run: Any = None
+    reason: str = ""  # a code for programs to test, as the wording of detail may change
 
 
 def listing(items: Iterable[Any], limit: int = 8) -> str:

@@ -14,6 +14,7 @@ from ._channels import MODALITIES, NAMES
 from ._file import read_trials, write_trials
 from ._join import join_metadata, join_signals, with_unique_trials
 from ._log import LogEntry, listing
+from ._samples import missing_channels
 from ._signals import Signals, as_rows
 
 
@@ -29,7 +30,7 @@ class PairedTrials:
     eeg, fnirs : Signals, optional
         The trials of each modality, such as the ``.eeg`` of another ``PairedTrials``.
     metadata : pandas.DataFrame or dict, optional
-        A row a trial.
+        One row per trial.
     log : iterable of tuple, default=()
         The rows of :attr:`log`.
     simulated : bool, default=False
@@ -67,7 +68,7 @@ class PairedTrials:
         simulated: bool = False,
     ) -> None:
         for name, signals in zip(MODALITIES, (eeg, fnirs), strict=True):
-            if signals is not None and getattr(signals, "_modality", None) != name:
+            if signals is not None and getattr(signals, "modality", None) != name:
                 raise TypeError(
                     f"{name} must be the .{name} of a PairedTrials; got {type(signals).__name__}. "
                     "Use PairedTrials.from_arrays for arrays and .from_epochs for Epochs."
@@ -117,7 +118,7 @@ class PairedTrials:
         eeg_positions, fnirs_positions : array-like of shape (n_channels, 3), optional
             Head coordinates in metres. EEG names from the 10-5 system need none.
         metadata : pandas.DataFrame or dict, optional
-            A row a trial: see :attr:`metadata`. If ``trial`` starts again in each subject,
+            One row per trial: see :attr:`metadata`. If ``trial`` starts again in each subject,
             run or block, it is kept as ``given_trial`` and the trials are numbered afresh.
 
         Returns
@@ -197,14 +198,14 @@ class PairedTrials:
         logs = {id(part._log): part._log for part in parts}
         log = [entry for entries in logs.values() for entry in entries]
         signals = {
-            name: join_signals([part._signals[name] for part in parts], join, log)
+            name: join_signals([part.signals[name] for part in parts], join, log)
             for name in parts[0].modalities
         }
         return cls(
             **signals,
             metadata=join_metadata(
                 [part.metadata for part in parts],
-                [part._signals[next(iter(signals))] for part in parts],
+                [part.signals[next(iter(signals))] for part in parts],
             ),
             log=log,
             simulated=any(part.simulated for part in parts),
@@ -256,7 +257,7 @@ class PairedTrials:
             Labels, stored as the metadata column ``label``.
         """
         metadata = self.metadata if y is None else self.metadata.assign(label=np.asarray(y))
-        write_trials(path, self._signals, metadata, self._log, self.simulated)
+        write_trials(path, self.signals, metadata, self._log, self.simulated)
 
     def pick(
         self, modality: str | None = None, *, channels: Sequence[str] | None = None
@@ -290,8 +291,44 @@ class PairedTrials:
         for key, part in kept.items():
             described = list(zip(part.ch_names, part.ch_types, strict=True))
             if names := [pair[0] for word in channels for pair in described if word in pair]:
-                kept[key] = part._pick(list(dict.fromkeys(names)))
-        return self._replace(kept)
+                kept[key] = part.pick(list(dict.fromkeys(names)))
+        return self.replace(kept)
+
+    def replace(
+        self, signals: Mapping[str, Signals], metadata: pd.DataFrame | None = None
+    ) -> "PairedTrials":
+        """Return trials with other signals, and the same metadata and log.
+
+        Parameters
+        ----------
+        signals : dict of str to Signals
+            The new value of :attr:`signals`. A modality that is not named is left out.
+        metadata : pandas.DataFrame, optional
+            Other metadata, which is needed if the number of rows changed.
+
+        Returns
+        -------
+        PairedTrials
+            The new trials.
+
+        Examples
+        --------
+        >>> from skbimod.datasets import simulate_trials
+        >>> X, y = simulate_trials(n_trials=4, n_eeg_channels=4, random_state=0)
+        >>> short = X.replace(X.signals | {"eeg": X.eeg.crop((0, 1))})
+        >>> short.eeg.tstop, short.fnirs is X.fnirs
+        (1.0, True)
+        """
+        if unknown := set(signals) - set(MODALITIES):
+            raise ValueError(f"The keys must be 'eeg' or 'fnirs'; got {listing(unknown)}.")
+        trials = PairedTrials(
+            signals.get("eeg"),
+            signals.get("fnirs"),
+            metadata=self._metadata if metadata is None else metadata,
+            simulated=self.simulated,
+        )
+        trials._log = self._log
+        return trials
 
     def to_epochs(self, y: ArrayLike | None = None) -> tuple[Any, Any]:
         """Copy the trials into MNE, with their metadata.
@@ -307,12 +344,12 @@ class PairedTrials:
             One for each modality.
         """
         y = self.metadata.get("label") if y is None else y
-        epochs = {name: part.to_epochs(y, self.metadata) for name, part in self._signals.items()}
+        epochs = {name: part.to_epochs(y, self.metadata) for name, part in self.signals.items()}
         return epochs.get("eeg"), epochs.get("fnirs")
 
     @property
     def metadata(self) -> pd.DataFrame:
-        """Where each trial came from, a row a trial.
+        """Where each trial came from, one row per trial.
 
         ``trial`` is always there; rows share a value only if they are windows of one trial.
         Splitters and the leakage audit also read ``onset`` (seconds into the run), ``block``,
@@ -334,16 +371,24 @@ class PairedTrials:
     def log(self) -> pd.DataFrame:
         """What was done, matched, recovered and dropped on the way to these trials.
 
-        The columns are ``kind``, ``modality``, ``item``, ``detail``, ``subject``, ``session``
-        and ``run``. The kinds are ``"step"``, ``"clock"``, ``"recovered trial"``,
+        The columns are ``kind``, ``modality``, ``item``, ``detail``, ``subject``, ``session``,
+        ``run`` and ``reason``. The kinds are ``"step"``, ``"clock"``, ``"recovered trial"``,
         ``"dropped trial"``, ``"bad channel"``, ``"dropped channel"`` and ``"warning"``.
+        ``detail`` is written for people and may be reworded. Programs should read ``reason``,
+        a short code such as ``"marked_bad"``.
         """
         return pd.DataFrame(list(self._log), columns=list(LogEntry._fields))
 
     @property
+    def signals(self) -> dict[str, Signals]:
+        """The modalities that are present, under the keys ``"eeg"`` and ``"fnirs"``."""
+        both = zip(MODALITIES, (self.eeg, self.fnirs), strict=True)
+        return {name: part for name, part in both if part is not None}
+
+    @property
     def modalities(self) -> tuple[str, ...]:
         """Which of ``"eeg"`` and ``"fnirs"`` are present."""
-        return tuple(self._signals)
+        return tuple(self.signals)
 
     @property
     def shape(self) -> tuple[int]:
@@ -351,12 +396,12 @@ class PairedTrials:
         return (len(self),)
 
     def __len__(self) -> int:
-        return len(next(iter(self._signals.values())))
+        return len(next(iter(self.signals.values())))
 
     def __getitem__(self, key: Any) -> "PairedTrials":
         rows = as_rows(key, len(self))
-        subset = {name: part[rows] for name, part in self._signals.items()}
-        return self._replace(subset, self._metadata.take(rows))
+        subset = {name: part[rows] for name, part in self.signals.items()}
+        return self.replace(subset, self._metadata.take(rows))
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError(
@@ -375,7 +420,7 @@ class PairedTrials:
             if column in table and (count := table[column].nunique()) > 1:
                 counts.append(f"{count} {column}s")
         lines = [", ".join(counts) + (", simulated" if self.simulated else "")]
-        lines += [part._summary() for part in self._signals.values()]
+        lines += [part._summary() for part in self.signals.values()]
         # A channel that goes from every run of a subject counts once.
         distinct = {
             e._replace(run=None, session=None) if "channel" in e.kind else e for e in self._log
@@ -386,45 +431,26 @@ class PairedTrials:
             lines.append(f"{', '.join(events)} (see .log)")
         return "<PairedTrials | " + "\n  ".join(lines) + ">"
 
-    @property
-    def _signals(self) -> dict[str, Signals]:
-        """The modalities that are present, by name."""
-        both = zip(MODALITIES, (self.eeg, self.fnirs), strict=True)
-        return {name: part for name, part in both if part is not None}
-
     def _require(self, modality: str) -> Signals:
-        """Give one modality, or an error that says it is absent."""
-        if modality not in self._signals:
+        """Return one modality, or an error that says it is absent."""
+        if modality not in self.signals:
             raise ValueError(
                 f"These trials have no {NAMES[modality]}, only {NAMES[self.modalities[0]]}. Give "
                 f"trials with {NAMES[modality]}, or leave out the step that reads it."
             )
-        return self._signals[modality]
+        return self.signals[modality]
 
-    def _recorded_channels(self) -> "PairedTrials":
-        """Undo an outer join for a subset: keep the channels that some of its trials have."""
-        return self._replace(
-            {
-                name: part._pick(np.array(part.ch_names)[~part._missing().all(axis=0)].tolist())
-                for name, part in self._signals.items()
-            }
-        )
 
-    def _memoized(self) -> "PairedTrials":
-        """Let the steps that learn nothing run once for these trials and all their subsets."""
-        return self._replace(
-            {name: s if s._memo else s._compact()._memoized() for name, s in self._signals.items()}
-        )
+def log_entries(trials: PairedTrials) -> tuple[LogEntry, ...]:
+    """Return the rows of the log as they were written."""
+    return trials._log
 
-    def _replace(
-        self, signals: Mapping[str, Signals], metadata: pd.DataFrame | None = None
-    ) -> "PairedTrials":
-        """Hold other signals, and perhaps other metadata, under the same log."""
-        trials = PairedTrials(
-            signals.get("eeg"),
-            signals.get("fnirs"),
-            metadata=self._metadata if metadata is None else metadata,
-            simulated=self.simulated,
-        )
-        trials._log = self._log
-        return trials
+
+def recorded_channels(trials: PairedTrials) -> PairedTrials:
+    """Undo an outer join for a subset: keep the channels that some of its trials have."""
+    return trials.replace(
+        {
+            name: part.pick(np.array(part.ch_names)[~missing_channels(part).all(axis=0)].tolist())
+            for name, part in trials.signals.items()
+        }
+    )

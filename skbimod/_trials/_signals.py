@@ -1,25 +1,20 @@
 """The trials of one modality: a view of rows and time spans in a shared buffer."""
 
-import math
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import _moved
 from ._channels import NAMES, Channels
-from ._log import listing
+from ._memo import Memo, once
+from ._samples import CHUNK_SIZE, Window, iter_chunks, samples_in
 
-Window = tuple[float, float]
-_Result = TypeVar("_Result", np.ndarray, "Signals")
-
-_CHUNK_VALUES = 2**21
-_MEMO_BYTES = 2**30
-# A typical channel's SD: scalp EEG is near 1e-5 V and haemoglobin near 1e-6 mol/L.
-_PLAUSIBLE_SD = {"eeg": (1e-9, 1e-2), "fnirs": (1e-11, 1e-3)}
+__getattr__ = partial(_moved.find, __name__)
 
 
 def as_rows(key: Any, n_rows: int) -> np.ndarray:
@@ -43,32 +38,11 @@ def as_rows(key: Any, n_rows: int) -> np.ndarray:
     return rows.astype(np.intp, copy=False)
 
 
-class _Memo:
-    """Results of row-by-row work on one set of trials, shared by all its subsets."""
-
-    def __init__(self, root: "Signals", budget: list[int] | None = None) -> None:
-        self.root = root
-        self.results: dict[Hashable, Any] = {}
-        self.budget = budget or [_MEMO_BYTES]  # one cell, shared with derived memos
-
-    def get(self, key: Hashable, compute: Callable[["Signals"], Any]) -> Any:
-        """Give the result for all trials, or None if there is no room to keep it."""
-        if key not in self.results and self.budget[0] > 0:
-            result = compute(self.root)
-            if isinstance(result, Signals):
-                if not np.may_share_memory(result._buffer, self.root._buffer):
-                    self.budget[0] -= result._buffer.nbytes
-                result = result._memoized(self.budget)
-            else:
-                self.budget[0] -= result.nbytes
-            self.results[key] = result
-        return self.results.get(key)
-
-
 class Signals:
     """The trials of one modality, as found in ``X.eeg`` and ``X.fnirs``.
 
     Build them through :class:`PairedTrials`. Indexing selects trials without copying them.
+    No method changes the object that it is called on.
 
     Attributes
     ----------
@@ -101,7 +75,7 @@ class Signals:
         self._starts = np.zeros(len(data), dtype=np.intp)
         self._n_times: int = data.shape[2]
         self._windowed = False
-        self._memo: _Memo | None = None
+        self._memo: Memo | None = None
         self._memo_rows = self._rows
 
     @property
@@ -148,6 +122,199 @@ class Signals:
         """Head coordinates in metres (right, front, up), shape (n_channels, 3); NaN if unknown."""
         return self._channels.locs[:, :3].copy()
 
+    @property
+    def modality(self) -> str:
+        """``"eeg"`` or ``"fnirs"``."""
+        return self._channels.modality
+
+    @property
+    def tstop(self) -> float:
+        """The time at which the trials end, one sample after their last, in seconds."""
+        return self.tmin + self._n_times / self.sfreq
+
+    def crop(self, window: Window) -> "Signals":
+        """Keep a time span of every trial, without copying it.
+
+        Parameters
+        ----------
+        window : (float, float)
+            Seconds on the axis of :attr:`times`. The start is included and the stop is not.
+
+        Returns
+        -------
+        Signals
+            The shorter trials.
+
+        Examples
+        --------
+        >>> from skbimod.datasets import simulate_trials
+        >>> X, y = simulate_trials(n_trials=4, n_eeg_channels=4, random_state=0)
+        >>> first_second = X.eeg.crop((0, 1))
+        >>> first_second.tmin, first_second.tstop
+        (0.0, 1.0)
+        """
+        return self._span(samples_in(self, window))
+
+    def baseline(self, window: Window) -> "Signals":
+        """Return the span that serves as each row's baseline. Nothing is subtracted.
+
+        For whole trials this equals :meth:`crop`. For the rows of :func:`sliding_windows` the
+        span is read from the trial that each window was cut from, so it may lie outside the window.
+
+        Parameters
+        ----------
+        window : (float, float)
+            Seconds from the trial's onset. The start is included and the stop is not.
+
+        Returns
+        -------
+        Signals
+            The baseline of each row.
+
+        Examples
+        --------
+        >>> from skbimod import sliding_windows
+        >>> from skbimod.datasets import simulate_trials
+        >>> X, y = simulate_trials(n_trials=4, n_eeg_channels=4, random_state=0)
+        >>> windows, _ = sliding_windows(X, y, length=2)
+        >>> windows.eeg.tmin, windows.eeg.baseline((-1, 0)).tmin
+        (0.0, -1.0)
+        """
+        trials = self._uncut()
+        return trials._span(samples_in(trials, window, "baseline"))
+
+    def pick(self, names: Sequence[str]) -> "Signals":
+        """Keep some channels.
+
+        Parameters
+        ----------
+        names : list of str
+            The channel names, in the order wanted.
+
+        Returns
+        -------
+        Signals
+            The same trials with these channels.
+
+        Examples
+        --------
+        >>> from skbimod.datasets import simulate_trials
+        >>> X, y = simulate_trials(n_trials=4, random_state=0)
+        >>> X.eeg.pick(["C4", "C3"]).ch_names
+        ['C4', 'C3']
+        """
+        names = [names] if isinstance(names, str) else names
+        if not len(names):
+            raise ValueError("names is empty. Pass at least one channel name.")
+        if tuple(names) == self._channels.names:
+            return self
+        picks = self._channels.find(names)
+        channels, steps = self._channels.take(picks), set(np.diff(picks).tolist()) or {1}
+
+        def pick(signals: Signals) -> Signals:
+            if len(steps) == 1:  # evenly spaced, as a chromophore's are: no copy is needed
+                buffer = signals._buffer[:, picks[0] :: min(steps)][:, : len(picks)]
+                return signals._view(_buffer=buffer, _channels=channels)
+            used, rows = np.unique(signals._rows, return_inverse=True)
+            buffer = signals._buffer[used[:, None], picks]
+            return signals._view(_buffer=buffer, _rows=rows, _channels=channels)
+
+        return once(self, ("pick", *picks), pick)
+
+    def map(
+        self, function: Callable[[np.ndarray], np.ndarray], *, chunk_size: int = CHUNK_SIZE
+    ) -> np.ndarray:
+        """Apply a function to a few trials at a time, so that memory stays bounded.
+
+        Parameters
+        ----------
+        function : callable
+            Takes a read-only array of shape (n_trials, n_channels, n_times) and returns an array
+            with one row per trial. A row must not depend on the other trials.
+        chunk_size : int, default=2**21
+            About how many values the function receives in one call.
+
+        Returns
+        -------
+        ndarray of shape (n_trials, ...)
+            The stacked results, in a new array.
+
+        Examples
+        --------
+        >>> from skbimod.datasets import simulate_trials
+        >>> X, y = simulate_trials(n_trials=4, n_eeg_channels=8, random_state=0)
+        >>> X.eeg.map(lambda data: data.std(axis=2)).shape
+        (4, 8)
+        """
+        out, done = None, 0
+        for chunk in iter_chunks(self, chunk_size):
+            result = np.asarray(function(chunk))
+            if result.shape[:1] != chunk.shape[:1]:
+                raise ValueError(
+                    f"The function must return one row per trial; for an array of shape "
+                    f"{chunk.shape} it returned shape {result.shape}. Do not reduce over axis 0."
+                )
+            if out is None:
+                out = np.empty((len(self), *result.shape[1:]), dtype=result.dtype)
+            out[done : done + len(chunk)] = result
+            done += len(chunk)
+        assert out is not None
+        return out
+
+    def replace(
+        self,
+        data: ArrayLike,
+        *,
+        sfreq: float | None = None,
+        tmin: float | None = None,
+        ch_names: Sequence[str] | None = None,
+    ) -> "Signals":
+        """Return other samples with the same channels, rate and start time.
+
+        Parameters
+        ----------
+        data : array-like of shape (n_trials, n_channels, n_times)
+            The new samples. Float arrays are not copied.
+        sfreq : float, optional
+            The new sampling rate in hertz, if it changed.
+        tmin : float, optional
+            The new time of the first sample in seconds, if it changed.
+        ch_names : list of str, optional
+            The new channel names, if they changed. A name that was there before keeps its type
+            and position.
+
+        Returns
+        -------
+        Signals
+            The new trials.
+
+        Examples
+        --------
+        >>> from skbimod.datasets import simulate_trials
+        >>> X, y = simulate_trials(n_trials=4, random_state=0)
+        >>> pair = X.eeg.pick(["C3", "C4"])
+        >>> bipolar = pair.replace(pair.data[:, :1] - pair.data[:, 1:], ch_names=["C3-C4"])
+        >>> bipolar.shape[:2]
+        (4, 1)
+        """
+        array = np.asarray(data)
+        channels = self._channels if ch_names is None else self._channels.renamed(ch_names)
+        if (
+            array.ndim != 3
+            or array.shape[1] != len(channels.names)
+            or array.dtype.kind not in "fiub"
+        ):
+            raise ValueError(
+                f"data must be real numbers of shape (n_trials, {len(channels.names)}, n_times); "
+                f"got {array.dtype} of shape {array.shape}. Pass ch_names if the channels changed."
+            )
+        return Signals(
+            array if array.dtype.kind == "f" else array.astype(float),
+            self.sfreq if sfreq is None else sfreq,
+            self.tmin if tmin is None else tmin,
+            channels,
+        )
+
     def to_epochs(self, y: ArrayLike | None = None, metadata: pd.DataFrame | None = None) -> Any:
         """Copy the trials into MNE.
 
@@ -156,7 +323,7 @@ class Signals:
         y : array-like of shape (n_trials,), optional
             Labels, which become the event names.
         metadata : pandas.DataFrame, optional
-            A row a trial.
+            One row per trial.
 
         Returns
         -------
@@ -195,23 +362,10 @@ class Signals:
         small = self._memo is None and len(np.unique(self._rows)) < len(self._buffer) / 2
         return vars(self._compact() if small else self)
 
-    @property
-    def _modality(self) -> str:
-        return self._channels.modality
-
-    @property
-    def _stop(self) -> float:
-        return self.tmin + self._n_times / self.sfreq
-
-    @property
-    def _onset(self) -> float:
-        """Where the time after the onset starts; ``tmin`` if the trials end before it."""
-        return max(self.tmin, 0) if self._stop > 0 else self.tmin
-
     def _summary(self) -> str:
         return (
-            f"{NAMES[self._modality]} {self.shape[1]} channels, {self.sfreq:.5g} Hz, "
-            f"{self.tmin:.3g} to {self._stop:.3g} s"
+            f"{NAMES[self.modality]} {self.shape[1]} channels, {self.sfreq:.5g} Hz, "
+            f"{self.tmin:.3g} to {self.tstop:.3g} s"
         )
 
     def _view(self, **changes: Any) -> "Signals":
@@ -229,134 +383,19 @@ class Signals:
         buffer = self._buffer[used[0] : used[-1] + 1] if in_order else self._buffer[used]
         return self._view(_buffer=buffer, _rows=rows)
 
-    def _replace(self, data: np.ndarray, sfreq: float | None = None) -> "Signals":
-        """Hold other samples under the same channels and start time."""
-        return Signals(data, sfreq or self.sfreq, self.tmin, self._channels)
-
-    def _pick(self, names: Sequence[str]) -> "Signals":
-        """Keep these channels, in this order."""
-        if tuple(names) == self._channels.names:
-            return self
-        picks = self._channels.find(names)
-        channels, steps = self._channels.take(picks), set(np.diff(picks).tolist()) or {1}
-
-        def pick(signals: Signals) -> Signals:
-            if len(steps) == 1:  # evenly spaced, as a chromophore's are: no copy is needed
-                buffer = signals._buffer[:, picks[0] :: min(steps)][:, : len(picks)]
-                return signals._view(_buffer=buffer, _channels=channels)
-            used, rows = np.unique(signals._rows, return_inverse=True)
-            buffer = signals._buffer[used[:, None], picks]
-            return signals._view(_buffer=buffer, _rows=rows, _channels=channels)
-
-        return self._once(("pick", *picks), pick)
-
-    def _samples(self, window: Window, parameter: str = "window") -> slice:
-        """Find the samples with ``start <= time < stop``."""
-        try:
-            start, stop = (float(edge) for edge in window)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"{parameter} must be (start, stop) in seconds; got {window!r}."
-            ) from None
-        # Devices round a trial's edges to their own samples, so allow anything under one.
-        slack = (1 - 1e-6) / self.sfreq
-        if not (self.tmin - slack < start and stop < self._stop + slack):
-            raise ValueError(
-                f"{parameter} ({start:g}, {stop:g}) s is outside the {NAMES[self._modality]} "
-                f"trial, which spans {self.tmin:.4g} to {self._stop:.4g} s. Choose times within "
-                "it, or cut longer trials."
-            )
-        first, last = (math.ceil((edge - self.tmin) * self.sfreq - 1e-6) for edge in (start, stop))
-        first, last = max(first, 0), min(last, self._n_times)
-        if last <= first:
-            raise ValueError(
-                f"{parameter} ({start:g}, {stop:g}) s holds no {NAMES[self._modality]} sample at "
-                f"{self.sfreq:g} Hz. Its start must be before its stop, by a sample or more."
-            )
-        return slice(first, last)
-
-    def _crop(self, window: Window, parameter: str = "window") -> "Signals":
-        """View a time span of every row."""
-        samples = self._samples(window, parameter)
+    def _span(self, samples: slice) -> "Signals":
         return self._view(
             _starts=self._starts + samples.start,
             _n_times=samples.stop - samples.start,
             tmin=self.tmin + samples.start / self.sfreq,
         )
 
-    def _baseline(self, window: Window) -> "Signals":
-        """View a span in the time of the trial, also from a sliding window cut out of it."""
-        trials = self
-        if self._windowed:
-            trials = self._view(
-                _starts=np.zeros_like(self._starts),
-                _n_times=self._buffer.shape[2],
-                tmin=self._buffer_tmin,
-            )
-        return trials._crop(window, "baseline")
-
-    def _chunks(self, n_values: int = _CHUNK_VALUES) -> Iterator[np.ndarray]:
-        """Yield the samples a few rows at a time, so that memory stays bounded."""
-        step = max(1, n_values // max(1, self.shape[1] * self._n_times))
-        for first in range(0, max(len(self), 1), step):
-            rows = slice(first, first + step)
-            yield self._view(_rows=self._rows[rows], _starts=self._starts[rows]).data
-
-    def _map(
-        self, function: Callable[[np.ndarray], np.ndarray], n_values: int = _CHUNK_VALUES
-    ) -> np.ndarray:
-        """Apply a row-by-row function in chunks and stack its results."""
-        out, done = None, 0
-        for chunk in self._chunks(n_values):
-            result = function(chunk)
-            if out is None:
-                out = np.empty((len(self), *result.shape[1:]), dtype=result.dtype)
-            out[done : done + len(chunk)] = result
-            done += len(chunk)
-        assert out is not None
-        return out
-
-    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give each channel's mean and SD over trials and time, shape (n_channels,)."""
-        means = self._map(lambda data: data.mean(axis=2, dtype=float))
-        variances = self._map(lambda data: data.var(axis=2, dtype=float))
-        total = np.nanmean(variances, axis=0) + np.nanvar(means, axis=0)
-        return np.nanmean(means, axis=0), np.sqrt(total)
-
-    def _missing(self) -> np.ndarray:
-        """Mark the channels that an outer join left empty, shape (n_trials, n_channels)."""
-        used, rows = np.unique(self._rows, return_inverse=True)
-        return np.isnan(self._buffer[used, :, 0])[rows]
-
-    def _memoized(self, budget: list[int] | None = None) -> "Signals":
-        """Start remembering what ``_once`` computes, for these trials and all their subsets."""
-        return self._view(_memo=_Memo(self._view(), budget), _memo_rows=np.arange(len(self)))
-
-    def _once(self, key: tuple, compute: Callable[["Signals"], _Result]) -> _Result:
-        """Run work in which no row depends on another; ``key`` must identify it fully."""
-        result = self._memo.get(key, compute) if self._memo else None
-        return compute(self) if result is None else result[self._memo_rows]
-
-    def _check_values(self) -> None:
-        """Refuse non-finite samples, and warn of amplitudes that suggest a wrong unit."""
-        name = NAMES[self._modality]
-        finite = self._map(lambda data: np.isfinite(data).all(axis=2))
-        if not finite.all():
-            channels = np.array(self.ch_names)[~finite.all(axis=0)]
-            raise ValueError(
-                f"The {name} holds NaN or infinite values in trial "
-                f"{listing(np.flatnonzero(~finite.all(axis=1)))} (channel {listing(channels)}). "
-                "Leave out those trials or channels, or repair them first."
-            )
-        if not len(self) or not set(self.ch_types) <= {"eeg", "hbo", "hbr"}:
-            return
-        spread = np.median(self[:: max(1, len(self) // 8)].data.std(axis=2))
-        low, high = _PLAUSIBLE_SD[self._modality]
-        if spread and not low < spread < high:
-            unit, micro = ("volts", "µV") if self._modality == "eeg" else ("mol/L", "µM")
-            warnings.warn(
-                f"The {name} amplitude is implausible: a typical channel's SD is {spread:.2g}, "
-                f"and the unit is taken to be {unit}. If the values are in {micro}, multiply "
-                "them by 1e-6.",
-                stacklevel=4,
-            )
+    def _uncut(self) -> "Signals":
+        """View the whole trial behind each sliding window."""
+        if not self._windowed:
+            return self
+        return self._view(
+            _starts=np.zeros_like(self._starts),
+            _n_times=self._buffer.shape[2],
+            tmin=self._buffer_tmin,
+        )

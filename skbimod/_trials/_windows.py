@@ -6,19 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._channels import NAMES
-from ._gate import check_labels, check_trials
 from ._paired import PairedTrials
+from ._samples import samples_in
 from ._signals import Signals
+from ._validation import check_labels, check_trials
 
 
 def _cut(signals: Signals, onsets: np.ndarray, length: float) -> Signals:
     n_times = round(length * signals.sfreq)
     if not 1 <= n_times <= signals._n_times:
         raise ValueError(
-            f"length={length:g} s is {n_times} {NAMES[signals._modality]} samples at "
+            f"length={length:g} s is {n_times} {NAMES[signals.modality]} samples at "
             f"{signals.sfreq:g} Hz; it must be 1 to {signals._n_times}. Change it, or Resample."
         )
-    signals._samples((onsets[0], onsets[-1] + length), "The span of the windows")
+    samples_in(signals, (onsets[0], onsets[-1] + length), "The span of the windows")
     firsts = np.ceil((onsets - signals.tmin) * signals.sfreq - 1e-6).astype(np.intp)
     firsts = firsts.clip(0, signals._n_times - n_times)
     return signals._view(
@@ -67,7 +68,7 @@ def sliding_windows(
     Returns
     -------
     X : PairedTrials
-        A row a window. Its metadata repeats the trial's, and adds ``window`` (counted from 0)
+        One row per window. Its metadata repeats the trial's, and adds ``window`` (counted from 0)
         and ``window_start`` (seconds from the trial's onset).
     y : ndarray of shape (n_windows,)
         The label of each window's trial.
@@ -92,16 +93,16 @@ def sliding_windows(
         raise ValueError("X already has a 'window' column. Cut windows from whole trials.")
     delays = {"eeg": 0.0, "fnirs": fnirs_delay}
     if stop is None:
-        stop = min(part._stop - delays[name] for name, part in X._signals.items())
+        stop = min(part.tstop - delays[name] for name, part in X.signals.items())
     n_windows = math.floor((stop - start - length) / step + 1e-6) + 1
     if n_windows < 1:
         raise ValueError(
             f"No window of {length:g} s fits between {start:g} and {stop:g} s. Shorten length."
         )
     onsets = start + step * np.arange(n_windows)
-    signals = {name: _cut(s, onsets + delays[name], length) for name, s in X._signals.items()}
+    signals = {name: _cut(s, onsets + delays[name], length) for name, s in X.signals.items()}
     rows = np.repeat(np.arange(len(X)), n_windows)
     metadata = X.metadata.take(rows).assign(
         window=np.tile(np.arange(n_windows), len(X)), window_start=np.tile(onsets, len(X))
     )
-    return X._replace(signals, metadata), labels[rows]
+    return X.replace(signals, metadata), labels[rows]

@@ -19,7 +19,7 @@ _TASKS = [(word_type, stimulus) for word_type in WORDS for stimulus in STIMULI]
 
 
 def check_count(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    """Give a whole number within limits, or an error that states them."""
+    """Return a whole number within limits, or an error that states them."""
     if not isinstance(value, Integral) or not low <= int(value) <= high:
         limits = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be a whole number {limits} here; got {value!r}.")
@@ -27,7 +27,7 @@ def check_count(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> float:
-    """Give a number within limits, or an error that states them."""
+    """Return a number within limits, or an error that states them."""
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
     return float(value)
@@ -42,7 +42,7 @@ def subject_seeds(random_state: Any, n_subjects: int) -> list[np.random.SeedSequ
 
 
 @dataclass(frozen=True)
-class Run:
+class SimulatedRun:
     """The trials of one continuous recording, on the EEG's clock."""
 
     table: pd.DataFrame
@@ -110,7 +110,7 @@ class Experiment:
         tasks = words if self._has_tasks else [self.preset.labels]
         return [label for labels in tasks for label in labels[: self.n_classes]]
 
-    def runs(self, rng: np.random.Generator, lead: float, tail: float) -> Iterator[Run]:
+    def runs(self, rng: np.random.Generator, lead: float, tail: float) -> Iterator[SimulatedRun]:
         """Draw one subject's runs, with at least this many seconds around their trials."""
         preset = self.preset
         for number, (conditions, blocks) in enumerate(self._order(rng)):
@@ -130,7 +130,7 @@ class Experiment:
                 columns["task"] = ["-".join(task) for task in tasks]
                 columns["word_type"], columns["stimulus"] = zip(*tasks, strict=True)
             seconds = onsets[-1] + max(tail, TAIL)
-            yield Run(pd.DataFrame(columns), onsets, conditions % self.n_classes, seconds)
+            yield SimulatedRun(pd.DataFrame(columns), onsets, conditions % self.n_classes, seconds)
 
     def _order(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield each run's conditions and block numbers, as balanced as the counts allow."""

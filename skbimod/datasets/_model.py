@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, special
 
 from .._trials import standard_positions
-from ._experiment import Experiment, Run
+from ._experiment import Experiment, SimulatedRun
 from ._montages import whole_head
 
 _N_BACKGROUND = 24
@@ -43,7 +43,7 @@ def _peak(frequencies: np.ndarray, centre: float, width: float, height: float) -
 
 
 def _haemodynamic_response(times: np.ndarray, task_seconds: float) -> np.ndarray:
-    """Give the SPM double-gamma response to a task of this length, with a peak of 1."""
+    """Return the SPM double-gamma response to a task of this length, with a peak of 1."""
 
     def response(times: np.ndarray) -> np.ndarray:
         ends = np.maximum([times, times - task_seconds], 0)
@@ -110,9 +110,9 @@ class Subject:
         self._fnirs_effect = experiment.fnirs_effect * np.exp(vary(0.15))
 
     def eeg(
-        self, run: Run, electrodes: Sequence[str], artefacts: float
+        self, run: SimulatedRun, electrodes: Sequence[str], artefacts: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Give a run's EEG, and its vertical and horizontal EOG, in volts as float32."""
+        """Return a run's EEG, and its vertical and horizontal EOG, in volts as float32."""
         sfreq = self.experiment.eeg_sfreq
         noise = _Noise(self._eeg_rng, np.arange(round(run.seconds * sfreq)) / sfreq)
         sources = np.concatenate([*self._brain(run, noise), artefacts * self._artefacts(noise)])
@@ -131,8 +131,8 @@ class Subject:
             row += np.float32(1e-6 * _SENSOR_DENSITY * np.sqrt(sfreq / 2)) * noise.white(1)[0]
         return signals, eog
 
-    def _brain(self, run: Run, noise: _Noise) -> tuple[np.ndarray, np.ndarray]:
-        """Give the 1/f sources, and the rhythmic sources at the class sites."""
+    def _brain(self, run: SimulatedRun, noise: _Noise) -> tuple[np.ndarray, np.ndarray]:
+        """Return the 1/f sources, and the rhythmic sources at the class sites."""
         frequencies, task_seconds = noise.frequencies, self.experiment.preset.task_seconds
         density = _BACKGROUND_DENSITY * np.maximum(frequencies, 0.5) ** (-self._exponent / 2)
         background = noise.coloured(_N_BACKGROUND, density)
@@ -156,7 +156,7 @@ class Subject:
 
     @staticmethod
     def _artefacts(noise: _Noise) -> np.ndarray:
-        """Give blinks, sideways eye movements and mains hum, shape (3, n_times)."""
+        """Return blinks, sideways eye movements and mains hum, shape (3, n_times)."""
         rng, end = noise.rng, noise.times[-1]
         sources = np.zeros((3, len(noise.times)), dtype=np.float32)
         for start in rng.uniform(0, end, rng.poisson(end * _BLINKS_PER_SECOND)):
@@ -170,8 +170,8 @@ class Subject:
             sources[2] = _HUM * np.sin(phase)
         return sources
 
-    def haemoglobin(self, run: Run, times: np.ndarray, scalp_weight: float) -> np.ndarray:
-        """Give HbO and HbR in mol/L at even times on the EEG's clock, (n_pairs, 2, n_times)."""
+    def haemoglobin(self, run: SimulatedRun, times: np.ndarray, scalp_weight: float) -> np.ndarray:
+        """Return HbO and HbR in mol/L at even times on the EEG's clock, (n_pairs, 2, n_times)."""
         pairs, noise = self.experiment.pairs, _Noise(self._fnirs_rng, times)
         centres = np.array([pair.centre for pair in pairs])
         is_long = np.array([not pair.is_short for pair in pairs])
@@ -198,7 +198,7 @@ class Subject:
         return 1e-6 * both
 
     def _responses(
-        self, run: Run, noise: _Noise, centres: np.ndarray, is_long: np.ndarray
+        self, run: SimulatedRun, noise: _Noise, centres: np.ndarray, is_long: np.ndarray
     ) -> np.ndarray:
         """Sum the overlapping HbO responses to a run's trials, shape (n_pairs, n_times)."""
         preset = self.experiment.preset

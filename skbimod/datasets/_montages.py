@@ -62,7 +62,7 @@ class Pair(NamedTuple):
         return self.distance < 0.02
 
     def loc(self, wavelength: float = np.nan) -> np.ndarray:
-        """Give MNE's location vector, shape (12,)."""
+        """Return MNE's location vector, shape (12,)."""
         return np.r_[self.centre, self.source, self.detector, wavelength, np.nan, np.nan]
 
 
@@ -146,7 +146,7 @@ def grid_probe() -> list[Pair]:
 
 
 def shin_probe() -> dict[str, Pair]:
-    """Give the 36 pairs of Shin 2017 under their names there, such as ``C5CP5``."""
+    """Return the 36 pairs of Shin 2017 under their names there, such as ``C5CP5``."""
     sources, detectors = _SHIN_SOURCES.split(), _SHIN_DETECTORS.split()
     return {
         source + detector: Pair(

@@ -11,9 +11,9 @@ import mne
 import numpy as np
 from scipy.io import loadmat
 
-from .._continuous import Preprocessing, as_preprocessing
+from .._cleaning import Preprocessing, as_preprocessing
 from .._io import pair_recordings
-from .._trials import PairedTrials, Window, listing
+from .._trials import PairedTrials, Window, listing, log_entries
 from ._experiment import check_count
 from ._montages import Pair, light_info, shin_probe
 from ._shin2017_files import SUBJECTS, fetch, find_folder, subjects_in
@@ -71,7 +71,7 @@ def _read(file: Path, recordings: list[int], convert: Callable[[Any, int], Any])
 
 
 def _read_runs(root: Path, modality: str, subject: int, recordings: list[int]) -> list[Any]:
-    """Give a Raw for each recording, with the labels as its markers."""
+    """Return a Raw for each recording, with the labels as its markers."""
 
     def markers(mrk: Mapping[str, Any], recording: int) -> mne.Annotations:
         labels = dict(zip(_CODES[modality], list(_TASKS.values())[recording % 2], strict=True))
@@ -189,10 +189,10 @@ def load_shin2017(
             subject=subject,
             session=[recording // 2 + 1 for recording in recordings],
         )
-        single = {name: s._replace(s.data.astype(np.float32)) for name, s in part._signals.items()}
-        parts.append(part._replace(single))
+        single = {name: s.replace(s.data.astype(np.float32)) for name, s in part.signals.items()}
+        parts.append(part.replace(single))
     X = PairedTrials.concatenate(parts, join="inner")
-    if lost := [entry.item for entry in X._log if entry.subject is None]:
+    if lost := [entry.item for entry in log_entries(X) if entry.subject is None]:
         warnings.warn(f"Left out channels that some subjects lack: {listing(lost)}.", stacklevel=2)
     X.metadata["task"] = X.metadata["label"].map(task_of)
     return X, X.metadata["label"].to_numpy(dtype=str)

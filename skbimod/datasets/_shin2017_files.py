@@ -21,7 +21,7 @@ _MEMBER = re.compile(rf"(?:^|/)(subject \d\d/(?:{_UNCLEANED}/)?(?:cnt|mrk|mnt)\.
 
 
 def find_folder(root: Path, modality: str, subject: int) -> Path | None:
-    """Give the folder with a subject's signals and markers, or None."""
+    """Return the folder with a subject's signals and markers, or None."""
     name, top = f"subject {subject:02d}", _TOP[modality]
     # Unpacking by hand gives EEG, EEG_01-29 or EEG_01-05, or one of those inside another.
     homes = [*sorted(root.glob(f"{top}*/{name}")), *sorted(root.glob(f"{top}*/{top}*/{name}"))]
@@ -32,7 +32,7 @@ def find_folder(root: Path, modality: str, subject: int) -> Path | None:
 
 
 def subjects_in(root: Path, modality: str) -> set[int]:
-    """Give the subjects that have files of one modality."""
+    """Return the subjects that have files of one modality."""
     return {subject for subject in SUBJECTS if find_folder(root, modality, subject)}
 
 

@@ -6,9 +6,17 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._continuous import absorption
+from .._cleaning import absorption
 from .._trials import standard_positions
-from ._experiment import LEAD, TAIL, Experiment, Run, check_count, check_number, subject_seeds
+from ._experiment import (
+    LEAD,
+    TAIL,
+    Experiment,
+    SimulatedRun,
+    check_count,
+    check_number,
+    subject_seeds,
+)
 from ._model import Subject
 from ._montages import light_info
 
@@ -23,7 +31,7 @@ def _as_raw(data: np.ndarray, info: Any, markers: mne.Annotations) -> Any:
     return raw.set_meas_date(_DATE).set_annotations(markers, verbose="error")
 
 
-def _record_eeg(subject: Subject, run: Run) -> tuple[np.ndarray, Any]:
+def _record_eeg(subject: Subject, run: SimulatedRun) -> tuple[np.ndarray, Any]:
     experiment = subject.experiment
     names = experiment.electrodes + ["M1", "M2"] * experiment.preset.mastoids
     kinds = ["eeg"] * len(names) + ["eog"] * 2
@@ -34,7 +42,7 @@ def _record_eeg(subject: Subject, run: Run) -> tuple[np.ndarray, Any]:
     return np.concatenate(subject.eeg(run, names, 1.0), dtype=float), info
 
 
-def _record_light(subject: Subject, run: Run, times: np.ndarray) -> tuple[np.ndarray, Any]:
+def _record_light(subject: Subject, run: SimulatedRun, times: np.ndarray) -> tuple[np.ndarray, Any]:
     preset, pairs = subject.experiment.preset, subject.experiment.pairs
     optics = np.array([absorption(preset.wavelengths, pair.distance, preset.ppf) for pair in pairs])
     density = optics @ subject.haemoglobin(run, times, 1.0)

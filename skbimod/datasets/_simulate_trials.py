@@ -16,7 +16,7 @@ _MAX_WINDOW = 600
 
 
 def _times(name: str, window: Any, sfreq: float) -> np.ndarray:
-    """Give the times of the samples that cover a window."""
+    """Return the times of the samples that cover a window."""
     if np.shape(window) != (2,):
         raise ValueError(f"{name} must be (start, stop) in seconds; got {window!r}.")
     start = check_number(f"The start of {name}", window[0], -_MAX_WINDOW, _MAX_WINDOW)

@@ -66,7 +66,7 @@ def mcnemar(y_true: ArrayLike, y_pred_a: ArrayLike, y_pred_b: ArrayLike) -> McNe
 def chance_threshold(
     n_trials: int, n_classes: int = 2, *, alpha: float = 0.05, chance: float | None = None
 ) -> float:
-    """Give the accuracy that must be exceeded to be better than guessing.
+    """Return the accuracy that must be exceeded to be better than guessing.
 
     Guessing gets a binomial number of trials right, and lands above this threshold with a
     probability of at most ``alpha`` (Combrisson and Jerbi, 2015). That holds for independent
@@ -106,7 +106,7 @@ def chance_threshold(
 def information_transfer_rate(
     accuracy: ArrayLike, n_classes: int, trial_duration: float | None = None
 ) -> Any:
-    r"""Give Wolpaw's information transfer rate, in bits a trial or a minute.
+    r"""Return Wolpaw's information transfer rate, in bits a trial or a minute.
 
     For accuracy :math:`P` and :math:`N` equally likely classes with evenly spread errors, a
     trial carries :math:`\log_2 N + P \log_2 P + (1 - P) \log_2 \frac{1 - P}{N - 1}` bits. The

@@ -38,7 +38,7 @@ def _term(effect: Sequence[int], operator: str = ":") -> str:
 
 
 def _numbered(cells: Cells, levels: list[list]) -> pd.DataFrame:
-    """Give the values as column ``y``, beside the factors ``f0``, ``f1`` and so on."""
+    """Return the values as column ``y``, beside the factors ``f0``, ``f1`` and so on."""
     parts = [
         pd.DataFrame({"y": values}).assign(
             **{_term([n]): f"level{levels[n].index(label)}" for n, label in enumerate(cell)}
@@ -110,7 +110,7 @@ def anova(data: pd.DataFrame, factors: Columns, *, value: str = "accuracy") -> p
 
 
 def _contrasts(levels: list[list], effect: tuple[int, ...]) -> np.ndarray:
-    """Give orthonormal contrasts that span an effect, shape (df, n_cells)."""
+    """Return orthonormal contrasts that span an effect, shape (df, n_cells)."""
     rows = [linalg.helmert(len(found), full=True) for found in levels]
     return reduce(np.kron, [row[1:] if n in effect else row[:1] for n, row in enumerate(rows)])
 

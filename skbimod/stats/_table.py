@@ -53,7 +53,7 @@ def check_table(data: pd.DataFrame, labels: Sequence[Hashable], numbers: Sequenc
 
 
 def cell_name(cell: tuple) -> Any:
-    """Give the label of a cell; the labels of several columns are joined."""
+    """Return the label of a cell; the labels of several columns are joined."""
     return cell[0] if len(cell) == 1 else " / ".join(map(str, cell))
 
 

@@ -44,7 +44,7 @@ def adapt(model: Any, params: Mapping[str, Any]) -> Any:
 
 
 def end_of(signals: Signals) -> float:
-    """Give the time at which the trials end: one sample after their last."""
+    """Return the time at which the trials end: one sample after their last."""
     return float(signals.times[-1] + 1 / signals.sfreq)
 
 
@@ -81,7 +81,7 @@ def strict_groups(X: PairedTrials, y: np.ndarray) -> list[str]:
 
 
 def n_folds(X: PairedTrials, y: np.ndarray, by: list[str], *wanted: int) -> list[int]:
-    """Give the folds of each nested loop: as wanted, or as many as every class has groups."""
+    """Return the folds of each nested loop: as wanted, or as many as every class has groups."""
     n_groups = available = _fewest_groups(X, y, by)
     counts = []
     for count in wanted:
@@ -96,7 +96,7 @@ def n_folds(X: PairedTrials, y: np.ndarray, by: list[str], *wanted: int) -> list
     return counts
 
 
-class Run:
+class StudyRun:
     """One run of a study: its trials, the evaluations so far and the notes for the reader."""
 
     def __init__(
@@ -160,7 +160,7 @@ class Run:
         return kept
 
     def baseline(self, modality: str, window: Window) -> Window | None:
-        """Give as much of a baseline as the trials hold, or None."""
+        """Return as much of a baseline as the trials hold, or None."""
         return next(iter(self.within(modality, [window])), None)
 
     def tasks(self) -> Iterator[tuple[dict[str, Any], PairedTrials, np.ndarray]]:

@@ -28,7 +28,7 @@ from .. import (
     viz,
 )
 from . import _common
-from ._common import PROTOCOLS, Run, add_tests, evaluate_as, heading
+from ._common import PROTOCOLS, StudyRun, add_tests, evaluate_as, heading
 
 __all__ = ["figures", "pairing", "pipeline", "run", "simulate"]
 
@@ -43,7 +43,7 @@ _CONTRASTS = [
 
 
 def pairing() -> dict[str, Any]:
-    """Give the paper's trial windows and the name of its preprocessing.
+    """Return the paper's trial windows and the name of its preprocessing.
 
     Returns
     -------
@@ -165,7 +165,7 @@ def run(
     >>> result.scores["classifier"].unique().tolist()
     ['DNN', 'LDA', 'SVM']
     """
-    study = Run(X, y, protocols, "one round of 5 folds, and 500 steps" if quick else None)
+    study = StudyRun(X, y, protocols, "one round of 5 folds, and 500 steps" if quick else None)
     study.crop(pairing())
     wanted, n_repeats = (5, 1) if quick else (10, n_repeats)
     if not quick and n_repeats != 1000:

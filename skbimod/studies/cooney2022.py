@@ -37,7 +37,7 @@ from .. import (
 )
 from .._evaluation import count_fits
 from . import _common
-from ._common import PROTOCOLS, Run, add_tests, evaluate_as
+from ._common import PROTOCOLS, StudyRun, add_tests, evaluate_as
 
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
@@ -47,7 +47,7 @@ _SHRUNK = "3 by 2 folds, 2 candidates, 6 epochs at a rate of 0.01, and layers of
 
 
 def pairing() -> dict[str, Any]:
-    """Give the paper's trial windows and the name of its preprocessing.
+    """Return the paper's trial windows and the name of its preprocessing.
 
     Returns
     -------
@@ -110,7 +110,7 @@ def pipeline(modality: str = "hybrid", *, sfreq: float = 250, random_state: int 
 
 
 def param_grid(modality: str = "hybrid") -> dict[str, list]:
-    """Give the candidates: each modality's band, and a shared window, activation and depth.
+    """Return the candidates: each modality's band, and a shared window, activation and depth.
 
     Parameters
     ----------
@@ -188,8 +188,8 @@ def search(
     return _search(model, param_grid(modality), kind, cv, random_state)
 
 
-def _fit_to_trials(study: Run) -> tuple[list, dict[str, Any]]:
-    """Give the windows that the trials hold, and the baselines and fNIRS delay that fit them."""
+def _fit_to_trials(study: StudyRun) -> tuple[list, dict[str, Any]]:
+    """Return the windows that the trials hold, and the baselines and fNIRS delay that fit them."""
     present = [getattr(study.X, name) for name in study.X.modalities]
     stops = [_common.end_of(signals) for signals in present]
     start, stop = max(signals.tmin for signals in present), min(stops)
@@ -293,7 +293,7 @@ def run(
     >>> result.params[["fold", "filter__eeg"]].shape
     (3, 2)
     """
-    study = Run(X, y, protocols, _SHRUNK if quick else None)
+    study = StudyRun(X, y, protocols, _SHRUNK if quick else None)
     study.crop(pairing())
     sfreq = min(250, X.eeg.sfreq) if X.eeg else 250
     if sfreq != 250:

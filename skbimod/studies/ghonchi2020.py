@@ -25,7 +25,7 @@ from .. import (
 )
 from .._trials import NAMES
 from . import _common
-from ._common import PROTOCOLS, Run, evaluate_as
+from ._common import PROTOCOLS, StudyRun, evaluate_as
 
 __all__ = ["figures", "pairing", "pipeline", "run", "simulate"]
 
@@ -35,7 +35,7 @@ _SHRUNK = "clips of 10 and 64 samples, 3 epochs at a rate of 0.003, and layers o
 
 
 def pairing() -> dict[str, Any]:
-    """Give the paper's trial windows and the name of its preprocessing.
+    """Return the paper's trial windows and the name of its preprocessing.
 
     Returns
     -------
@@ -159,7 +159,7 @@ def run(
     >>> result.audit.findings.query("kind == 'trial'")["protocol"].unique().tolist()
     ['paper']
     """
-    study = Run(X, y, protocols, _SHRUNK if quick else None)
+    study = StudyRun(X, y, protocols, _SHRUNK if quick else None)
     if strict_by not in ("trial", "subject"):
         raise ValueError(f"strict_by must be 'trial' or 'subject'; got {strict_by!r}.")
     if quick:

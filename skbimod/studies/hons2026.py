@@ -27,7 +27,7 @@ from .. import (
     datasets,
 )
 from . import _common
-from ._common import PROTOCOLS, Run, evaluate_as
+from ._common import PROTOCOLS, StudyRun, evaluate_as
 from ._hons2026_analysis import add_statistics, draw, selected_features
 
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
@@ -39,7 +39,7 @@ _SHRUNK = "a grid of 2 k by 2 alpha, 2 inner folds, 50 epochs and a sweep over 4
 
 
 def pairing() -> dict[str, Any]:
-    """Give the paper's trial windows and the name of its preprocessing.
+    """Return the paper's trial windows and the name of its preprocessing.
 
     Returns
     -------
@@ -104,7 +104,7 @@ def pipeline(
 
 
 def param_grid() -> dict[str, list]:
-    """Give the 66 candidates: the number of features and the L2 penalty.
+    """Return the 66 candidates: the number of features and the L2 penalty.
 
     Returns
     -------
@@ -282,7 +282,7 @@ def run(
     >>> result.scores["classifier"].unique().tolist()
     ['MLP', 'MLP, HRF beta']
     """
-    study = Run(X, y, protocols, _SHRUNK if quick else None)
+    study = StudyRun(X, y, protocols, _SHRUNK if quick else None)
     study.crop(pairing())
     bands = _common.below_nyquist(_BANDS, X.eeg.sfreq) if X.eeg else _BANDS
     if bands != _BANDS:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._trials import PairedTrials, check_labels, unit_ids
+from .._trials import PairedTrials, check_labels, check_signals, is_windowed, iter_chunks, unit_ids
 
 _CHUNK_VALUES = 2**19
 
@@ -61,8 +61,8 @@ def class_means(
     With ``percent_of``, a mean becomes its change from the subject's level in those samples. That
     level is common to the classes, so that no difference between them is divided away.
     """
-    signals = X._require(modality)
-    if signals._windowed:
+    signals = check_signals(X, modality, allow_missing=True)
+    if is_windowed(signals):
         raise ValueError(
             "X holds sliding windows, which share no time course. Plot the trials that they were "
             "cut from."
@@ -76,7 +76,9 @@ def class_means(
         mean, error = np.full((2, len(classes), *shape), np.nan)
         for code in np.unique(codes[subjects == subject]):
             over_trials = _Moments(shape)
-            for chunk in signals[(codes == code) & (subjects == subject)]._chunks(_CHUNK_VALUES):
+            for chunk in iter_chunks(
+                signals[(codes == code) & (subjects == subject)], _CHUNK_VALUES
+            ):
                 over_trials.add(transform(chunk[:, picks].astype(float)))
             mean[code], error[code] = over_trials.result()
         if percent_of is not None:

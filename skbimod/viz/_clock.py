@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .._io import MarkerMatch
-from .._io._alignments import fit_line
+from .._io.sync import fit_line
 from .._trials import PairedTrials, recording_ids
 from ._canvas import COLOURS, GREY, SERIES, AxesLike, Canvas, check_paired, series_style, wrap
 

@@ -38,7 +38,7 @@ class Condition(NamedTuple):
 def split_conditions(
     table: pd.DataFrame, by: Columns | None, *, labels: Sequence[str] = (), numbers: Sequence[str]
 ) -> list[Condition]:
-    """Give the conditions group by group, with the modalities always in one order."""
+    """Return the conditions group by group, with the modalities always in one order."""
     check_table(table, ["modality", *labels], numbers)
     table = table.reset_index(drop=True)
     columns: list[Hashable]

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 from sklearn.utils.validation import check_is_fitted
 
+from .._features import electrodes_of
 from .._trials import NAMES
 from ._canvas import COLOURS, PLAIN, AxesLike, Canvas, wrap
 
@@ -48,7 +49,7 @@ def plot_grid(tensorizer: Any, *, title: str | None = None, ax: AxesLike = None)
     inches = side if ax is None else min(axes.bbox.size) / canvas.figure.dpi
     tints = {}
     for name, (row, column) in tensorizer.layout_.items():
-        modality = "eeg" if name in tensorizer._places.get("eeg", ()) else "fnirs"
+        modality = "eeg" if name in electrodes_of(tensorizer) else "fnirs"
         tint = tints[modality] = to_rgba(COLOURS[modality], 0.35)
         axes.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, facecolor=tint))
         text = wrap(name, 6, 2) if modality == "eeg" else wrap(name.replace("_", " "), 4, 3)

@@ -14,7 +14,7 @@ from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from .._features import split_feature_names
-from .._trials import NAMES, PairedTrials, listing
+from .._trials import NAMES, PairedTrials, channels_of, check_signals, listing
 from ._canvas import GREY, PLAIN, AxesLike, Canvas, check_paired, wrap
 
 CHROMOPHORES = {"hbo": "HbO", "hbr": "HbR"}
@@ -52,8 +52,8 @@ def _locate(scores: pd.Series, X: PairedTrials) -> pd.DataFrame:
         table["measure"] += [f" ({prefix})" if prefix else "" for prefix in prefixes]
     parts = []
     for modality, rows in table.groupby("modality"):
-        signals = X._require(modality)
-        x, y = _project(signals.positions)[signals._channels.find(list(rows["channel"]))].T
+        signals = check_signals(X, modality, allow_missing=True)
+        x, y = _project(signals.positions)[channels_of(signals).find(list(rows["channel"]))].T
         kind: Any = NAMES[modality]
         if modality == "fnirs":
             suffixes = rows["channel"].str.extract(r" (\S+)$", expand=False)

@@ -54,7 +54,7 @@ def plot_scores(
     Parameters
     ----------
     scores : pandas.DataFrame
-        A row a fold, with the columns ``modality``, ``accuracy`` and ``subject``.
+        One row per fold, with the columns ``modality``, ``accuracy`` and ``subject``.
     chance : float, optional
         The accuracy of guessing, drawn as a line.
     threshold : float, optional

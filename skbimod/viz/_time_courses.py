@@ -7,7 +7,16 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
-from .._trials import PairedTrials, Signals, Window, listing, standard_name
+from .._trials import (
+    PairedTrials,
+    Signals,
+    Window,
+    channels_of,
+    check_signals,
+    listing,
+    samples_in,
+    standard_name,
+)
 from ._canvas import GREY, PLAIN, AxesLike, Canvas, check_paired, series_style, wrap, wrap_distinct
 from ._class_means import ClassMeans, class_means
 from ._scalp import CHROMOPHORES
@@ -22,11 +31,11 @@ _CHOSEN_BY_LABELS = (
 
 
 def _baseline(signals: Signals, baseline: Window | None) -> tuple[slice, str]:
-    """Give the baseline's samples, and its span in words."""
+    """Return the baseline's samples, and its span in words."""
     if baseline is None:
-        before_onset = signals.times[0] <= -0.5 / signals.sfreq and signals._stop > 0
-        baseline = (signals.tmin, 0 if before_onset else min(signals.tmin + 1, signals._stop))
-    return signals._samples(baseline, "baseline"), f"{baseline[0]:.3g} to {baseline[1]:.3g} s"
+        before_onset = signals.times[0] <= -0.5 / signals.sfreq and signals.tstop > 0
+        baseline = (signals.tmin, 0 if before_onset else min(signals.tmin + 1, signals.tstop))
+    return samples_in(signals, baseline, "baseline"), f"{baseline[0]:.3g} to {baseline[1]:.3g} s"
 
 
 def _as_names(channels: str | Sequence[str]) -> list[str]:
@@ -142,7 +151,7 @@ def plot_erd(
     'EEG power, 8 to 12 Hz'
     """
     check_paired(X)
-    eeg = X._require("eeg")
+    eeg = check_signals(X, "eeg", allow_missing=True)
     if np.shape(band) != (2,) or not 0 < band[0] < band[1] < eeg.sfreq / 2:
         raise ValueError(
             "band must be (low, high) in hertz, between 0 and the Nyquist frequency of "
@@ -166,7 +175,7 @@ def plot_erd(
         filtered = signal.sosfiltfilt(sections, trials, padtype="even", padlen=padding)
         return ndimage.uniform_filter1d(filtered**2, round(smoothing * eeg.sfreq) // 2 * 2 + 1)
 
-    means = class_means(X, y, "eeg", eeg._channels.find(names), power, percent_of=samples)
+    means = class_means(X, y, "eeg", channels_of(eeg).find(names), power, percent_of=samples)
     rows, notes = list(range(len(names))), [_caption(means, span)]
     if channels is None and len(names) > 4:
         rows = sorted(np.argsort(-means.contrast())[:_N_CHOSEN])
@@ -224,7 +233,7 @@ def plot_haemoglobin(
     ['S1_D1 HbO', 'S1_D1 HbR']
     """
     check_paired(X)
-    fnirs = X._require("fnirs")
+    fnirs = check_signals(X, "fnirs", allow_missing=True)
     names, types = np.array(fnirs.ch_names), np.array(fnirs.ch_types)
     if not (usable := np.isin(types, list(CHROMOPHORES))).any():
         raise ValueError(
@@ -234,7 +243,7 @@ def plot_haemoglobin(
     samples, span = _baseline(fnirs, baseline)
     pairs = np.array([n.removesuffix(f" {kind}") for n, kind in zip(names, types, strict=True)])
     if channels is None:
-        locs = fnirs._channels.locs
+        locs = channels_of(fnirs).locs
         distances = np.linalg.norm(locs[:, 3:6] - locs[:, 6:9], axis=1)
         long = usable & ~((distances > 0) & (distances < _SHORT_METRES))
         picks = np.flatnonzero(long if long.any() else usable).tolist()

@@ -16,7 +16,7 @@ N_FOLDS = 45  # 9 decoders by 5 folds
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    """Give a study's command, and its predictions from an unbroken serial run."""
+    """Return a study's command, and its predictions from an unbroken serial run."""
     folder = tmp_path_factory.mktemp("serial")
     X, y = simulate_trials(n_trials=20, n_eeg_channels=8, random_state=0)
     X.save(folder / "trials.npz", y)

@@ -135,7 +135,7 @@ class Lab:
 
     @staticmethod
     def spikes(signals):
-        """Give the time of the spike in each trial."""
+        """Return the time of the spike in each trial."""
         return signals.times[np.abs(signals.data[:, 0]).argmax(axis=1)]
 
 

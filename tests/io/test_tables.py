@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from skbimod._io._tables import MAX_TABLE_BYTES, read_events
+from skbimod._io.events._tables import MAX_TABLE_BYTES, read_events
 
 CLEAN = "onset,duration,trial_type,block\n4.2,1,left,1\n12.125,1,Füße,1\n1029.5,1,left,2\n"
 TABBED = CLEAN.replace(",", "\t")

@@ -1,0 +1,75 @@
+"""Zero-phase filters that fit the rate and the length of a recording."""
+
+import math
+
+import mne
+import numpy as np
+from scipy import signal
+
+from ._cleaner import Cleaner
+
+_ORDER = 4
+# A Butterworth filter has rung out after this many periods of its lowest edge.
+_PAD_PERIODS = 5
+# MNE's Hamming filter lasts this many periods of its narrowest transition band.
+_FIR_PERIODS = 3.3
+
+
+def _butterworth(data: np.ndarray, sfreq: float, low: float | None, high: float | None) -> None:
+    """Filter in place. The ends are mirrored as often as needed, so any length will do."""
+    edges = [edge for edge in (low, high) if edge]
+    kind = "bandpass" if low and high else "highpass" if low else "lowpass"
+    sos = signal.butter(_ORDER, np.squeeze(edges), kind, fs=sfreq, output="sos")
+    n_times = data.shape[1]
+    n_pad = min(math.ceil(_PAD_PERIODS * sfreq / edges[0]), 100 * n_times)
+    for values in data:
+        # Mirroring turns a trend into a corner, which would ring.
+        padded = np.pad(signal.detrend(values) if low else values, n_pad, mode="symmetric")
+        values[:] = signal.sosfiltfilt(sos, padded, padlen=0)[n_pad : n_pad + n_times]
+
+
+def band_pass(cleaner: Cleaner) -> None:
+    """Apply the modality's band: MNE's FIR filter to EEG that is long enough, else Butterworth."""
+    field = f"{cleaner.modality}_band"
+    low, high = getattr(cleaner.settings, field) or (None, None)
+    nyquist = cleaner.sfreq / 2
+    if max(low or 0, high or 0) >= nyquist:
+        low, high = (low if low and low < nyquist else None), None
+        cause = (
+            f"at {cleaner.sfreq:g} Hz the edges must be below the Nyquist frequency, {nyquist:g} Hz"
+        )
+        cleaner.cannot(field, cause, "Edges above that were left out")
+    if not (low or high):
+        return
+    designs = set()
+    for segment in cleaner.segments():
+        fir_seconds = _FIR_PERIODS / min(low or 2, 2)
+        if cleaner.modality == "eeg" and segment.shape[1] > fir_seconds * cleaner.sfreq:
+            segment[:] = mne.filter.filter_data(
+                segment, cleaner.sfreq, low, high, copy=False, verbose="error"
+            )
+            designs.add("FIR")
+        else:
+            _butterworth(segment, cleaner.sfreq, low, high)
+            designs.add(f"Butterworth of order {_ORDER}")
+    band = f"{low:g}-{high:g}" if low and high else f"above {low:g}" if low else f"below {high:g}"
+    detail = f"{band} Hz, zero-phase {' or '.join(sorted(designs))}"
+    if low and (seconds := cleaner.data.shape[1] / cleaner.sfreq) < 1 / low:
+        detail += f"; in {seconds:.3g} s the lower edge removes only the mean and the trend"
+    cleaner.note("filter", detail)
+
+
+def notch(cleaner: Cleaner) -> None:
+    """Remove the mains frequency and its harmonics."""
+    if (mains := cleaner.settings.eeg_notch) is None:
+        return
+    # MNE's notch reaches a quarter of a percent and half a hertz to either side.
+    frequencies = np.arange(mains, (cleaner.sfreq / 2 - 0.5) / 1.0025, mains)
+    if not frequencies.size:
+        cleaner.cannot("eeg_notch", f"the Nyquist frequency is {cleaner.sfreq / 2:g} Hz")
+        return
+    for segment in cleaner.segments():
+        segment[:] = mne.filter.notch_filter(
+            segment, cleaner.sfreq, frequencies, copy=False, verbose="error"
+        )
+    cleaner.note("notch", f"{mains:g} Hz and its harmonics")

@@ -1,0 +1,53 @@
+"""The modified Beer-Lambert law and motion repair, as MNE computes them, for plain arrays.
+
+MNE's own functions want every pair to have the same wavelengths, and two of them before 1.11.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+from numpy.typing import ArrayLike
+
+# The range of MNE's table of extinction coefficients, in nanometres.
+_TABLE = (250, 1000)
+
+
+def _density_raw(data: np.ndarray, sfreq: float, wavelengths: Sequence[int]) -> Any:
+    """Wrap an even number of rows as pairs whose optodes are a centimetre apart."""
+    names = [f"S{row // 2 + 1}_D1 {wavelengths[row % 2]}" for row in range(len(data))]
+    info = mne.create_info(names, sfreq, "fnirs_od")
+    for row, channel in enumerate(info["chs"]):
+        channel["loc"][:10] = [0, 0, 0, 0, 0, 0, 0.01, 0, 0, wavelengths[row % 2]]
+    return mne.io.RawArray(data, info, verbose="error")
+
+
+@cache
+def _extinction(wavelength: int) -> np.ndarray:
+    """Return the optical density per metre and mol/L of HbO and HbR, shape (2,)."""
+    if not _TABLE[0] <= wavelength <= _TABLE[1]:
+        raise ValueError(
+            f"Haemoglobin's absorption is tabulated from {_TABLE[0]} to {_TABLE[1]} nm; got a "
+            f"wavelength of {wavelength}. Check the channel names, as in 'S1_D1 760'."
+        )
+    # The table is private to MNE, but converting the identity gives its inverse.
+    wavelengths = sorted([wavelength, 850 if wavelength < 800 else 690])
+    with mne.use_log_level("error"):
+        identity = _density_raw(np.eye(2), 1.0, wavelengths)
+        inverse = mne.preprocessing.nirs.beer_lambert_law(identity, ppf=1.0).get_data()
+    return np.linalg.inv(inverse)[wavelengths.index(wavelength)] / 0.01
+
+
+def absorption(wavelengths: Sequence[float], distance: float, ppf: ArrayLike) -> np.ndarray:
+    """Return the matrix from HbO and HbR in mol/L to optical density, shape (n_wavelengths, 2)."""
+    extinction = np.array([_extinction(round(wavelength)) for wavelength in wavelengths])
+    return extinction * distance * np.reshape(ppf, (-1, 1))
+
+
+def repair_motion(data: np.ndarray, sfreq: float) -> np.ndarray:
+    """Apply temporal derivative distribution repair to each row."""
+    even = np.resize(data, (len(data) + len(data) % 2, data.shape[1]))
+    raw = _density_raw(even, sfreq, (760, 850))
+    return mne.preprocessing.nirs.tddr(raw, verbose="error").get_data()[: len(data)]

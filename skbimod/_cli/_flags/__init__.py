@@ -1,0 +1,32 @@
+"""The arguments of every command. Nothing heavy is imported here, so that help is quick."""
+
+import argparse
+
+from ... import __version__
+from ._decode import add_decode, add_predict
+from ._recordings import READER_OPTIONS, STUDIES, add_reading
+from ._reproduce import add_reproduce
+
+__all__ = ["READER_OPTIONS", "STUDIES", "build_parser"]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Describe the command line."""
+    parser = argparse.ArgumentParser(
+        prog="skbimod", description="Decode simultaneous EEG and fNIRS.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"skbimod {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add_command(name: str, text: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        command.add_argument("--traceback", action="store_true", help="show where an error arose")
+        return command
+
+    inspect = add_command("inspect", "show what recordings hold, and what to pass to --event")
+    inspect.add_argument("files", nargs="+", metavar="FILE")
+    add_reading(inspect)
+    add_decode(add_command("decode", "cross-validate a decoder on your recordings, and save it"))
+    add_predict(add_command("predict", "apply a saved decoder to new recordings"))
+    add_reproduce(add_command("reproduce", "run a published study, on simulated data or on yours"))
+    return parser

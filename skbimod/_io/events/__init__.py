@@ -1,0 +1,29 @@
+"""Events: find the markers in a recording or a table, and give them their labels."""
+
+from ._markers import (
+    EventMap,
+    count_markers,
+    is_bad,
+    label_markers,
+    lookalikes,
+    marker_key,
+    parse_events,
+    read_markers,
+    spellings,
+)
+from ._tables import DESIGN_COLUMNS, decode, read_events
+
+__all__ = [
+    "DESIGN_COLUMNS",
+    "EventMap",
+    "count_markers",
+    "decode",
+    "is_bad",
+    "label_markers",
+    "lookalikes",
+    "marker_key",
+    "parse_events",
+    "read_events",
+    "read_markers",
+    "spellings",
+]

@@ -1,0 +1,6 @@
+"""Pairing: take each run through read, events, sync, clean and cut, then join the runs."""
+
+from ._bids import pair_bids
+from ._recordings import as_list, check_offsets, pair_recordings
+
+__all__ = ["as_list", "check_offsets", "pair_bids", "pair_recordings"]

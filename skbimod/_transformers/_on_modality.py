@@ -1,0 +1,146 @@
+"""``OnModality``."""
+
+from collections.abc import Callable
+from typing import Any, Literal, Self
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.validation import check_is_fitted
+
+from .._trials import MODALITIES, Signals, check_signals, check_trials, once
+
+
+def _wrapped_has(method: str) -> Callable[["OnModality"], bool]:
+    return lambda self: hasattr(self.estimator, method)
+
+
+class OnModality(MetaEstimatorMixin, BaseEstimator):
+    """Apply an MNE or pyRiemann estimator, or any other that takes 3-D arrays, to one modality.
+
+    This is a transformer if the estimator is one, and a classifier if the estimator is one.
+    The estimator is built afresh from its parameters at each ``fit``, so a search also reaches
+    parameters that it reads only in its constructor, such as ``reg`` of MNE 1.13's ``CSP``.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Takes arrays of shape (n_trials, n_channels, n_times), in volts or mol/L.
+    modality : {"eeg", "fnirs"}, default="eeg"
+        The modality it is given.
+
+    Attributes
+    ----------
+    estimator_ : estimator
+        The fitted estimator.
+
+    Examples
+    --------
+    >>> from pyriemann.estimation import Covariances
+    >>> from skbimod import OnModality
+    >>> from skbimod.datasets import simulate_trials
+    >>> X, y = simulate_trials(n_trials=10, n_eeg_channels=8, random_state=0)
+    >>> OnModality(Covariances("oas"), "eeg").fit_transform(X, y).shape
+    (10, 8, 8)
+    """
+
+    def __init__(self, estimator: Any, modality: Literal["eeg", "fnirs"] = "eeg") -> None:
+        self.estimator = estimator
+        self.modality = modality
+
+    @property
+    def learns_nothing(self) -> bool:
+        """Whether the estimator declares this itself, or is pyRiemann's ``Covariances``."""
+        kind = type(self.estimator)
+        covariances = kind.__name__ == "Covariances" and kind.__module__.startswith("pyriemann.")
+        return getattr(self.estimator, "learns_nothing", covariances)
+
+    def _read(self, X: Any, **seen: Any) -> Signals:
+        if self.modality not in MODALITIES:
+            raise ValueError(f"modality must be 'eeg' or 'fnirs'; got {self.modality!r}.")
+        return check_signals(check_trials(X, modality=self.modality), self.modality, **seen)
+
+    def _call(self, method: str, X: Any, *args: Any) -> Any:
+        check_is_fitted(self)
+        signals = self._read(X, ch_names=self.ch_names_, sfreq=self.sfreq_)
+
+        def call(trials: Signals) -> Any:
+            with mne.use_log_level("warning"):
+                return getattr(self.estimator_, method)(np.array(trials.data, dtype=float), *args)
+
+        if method == "transform" and self.learns_nothing:
+            return once(signals, (type(self), self.estimator_), call)
+        return call(signals)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit a copy of the estimator.
+
+        Parameters
+        ----------
+        X : PairedTrials or mne.Epochs
+            The training trials.
+        y : array-like of shape (n_trials,), optional
+            Their labels.
+
+        Returns
+        -------
+        self
+            The fitted step.
+        """
+        signals = self._read(X)
+        self.ch_names_, self.sfreq_ = signals.ch_names, signals.sfreq
+        self.estimator_ = clone(self.estimator)
+        self._call("fit", X, None if y is None else np.asarray(y))
+        return self
+
+    @available_if(_wrapped_has("transform"))
+    def transform(self, X: Any) -> np.ndarray:
+        """Return what the estimator's ``transform`` does."""
+        return self._call("transform", X)
+
+    @available_if(_wrapped_has("transform"))
+    def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit, then transform the same trials."""
+        return self.fit(X, y).transform(X)
+
+    @available_if(_wrapped_has("predict"))
+    def predict(self, X: Any) -> np.ndarray:
+        """Return what the estimator's ``predict`` does."""
+        return self._call("predict", X)
+
+    @available_if(_wrapped_has("predict_proba"))
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Return what the estimator's ``predict_proba`` does."""
+        return self._call("predict_proba", X)
+
+    @available_if(_wrapped_has("decision_function"))
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Return what the estimator's ``decision_function`` does."""
+        return self._call("decision_function", X)
+
+    @available_if(_wrapped_has("score"))
+    def score(self, X: Any, y: Any) -> float:
+        """Return what the estimator's ``score`` does."""
+        return self._call("score", X, y)
+
+    @available_if(_wrapped_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Return what the estimator's ``get_feature_names_out`` does."""
+        check_is_fitted(self)
+        return self.estimator_.get_feature_names_out()
+
+    @property
+    def classes_(self) -> np.ndarray:
+        """The classes of the fitted estimator."""
+        return self.estimator_.classes_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, wrapped = super().__sklearn_tags__(), get_tags(self.estimator)
+        tags.estimator_type = wrapped.estimator_type
+        tags.classifier_tags = wrapped.classifier_tags
+        tags.transformer_tags = wrapped.transformer_tags
+        tags.target_tags = wrapped.target_tags
+        tags.input_tags.two_d_array = False
+        return tags

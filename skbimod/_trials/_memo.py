@@ -1,0 +1,82 @@
+"""The cache that lets a step which learns nothing run once for all subsets of some trials."""
+
+import inspect
+import pickle
+from collections.abc import Callable, Hashable, Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import joblib
+import numpy as np
+
+if TYPE_CHECKING:
+    from ._paired import PairedTrials
+    from ._signals import Signals
+
+_Result = TypeVar("_Result", np.ndarray, "Signals")
+_MEMO_BYTES = 2**30
+
+
+class Memo:
+    """Results of row-by-row work on one set of trials, shared by all its subsets."""
+
+    def __init__(self, root: "Signals", budget: list[int] | None = None) -> None:
+        self.root = root
+        self.results: dict[Hashable, Any] = {}
+        self.budget = budget or [_MEMO_BYTES]  # one cell, shared with derived memos
+
+    def get(self, key: Hashable, compute: Callable[["Signals"], Any]) -> Any:
+        """Return the result for all trials, or None if there is no room to keep it."""
+        if key not in self.results and self.budget[0] > 0:
+            result = compute(self.root)
+            if isinstance(result, np.ndarray):
+                self.budget[0] -= result.nbytes
+            else:
+                if not np.may_share_memory(result._buffer, self.root._buffer):
+                    self.budget[0] -= result._buffer.nbytes
+                result = _with_memo(result, self.budget)
+            self.results[key] = result
+        return self.results.get(key)
+
+
+def _with_memo(signals: "Signals", budget: list[int] | None = None) -> "Signals":
+    return signals._view(_memo=Memo(signals._view(), budget), _memo_rows=np.arange(len(signals)))
+
+
+def memoized(trials: "PairedTrials") -> "PairedTrials":
+    """Start remembering what ``once`` computes, for these trials and all their subsets."""
+    return trials.replace(
+        {name: s if s._memo else _with_memo(s._compact()) for name, s in trials.signals.items()}
+    )
+
+
+def state_of(estimator: Any) -> dict[str, Any]:
+    """Return an estimator's parameters and fitted attributes, without private bookkeeping."""
+    return {name: value for name, value in sorted(vars(estimator).items()) if name[0] != "_"}
+
+
+def _as_key(value: Any, enclosing: tuple[int, ...] = ()) -> Any:
+    """Turn parameters into a key that is equal for clones and differs if any value does."""
+    if value is None or isinstance(value, str | int | float | type) or inspect.isroutine(value):
+        return value
+    if id(value) in enclosing:
+        return ...
+    enclosing = (*enclosing, id(value))
+    if isinstance(value, Mapping):
+        return dict, _as_key(list(value.items()), enclosing)
+    if isinstance(value, list | tuple):
+        return tuple(_as_key(part, enclosing) for part in value)
+    if hasattr(value, "get_params"):
+        return type(value), _as_key(state_of(value), enclosing)
+    return type(value), joblib.hash(value)
+
+
+def once(signals: "Signals", key: Any, compute: Callable[["Signals"], _Result]) -> _Result:
+    """Run work in which no row depends on another; ``key`` must identify it fully."""
+    if signals._memo is None:
+        return compute(signals)
+    try:
+        key = _as_key(key)
+    except (pickle.PicklingError, TypeError):  # its content cannot be seen, so reuse nothing
+        return compute(signals)
+    result = signals._memo.get(key, compute)
+    return compute(signals) if result is None else result[signals._memo_rows]

@@ -1,0 +1,71 @@
+"""Programs, files and pickles of earlier releases keep working."""
+
+import importlib
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+# Every class and function that a pickle of version 0.1 can name, by its module then.
+PICKLED_BY_0_1 = {
+    "_continuous._settings": "Preprocessing",
+    "_evaluation._audit": "LeakageAudit LeakageWarning",
+    "_evaluation._inflation": "PermutationResult",
+    "_evaluation._result": "Evaluation",
+    "_features._band_power": "EEGBandPower",
+    "_features._hrf_beta": "HRFBeta",
+    "_features._slope": "FNIRSSlope",
+    "_features._tensorizer": "ScalpTensorizer ScalpTensors",
+    "_features._window_mean": "FNIRSWindowMean",
+    "_fusion._defaults": "OAS",
+    "_fusion._hybrid": "HybridClassifier",
+    "_io._match": "MarkerMatch match_markers",
+    "_io._pair": "pair_recordings",
+    "_nets._adam": "FusedAdam",
+    "_nets._batches": "Standardizer",
+    "_nets._cnn": "BimodalCNNClassifier UnimodalCNNClassifier",
+    "_nets._cooney": "BatchNorm LateFusion SingleStepGRU TemporalSpatialConv",
+    "_nets._custom": "PairedNetClassifier",
+    "_nets._dense": "DenseClassifier",
+    "_nets._ghonchi": "RecurrentCNN",
+    "_nets._layers": "Dropout HeLinear",
+    "_nets._perceptron": "Perceptron",
+    "_nets._recurrent": "RecurrentCNNClassifier",
+    "_preprocessing._band_pass": "BandPass",
+    "_preprocessing._baseline": "Baseline",
+    "_preprocessing._crop": "Crop",
+    "_preprocessing._on_modality": "OnModality",
+    "_preprocessing._resample": "Resample",
+    "_preprocessing._scale": "Scale",
+    "_sampling": "PairedSMOTE",
+    "_selection": "MutualInfoSelector",
+    "_splitting": "GroupedKFold",
+    "_trials._channels": "Channels",
+    "_trials._log": "LogEntry",
+    "_trials._paired": "PairedTrials",
+    "_trials._signals": "Signals _Memo",
+    "stats._accuracy": "McNemarResult",
+}
+
+
+@pytest.mark.parametrize("module", PICKLED_BY_0_1)
+def test_pickle_finds_the_classes_of_version_0_1(module):
+    for name in PICKLED_BY_0_1[module].split():
+        assert callable(pickle.loads(f"cskbimod.{module}\n{name}\n.".encode()))
+
+
+def test_an_unknown_name_is_still_an_error():
+    with pytest.raises(ModuleNotFoundError):
+        importlib.import_module("skbimod._preprocessing._nothing")
+    with pytest.raises(AttributeError):
+        pickle.loads(b"cskbimod._preprocessing._crop\nNothing\n.")
+
+
+def test_the_recorded_releases_still_work():
+    check = Path(__file__).resolve().parents[3] / "shared" / "released" / "check"
+    if not check.is_file():
+        pytest.skip("the files of earlier releases are absent")
+    done = subprocess.run([sys.executable, check], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
