@@ -7,8 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from scipy import stats
 
-from .._trials import listing
-from ._table import (
+from .._score_table import (
     Cells,
     Columns,
     align_subjects,
@@ -21,6 +20,7 @@ from ._table import (
     check_varies_within,
     split_cells,
 )
+from .._trials import listing
 
 
 def _find_pair(pair: Sequence[Any], cells: Cells) -> tuple[tuple, ...]:
