@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -22,6 +22,21 @@ _LIVE_SECONDS = 30.0
 def _spans(mask: np.ndarray) -> np.ndarray:
     """Return the first and one-past-last index of each true stretch, shape (n_spans, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+class Fault(NamedTuple):
+    """Why a channel is left out: a code for programs and a few words for people."""
+
+    reason: str
+    detail: str
+
+
+MARKED_BAD = Fault("marked_bad", "marked bad")
+
+
+def wrong_type(kind: str) -> Fault:
+    """Return the fault of a channel that does not belong to the modality."""
+    return Fault("wrong_type", f"its type is {kind}")
 
 
 class Cleaner:
@@ -44,31 +59,31 @@ class Cleaner:
         """The names of the channels that are left."""
         return [self.raw.ch_names[pick] for pick in self.picks]
 
-    def note(self, item: str, detail: str, kind: str = "step") -> None:
+    def note(self, item: str, reason: str, detail: str, kind: str = "step") -> None:
         """Add a row to the log."""
-        self.log.append(LogEntry(kind, self.modality, item, detail))
+        self.log.append(LogEntry(kind, self.modality, item, detail, reason=reason))
 
-    def warn(self, item: str, message: str) -> None:
+    def warn(self, item: str, reason: str, message: str) -> None:
         """Log a doubt; ``pair_recordings`` gathers those of all runs into one warning."""
-        self.note(item, message, "warning")
+        self.note(item, reason, message, "warning")
 
     def cannot(self, field: str, cause: str, instead: str = "The step was skipped") -> None:
         """Refuse a choice that cannot be met; if it is optional, say what is done instead."""
         problem = f"The setting {field}={getattr(self.settings, field)!r} cannot be met: {cause}."
         if self.settings._insists(field):
             raise ValueError(f"{problem} Change {field}, or leave it out.")
-        self.warn(field, f"{problem} {instead}.")
+        self.warn(field, "setting_not_met", f"{problem} {instead}.")
 
-    def drop(self, reasons: Mapping[int, str], kind: str) -> None:
+    def drop(self, reasons: Mapping[int, Fault], kind: str) -> None:
         """Take out rows of the data, each with its reason."""
         if not reasons:
             return
         names, modality = self.names, NAMES[self.modality]
         if len(reasons) == len(names):
-            told = listing(f"{name} ({reasons[row]})" for row, name in enumerate(names))
+            told = listing(f"{name} ({reasons[row].detail})" for row, name in enumerate(names))
             raise ValueError(f"No usable {modality} channel is left: {told}. Check the recording.")
         for row in sorted(reasons):
-            self.note(names[row], reasons[row], kind)
+            self.note(names[row], reasons[row].reason, reasons[row].detail, kind)
         rows = [row for row in range(len(names)) if row not in reasons]
         for target, row in enumerate(rows):  # in place, to spare a second copy
             self.data[target] = self.data[row]
@@ -91,16 +106,16 @@ class Cleaner:
                     values[start : stop + 1] = np.nan
         return f"flat, {invalid}" if found else invalid
 
-    def unusable(self, invalid: str) -> dict[int, str]:
+    def unusable(self, invalid: str) -> dict[int, Fault]:
         """Find the rows that are flat, or NaN so often that bridging would cost many trials."""
         gaps = ~np.isfinite(self.data)
         reasons = {}
         for row, values in enumerate(self.data):
             valid = values[~gaps[row]]
             if not valid.size:
-                reasons[row] = f"{invalid} throughout"
+                reasons[row] = Fault("invalid_samples", f"{invalid} throughout")
             elif valid.min() == valid.max():
-                reasons[row] = "flat"
+                reasons[row] = Fault("flat", "flat")
         alive = [row for row in range(len(gaps)) if row not in reasons]
         if not gaps.any():
             return reasons
@@ -110,7 +125,7 @@ class Cleaner:
         for row in alive:
             damaged = np.logical_or.reduceat(gaps[row] & device_worked, starts)
             if damaged.sum() > max(1, _MAX_DAMAGE * len(starts)):
-                reasons[row] = f"{invalid} in {gaps[row].sum()} samples"
+                reasons[row] = Fault("invalid_samples", f"{invalid} in {gaps[row].sum()} samples")
         return reasons
 
     def bridge(self, invalid: str) -> None:
@@ -125,6 +140,7 @@ class Cleaner:
             starts = [f"{start / self.sfreq:.1f}" for start, _ in _spans(self._invalid)]
             self.warn(
                 "bad span",
+                "invalid_samples",
                 f"The {NAMES[self.modality]} is {invalid} at {listing(starts)} s "
                 f"({self._invalid.sum()} samples; {listing(names)}). Those spans are marked bad; "
                 f"to keep their trials, list the channels in {self.modality}_bads.",
@@ -185,7 +201,7 @@ def start_cleaning(
     cleaner = Cleaner(raw, modality, picks, settings)
     for name, kind in zip(raw.ch_names, kinds, strict=True):
         if kind not in wanted:
-            cleaner.note(name, f"its type is {kind}", "dropped channel")
+            cleaner.note(name, *wrong_type(kind), "dropped channel")
     return cleaner
 
 

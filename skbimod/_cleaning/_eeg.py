@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._trials import LogEntry, listing, standard_name
-from ._cleaner import Cleaner, require_channels, start_cleaning
+from ._cleaner import MARKED_BAD, Cleaner, Fault, require_channels, start_cleaning, wrong_type
 from ._filters import band_pass, notch
 from ._ocular import regress_eog, remove_ocular_components
 from ._settings import Preprocessing
@@ -51,7 +51,7 @@ def _drop_unusable(cleaner: Cleaner, references: list[int]) -> str:
         cleaner.cannot("eeg_bads", cause, "Those names were ignored")
     marked = {*found, *_find(raw, raw.info["bads"])}
     rows = [row for row, pick in enumerate(cleaner.picks) if pick in marked]
-    cleaner.drop(dict.fromkeys(rows, "marked bad"), "bad channel")
+    cleaner.drop(dict.fromkeys(rows, MARKED_BAD), "bad channel")
     invalid = cleaner.blank_stuck(_INVALID)
     # The electrode that a recording was referenced to is stored as zeros, and is not broken.
     reasons = {
@@ -67,11 +67,13 @@ def _drop_noisy(cleaner: Cleaner, eeg: list[int], limit: float) -> None:
     steps = np.array([np.nanmedian(np.abs(np.diff(cleaner.data[row]))) for row in eeg])
     typical = np.median(steps)
     reasons = {
-        row: f"{step / typical:.1f} times as noisy as the median channel"
+        row: Fault("noisy", f"{step / typical:.1f} times as noisy as the median channel")
         for row, step in zip(eeg, steps, strict=True)
         if step > limit * typical > 0
     }
-    cleaner.note("noisy channels", f"{len(reasons)} above {limit:g} times the median channel")
+    cleaner.note(
+        "noisy channels", "noise_check", f"{len(reasons)} above {limit:g} times the median channel"
+    )
     cleaner.drop(reasons, "bad channel")
 
 
@@ -90,8 +92,10 @@ def _set_reference(cleaner: Cleaner, eeg: list[int], references: list[int]) -> N
         mean = sum(cleaner.data[row] for row in sources) / len(sources)
         for row in eeg:
             cleaner.data[row] -= mean
-        cleaner.note("reference", listing(cleaner.names[row] for row in rows) or "average")
-        cleaner.drop(dict.fromkeys(rows, "the reference"), "dropped channel")
+        cleaner.note(
+            "reference", "reference", listing(cleaner.names[row] for row in rows) or "average"
+        )
+        cleaner.drop(dict.fromkeys(rows, Fault("reference", "the reference")), "dropped channel")
 
 
 def clean_eeg(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntry]]:
@@ -121,6 +125,6 @@ def clean_eeg(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntr
         regress_eog(cleaner, rows("eeg"), rows("eog"))
     if preprocessing.eeg_ica:
         remove_ocular_components(cleaner, rows("eeg"), rows("eog"))
-    others = {row: f"its type is {kind}" for kind in ("eog", "reference") for row in rows(kind)}
+    others = {row: wrong_type(kind) for kind in ("eog", "reference") for row in rows(kind)}
     cleaner.drop(others, "dropped channel")
     return cleaner.finish()

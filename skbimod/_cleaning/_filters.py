@@ -56,7 +56,7 @@ def band_pass(cleaner: Cleaner) -> None:
     detail = f"{band} Hz, zero-phase {' or '.join(sorted(designs))}"
     if low and (seconds := cleaner.data.shape[1] / cleaner.sfreq) < 1 / low:
         detail += f"; in {seconds:.3g} s the lower edge removes only the mean and the trend"
-    cleaner.note("filter", detail)
+    cleaner.note("filter", "band_pass", detail)
 
 
 def notch(cleaner: Cleaner) -> None:
@@ -72,4 +72,4 @@ def notch(cleaner: Cleaner) -> None:
         segment[:] = mne.filter.notch_filter(
             segment, cleaner.sfreq, frequencies, copy=False, verbose="error"
         )
-    cleaner.note("notch", f"{mains:g} Hz and its harmonics")
+    cleaner.note("notch", "notch", f"{mains:g} Hz and its harmonics")

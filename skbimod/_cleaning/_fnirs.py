@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from .._trials import LogEntry, listing
-from ._cleaner import Cleaner, require_channels, start_cleaning
+from ._cleaner import MARKED_BAD, Cleaner, Fault, require_channels, start_cleaning
 from ._filters import band_pass
 from ._optics import absorption, repair_motion
 from ._settings import Preprocessing
@@ -69,13 +69,14 @@ def _pairs(cleaner: Cleaner) -> dict[str, list[int]]:
     return {pair: sorted(rows, key=lambda row: colours[row]) for pair, rows in pairs.items()}
 
 
-def _drop_pairs(cleaner: Cleaner, reasons: Mapping[int, str]) -> None:
+def _drop_pairs(cleaner: Cleaner, reasons: Mapping[int, Fault]) -> None:
     """Drop bad rows with the rest of their pairs."""
     names = cleaner.names
-    spread: dict[int, str] = {}
+    spread: dict[int, Fault] = {}
     for rows in _pairs(cleaner).values():
         if bad := [row for row in rows if row in reasons]:
-            spread |= {row: reasons.get(row, f"its pair has {names[bad[0]]}") for row in rows}
+            partner = Fault("pair_is_bad", f"its pair has {names[bad[0]]}")
+            spread |= {row: reasons.get(row, partner) for row in rows}
     cleaner.drop(spread, "bad channel")
 
 
@@ -90,10 +91,10 @@ def _drop_marked(cleaner: Cleaner) -> None:
     rows = [row for pair, rows in _pairs(cleaner).items() if pair in marked for row in rows]
     named = {*listed, *cleaner.raw.info["bads"]}
     rows += [row for row, name in enumerate(cleaner.names) if name in named]
-    _drop_pairs(cleaner, dict.fromkeys(rows, "marked bad"))
+    _drop_pairs(cleaner, dict.fromkeys(rows, MARKED_BAD))
 
 
-def _unconvertible(cleaner: Cleaner) -> dict[int, str]:
+def _unconvertible(cleaner: Cleaner) -> dict[int, Fault]:
     """Find the rows that the Beer-Lambert law cannot take."""
     unknown = np.flatnonzero(np.isnan(_distances(cleaner))).tolist()
     if len(unknown) == len(cleaner.data):
@@ -102,7 +103,8 @@ def _unconvertible(cleaner: Cleaner) -> dict[int, str]:
             "Give the optodes their positions, as with raw.set_montage."
         )
     alone = [rows[0] for rows in _pairs(cleaner).values() if len(rows) == 1]
-    return dict.fromkeys(unknown, "no distance") | dict.fromkeys(alone, "only one wavelength")
+    faults = dict.fromkeys(unknown, Fault("no_distance", "no distance"))
+    return faults | dict.fromkeys(alone, Fault("one_wavelength", "only one wavelength"))
 
 
 def _drop_uncoupled(cleaner: Cleaner, limit: float, is_light: bool) -> None:
@@ -122,11 +124,12 @@ def _drop_uncoupled(cleaner: Cleaner, limit: float, is_light: bool) -> None:
             h_trans_bandwidth=_PULSE_TRANSITION,
             verbose="error",
         )
-        reasons: dict[int, str] = {}
+        reasons: dict[int, Fault] = {}
         for rows in _pairs(cleaner).values():
             if not (index := np.corrcoef(pulse[rows]).min()) >= limit:
-                reasons |= dict.fromkeys(rows, f"coupling index {index:.2f}, below {limit:g}")
-        cleaner.note("scalp coupling", f"pairs below {limit:g} are left out")
+                fault = Fault("poor_coupling", f"coupling index {index:.2f}, below {limit:g}")
+                reasons |= dict.fromkeys(rows, fault)
+        cleaner.note("scalp coupling", "coupling_check", f"pairs below {limit:g} are left out")
         _drop_pairs(cleaner, reasons)
 
 
@@ -142,6 +145,7 @@ def _regress_short(cleaner: Cleaner, expected: bool) -> None:
         report = cleaner.warn if expected else cleaner.note
         report(
             "fnirs_short_regression",
+            "no_short_channels",
             f"Short-channel regression was skipped: no usable fNIRS pair is {millimetres} or less "
             "apart. For a probe without short channels, set fnirs_short_regression=False.",
         )
@@ -156,7 +160,11 @@ def _regress_short(cleaner: Cleaner, expected: bool) -> None:
         scalp = scalp - scalp[good].mean()
         if power := scalp[good] @ scalp[good]:
             cleaner.data[row] -= scalp[good] @ cleaner.data[row, good] / power * scalp
-    cleaner.note("short-channel regression", f"on the nearest pair of {millimetres} or less")
+    cleaner.note(
+        "short-channel regression",
+        "short_regression",
+        f"on the nearest pair of {millimetres} or less",
+    )
 
 
 def _to_haemoglobin(cleaner: Cleaner) -> Any:
@@ -173,7 +181,7 @@ def _to_haemoglobin(cleaner: Cleaner) -> Any:
         target[:] = np.linalg.pinv(forward) @ cleaner.data[rows]
     cleaner.data = converted.reshape(2 * len(pairs), -1)
     cleaner.picks = cleaner.picks[[row for rows in pairs.values() for row in rows[:2]]]
-    cleaner.note("Beer-Lambert law", f"{wavelengths} nm, path-length factor {ppf}")
+    cleaner.note("Beer-Lambert law", "beer_lambert", f"{wavelengths} nm, path-length factor {ppf}")
     info = mne.pick_info(cleaner.raw.info, cleaner.picks, verbose="error")
     kinds = {f"{pair} {kind}": kind for pair in pairs for kind in ("hbo", "hbr")}
     mne.rename_channels(info, dict(zip(cleaner.names, kinds, strict=True)), verbose="error")
@@ -202,15 +210,18 @@ def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEn
     if is_intensity:
         cleaner.data /= cleaner.data.mean(axis=1, keepdims=True)
         np.negative(np.log(cleaner.data, out=cleaner.data), out=cleaner.data)
-        cleaner.note("optical density", "relative to each channel's mean intensity")
+        cleaner.note(
+            "optical density", "optical_density", "relative to each channel's mean intensity"
+        )
     if preprocessing.fnirs_min_coupling:
         _drop_uncoupled(cleaner, preprocessing.fnirs_min_coupling, is_light)
     if preprocessing.fnirs_tddr:
         cleaner.data = repair_motion(cleaner.data, cleaner.sfreq)
-        cleaner.note("motion correction", "temporal derivative distribution repair")
+        cleaner.note("motion correction", "tddr", "temporal derivative distribution repair")
     if _is_short(cleaner).all():
         cleaner.warn(
             "fnirs_short_distance",
+            "only_short_channels",
             f"Every fNIRS pair is short (at most {np.max(_distances(cleaner)) * 1e3:.3g} mm), so "
             "all were kept and none regressed. Check the length unit, or lower "
             "fnirs_short_distance.",
@@ -220,7 +231,9 @@ def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEn
             _regress_short(cleaner, expects_short)
         if not preprocessing.fnirs_keep_short:
             short = np.flatnonzero(_is_short(cleaner)).tolist()
-            cleaner.drop(dict.fromkeys(short, "a short channel"), "dropped channel")
+            cleaner.drop(
+                dict.fromkeys(short, Fault("short_channel", "a short channel")), "dropped channel"
+            )
     if not is_light and preprocessing._insists("fnirs_ppf"):
         cleaner.cannot("fnirs_ppf", "the recording already holds haemoglobin")
     info = _to_haemoglobin(cleaner) if is_light else None

@@ -27,7 +27,9 @@ def regress_eog(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
     solver = np.linalg.pinv(eyes[:, good].T, rcond=1e-6)
     for row in eeg:
         cleaner.data[row] -= solver @ cleaner.data[row, good] @ eyes
-    cleaner.note("EOG regression", f"on {listing(cleaner.names[row] for row in eog)}")
+    cleaner.note(
+        "EOG regression", "eog_regression", f"on {listing(cleaner.names[row] for row in eog)}"
+    )
 
 
 def _fit_sample(cleaner: Cleaner) -> np.ndarray:
@@ -81,6 +83,7 @@ def remove_ocular_components(cleaner: Cleaner, eeg: list[int], eog: list[int]) -
         cleaner.data[row] -= pattern @ sources
     cleaner.note(
         "ocular ICA",
+        "ocular_ica",
         f"removed {len(ocular)} of {n_components} infomax components, correlated above "
         f"{_MIN_CORRELATION} with {listing(names[row] for row in eyes)}",
     )
