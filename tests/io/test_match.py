@@ -88,15 +88,20 @@ def test_a_repeating_pattern_needs_all_its_markers_or_an_offset(n_trials, n_clas
 
 
 @pytest.mark.parametrize("block", [1, 2, 5, 20])
-def test_damaged_patterns_are_refused_or_right(block):
+def test_damaged_patterns_are_right_with_an_offset_and_never_wrong_without(block):
     times, labels = 10.0 * np.arange(40), np.arange(40) // block % 2
+    unaided = []
     for seed in range(25):
         rng = np.random.default_rng(seed)
         eeg, fnirs = (np.sort(rng.permutation(40)[rng.integers(1, 9) :]) for _ in range(2))
+        markers = times[eeg], labels[eeg], times[fnirs] + 77, labels[fnirs]
+        ours, theirs = match_markers(*markers, offset=76).pairs.T
+        assert eeg[ours].tolist() == fnirs[theirs].tolist() == np.intersect1d(eeg, fnirs).tolist()
         with contextlib.suppress(ValueError):
-            match = match_markers(times[eeg], labels[eeg], times[fnirs] + 77, labels[fnirs])
-            assert block > 1
-            assert match.offset == pytest.approx(77)
+            unaided.append(match_markers(*markers).offset)
+    assert unaided == pytest.approx([77] * len(unaided))
+    # Only two long blocks do not repeat. Regression pin: 15 of those 25 are matched.
+    assert len(unaided) >= 12 if block == 20 else not unaided
 
 
 def test_slight_jitter_of_the_intervals_settles_a_repeating_pattern():

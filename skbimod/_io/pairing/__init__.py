@@ -1,4 +1,7 @@
-"""Pairing: take each run through read, events, sync, clean and cut, then join the runs."""
+"""Pairing: take each run through read, events, sync, clean and cut, then join the runs.
+
+Start reading at ``make_trials`` in ``_steps``.
+"""
 
 from ._bids import pair_bids
 from ._recordings import as_list, check_offsets, pair_recordings

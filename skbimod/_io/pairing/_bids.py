@@ -16,9 +16,11 @@ from .._extras import require
 from ..events import decode
 from ..readers import ReadOptions
 from ..sync import TOLERANCE
-from ._join import warn_of_losses
-from ._recordings import as_list, check_offsets, make_pairing
+from ._losses import warn_of_losses
+from ._recordings import as_list, check_offsets
 from ._run import RunFiles
+from ._settings import Settings
+from ._steps import make_trials
 
 _DATATYPES = {"eeg": "eeg", "fnirs": "nirs"}
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".snirf"]
@@ -197,7 +199,7 @@ def pair_bids(
     >>> X, y = pair_bids("bids", events={"left": "left", "right": "right"})  # doctest: +SKIP
     """
     options = ReadOptions(length_unit, eeg_unit, fnirs_unit)
-    pairing = make_pairing(events, eeg_window, fnirs_window, preprocessing, tolerance, options)
+    settings = Settings.checked(events, eeg_window, fnirs_window, preprocessing, tolerance, options)
     found = _find(Path(root).expanduser().absolute(), subjects, task)
     sides = {side for paths in found.values() for side in paths}
     complete = {key: paths for key, paths in found.items() if set(paths) == sides}
@@ -209,14 +211,19 @@ def pair_bids(
             "Pass the pairs to pair_recordings."
         )
     log = [
-        LogEntry("warning", "hybrid", path.basename, f"left out for want of a partner: {names}")
+        LogEntry(
+            "warning",
+            "hybrid",
+            path.basename,
+            f"left out for want of a partner: {names}",
+            reason="no_partner",
+        )
         for path in lone
     ]
     parts = []
     for subject, runs in _runs(complete, check_offsets(offset, len(complete))).items():
         try:
-            pairing.survey(runs)
-            parts.append(pairing.trials(runs))
+            parts.append(make_trials(runs, settings))
         except ValueError as error:
             raise ValueError(f"sub-{subject}: {error}") from error
     X = PairedTrials.concatenate(parts, join="outer")
@@ -224,7 +231,7 @@ def pair_bids(
         everywhere = set(signals.ch_names).intersection(*(p.signals[side].ch_names for p in parts))
         if partly := [name for name in signals.ch_names if name not in everywhere]:
             detail = f"some subjects lack {listing(partly)}, which is NaN in their trials"
-            log.append(LogEntry("warning", side, "channels", detail))
+            log.append(LogEntry("warning", side, "channels", detail, reason="not_in_all_subjects"))
     log += log_entries(X)
     X = PairedTrials(**X.signals, metadata=X.metadata, log=log, simulated=X.simulated)
     return warn_of_losses(X)

@@ -1,8 +1,7 @@
-"""Joining runs: their metadata, their channels and their logs."""
+"""Join: put the runs together, with their metadata, their channels and their logs."""
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -13,21 +12,22 @@ from ..._trials import (
     PairedTrials,
     Signals,
     channels_of,
+    check_values,
     find_blocks,
     listing,
-    log_entries,
 )
 from ..events import DESIGN_COLUMNS
+from ._cut import RunTrials
+from ._losses import count_reasons
 from ._run import RunFiles
 
-_MAX_SENTENCES = 8
-_EVERYWHERE = "so left out of all runs"
+_COLUMNS = ("trial", "label", "onset", "fnirs_onset", "recovered", *DESIGN_COLUMNS, "subject")
 
 
 def describe_trials(
     runs: list[RunFiles], schedules: list[pd.DataFrame], labels: list
-) -> pd.DataFrame:
-    """Return the metadata of every scheduled trial; ``source`` is the place of its run."""
+) -> list[pd.DataFrame]:
+    """Return the metadata of each run's trials, which are numbered across the runs."""
     # Tables may all say "run 1", yet two files are never one run.
     units = [
         unit
@@ -52,16 +52,33 @@ def describe_trials(
         table["fnirs_onset"] = table["fnirs"]
     if "block" not in table and (blocks := find_blocks(table["code"], table["source"])) is not None:
         table["block"] = blocks
-    return table
+    return [table[table["source"] == number] for number in range(len(runs))]
 
 
-def count_reasons(log: Iterable[LogEntry]) -> str:
-    """List why trials were dropped, with counts."""
-    reasons = Counter(entry.detail.split(":")[0] for entry in log if entry.kind == "dropped trial")
-    return "; ".join(f"{why} ({count})" for why, count in reasons.most_common(4))
+def join_runs(parts: list[RunTrials]) -> PairedTrials:
+    """Join the trials and the logs of one person's runs."""
+    log = [entry._replace(**part.run.place) for part in parts for entry in part.run.log]
+    unit_doubts = [entry for entry in log if entry.reason == "amplitude_unit"]
+    simulated = any(part.run.simulated for part in parts)
+    parts = [part for part in parts if part.signals]
+    if not parts:
+        also = "".join(f" Also, {entry.detail}" for entry in unit_doubts)
+        raise ValueError(f"No trial is left. The reasons, with counts: {count_reasons(log)}.{also}")
+    joined = {
+        side: _stack([(part.run, part.signals[side]) for part in parts], log)
+        for side in parts[0].signals
+    }
+    for side, signals in joined.items():
+        with warnings.catch_warnings():
+            if any(entry.modality == side for entry in unit_doubts):
+                warnings.simplefilter("ignore")  # said already, with the option that fixes it
+            check_values(signals)
+    metadata = pd.concat([part.metadata for part in parts])
+    metadata = metadata[[column for column in _COLUMNS if column in metadata]]
+    return PairedTrials(**joined, metadata=metadata, log=log, simulated=simulated)
 
 
-def join_runs(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Signals:
+def _stack(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Signals:
     """Stack runs on the channels that all have, in the order of the first."""
     first = parts[0][1]
     if len(parts) == 1:
@@ -78,8 +95,10 @@ def join_runs(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Sig
     person = {key: value for key, value in parts[0][0].place.items() if key == "subject"}
     for name in (name for name in counts if counts[name] < len(parts)):
         lacking = [run.place["run"] for run, signals in parts if name not in signals.ch_names]
-        detail = f"bad or absent in run {listing(lacking)}, {_EVERYWHERE}"
-        log.append(LogEntry("dropped channel", side, name, detail, **person))
+        detail = f"bad or absent in run {listing(lacking)}, so left out of all runs"
+        log.append(
+            LogEntry("dropped channel", side, name, detail, reason="not_in_all_runs", **person)
+        )
     data = np.empty((sum(len(signals) for _, signals in parts), len(shared), first.shape[2]))
     done = 0
     for _, signals in parts:
@@ -87,23 +106,3 @@ def join_runs(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Sig
         done += len(signals)
     channels = channels_of(first).take(channels_of(first).find(shared))
     return Signals(data, first.sfreq, first.tmin, channels)
-
-
-def warn_of_losses(X: PairedTrials) -> tuple[PairedTrials, np.ndarray]:
-    """Warn once of what was lost or is in doubt, and give the trials with their labels."""
-    log = log_entries(X)
-    lines = list(dict.fromkeys(entry.detail for entry in log if entry.kind == "warning"))
-    if dropped := sum(entry.kind == "dropped trial" for entry in log):
-        lines.insert(0, f"Dropped {dropped} trial(s) and kept {len(X)}: {count_reasons(log)}")
-    bad = [entry for entry in log if entry.kind == "bad channel"]
-    # A channel that the user marked, and the rest of its pair, is no news.
-    if found := {e.item: e.detail for e in bad if not e.detail.startswith(("marked", "its pair"))}:
-        told = listing(f"{name} ({why})" for name, why in found.items())
-        lines.append(f"Left out bad channels: {told}")
-    if lost := [entry.item for entry in log if entry.detail.endswith(_EVERYWHERE)]:
-        lines.append(f"Left out channels that some runs lack: {listing(dict.fromkeys(lost))}")
-    if lines:
-        sentences = [line[0].upper() + line[1:].rstrip(".") + "." for line in lines]
-        more = f" for {len(lines) - _MAX_SENTENCES} more" * (len(lines) > _MAX_SENTENCES)
-        warnings.warn(f"{' '.join(sentences[:_MAX_SENTENCES])} See X.log{more}.", stacklevel=3)
-    return X, np.array(X.metadata["label"].tolist())

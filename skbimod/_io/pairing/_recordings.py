@@ -7,34 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._cleaning import Preprocessing, as_preprocessing
+from ..._cleaning import Preprocessing
 from ..._trials import PairedTrials, Window
-from ..events import parse_events
 from ..readers import ReadOptions
 from ..sync import TOLERANCE, check_clock_options
-from ._cut import check_window
-from ._join import warn_of_losses
+from ._losses import warn_of_losses
 from ._run import RunFiles
-from ._stages import Pairing
-
-
-def make_pairing(
-    events: Any,
-    eeg_window: Any,
-    fnirs_window: Any,
-    preprocessing: Any,
-    tolerance: float,
-    options: ReadOptions,
-) -> Pairing:
-    """Check the settings that do not depend on a file."""
-    check_clock_options(None, tolerance)
-    windows = {
-        "eeg": check_window(eeg_window, "eeg_window"),
-        "fnirs": check_window(fnirs_window, "fnirs_window"),
-    }
-    return Pairing(
-        parse_events(events), windows, as_preprocessing(preprocessing), options, tolerance
-    )
+from ._settings import Settings
+from ._steps import make_trials
 
 
 def as_list(value: Any) -> list[Any]:
@@ -42,7 +22,7 @@ def as_list(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _one_a_run(value: Any, n_runs: int, parameter: str, *, shared: bool) -> list[Any]:
+def _one_per_run(value: Any, n_runs: int, parameter: str, *, shared: bool) -> list[Any]:
     """Return a value for each run; if ``shared``, one value may serve them all."""
     values = as_list(value.tolist() if isinstance(value, np.ndarray) else value)
     if value is None or (shared and len(values) == 1):
@@ -56,7 +36,7 @@ def _one_a_run(value: Any, n_runs: int, parameter: str, *, shared: bool) -> list
 
 def check_offsets(offset: Any, n_runs: int) -> list[float | None]:
     """Return an offset, or None, for each run."""
-    offsets = _one_a_run(offset, n_runs, "offset", shared=True)
+    offsets = _one_per_run(offset, n_runs, "offset", shared=True)
     for value in offsets:
         check_clock_options(value, TOLERANCE)
     return offsets
@@ -155,7 +135,7 @@ def pair_recordings(
     options = ReadOptions(
         length_unit, eeg_unit, fnirs_unit, eeg_stream, fnirs_stream, marker_stream
     )
-    pairing = make_pairing(events, eeg_window, fnirs_window, preprocessing, tolerance, options)
+    settings = Settings.checked(events, eeg_window, fnirs_window, preprocessing, tolerance, options)
     given = {"eeg": eeg, "fnirs": fnirs}
     sources = {side: as_list(value) for side, value in given.items() if value is not None}
     counts = {len(values) for values in sources.values()}
@@ -178,9 +158,9 @@ def pair_recordings(
     for side, table in (("eeg", eeg_events), ("fnirs", fnirs_events)):
         if table is not None and side not in sources:
             raise ValueError(f"{side}_events was given without a recording as {side}.")
-        tables[side] = _one_a_run(table, n_runs, f"{side}_events", shared=False)
+        tables[side] = _one_per_run(table, n_runs, f"{side}_events", shared=False)
     offsets = check_offsets(offset, n_runs)
-    sessions = _one_a_run(session, n_runs, "session", shared=True)
+    sessions = _one_per_run(session, n_runs, "session", shared=True)
     runs = []
     for row in range(n_runs):
         place = {"subject": subject, "session": sessions[row], "run": row + 1}
@@ -192,5 +172,4 @@ def pair_recordings(
                 {key: value for key, value in place.items() if value is not None},
             )
         )
-    pairing.survey(runs)
-    return warn_of_losses(pairing.trials(runs))
+    return warn_of_losses(make_trials(runs, settings))

@@ -44,6 +44,10 @@ class RunFiles:
             return Path(eeg).expanduser().samefile(Path(fnirs).expanduser())
         return eeg is fnirs
 
+    def note(self, kind: str, modality: str, item: str, detail: str, reason: str) -> None:
+        """Add a row to the log."""
+        self.log.append(LogEntry(kind, modality, item, detail, reason=reason))
+
     def open(self, side: str, options: ReadOptions) -> Recording:
         """Open one modality's recording."""
         recording = open_recording(self.sources[side], side, options)

@@ -138,7 +138,7 @@ class _Side:
         self.firsts = first_of_doubles(self.times, self.codes, tolerance)
         self.distinct = np.unique(self.firsts)
 
-    def train(self, rows: np.ndarray) -> MarkerSeries:
+    def series(self, rows: np.ndarray) -> MarkerSeries:
         return MarkerSeries(self.times[rows], self.codes[rows])
 
     def delays(self, rows: np.ndarray) -> np.ndarray:
@@ -167,7 +167,7 @@ def _resolve_doubles(eeg: _Side, fnirs: _Side, best: Alignment, gate: float) -> 
         doubtful |= (delay > _BOUNCE) & (np.abs(errors + sign * delay) < np.abs(errors))
     pairs = pairs[held & ~doubtful]
     if len(left[0]) and len(left[1]):
-        aligner = Aligner(eeg.train(left[0]), fnirs.train(left[1]))
+        aligner = Aligner(eeg.series(left[0]), fnirs.series(left[1]))
         late = aligner.pair(best.offset, best.drift, gate, np.arange(len(left[0])))
         late = np.column_stack([left[0][late[:, 0]], left[1][late[:, 1]]])
         late = late[np.unique(eeg.firsts[late[:, 0]], return_index=True)[1]]
@@ -252,7 +252,7 @@ def match_markers(
     codes = pd.factorize(np.array(eeg_keys + fnirs_keys))[0]
     eeg = _Side(eeg_times, codes[: len(eeg_times)], tolerance)
     fnirs = _Side(fnirs_times, codes[len(eeg_times) :], tolerance)
-    best, gate = align(eeg.train(eeg.distinct), fnirs.train(fnirs.distinct), offset, tolerance)
+    best, gate = align(eeg.series(eeg.distinct), fnirs.series(fnirs.distinct), offset, tolerance)
     rows = _resolve_doubles(eeg, fnirs, best, gate)
     pairs = np.column_stack([eeg.order[rows[:, 0]], fnirs.order[rows[:, 1]]])
     fitted, drift = fit_line(eeg_times[pairs[:, 0]], fnirs_times[pairs[:, 1]])

@@ -10,11 +10,26 @@ from ._match import MarkerMatch, first_of_doubles, match_markers
 _OTHER = dict(zip(MODALITIES, reversed(MODALITIES), strict=True))
 # A stretch in which both devices have this many unpaired markers is a jump of one clock.
 _JUMP_MARKERS = 3
+_REFUSALS = {
+    "stray_marker": "stray: only one device has it, and it is too close to a trial that both have",
+    "distant_marker": "stray: only one device has it, and it is far from the trials that both have",
+    "clock_jump": "the clocks disagree here, as when one recording was paused or lost samples",
+    "contradicted_marker": (
+        "only one device has it, and another such marker close by contradicts it"
+    ),
+    "same_onset": "a marker of another label has the same onset",
+}
 
 
-def _refused(modality: str, markers: pd.DataFrame, why: str) -> list[LogEntry]:
+def _refused(modality: str, markers: pd.DataFrame, reason: str) -> list[LogEntry]:
     return [
-        LogEntry("dropped trial", modality, f"marker {name} at {onset:.2f} s", why)
+        LogEntry(
+            "dropped trial",
+            modality,
+            f"marker {name} at {onset:.2f} s",
+            _REFUSALS[reason],
+            reason=reason,
+        )
         for name, onset in zip(markers["marker"], markers["onset"], strict=True)
     ]
 
@@ -28,7 +43,13 @@ def _without_doubles(
     lone = (firsts == rows) & ~np.isin(firsts, firsts[paired])
     doubles = markers[~lone & ~np.isin(rows, paired)]
     log += [
-        LogEntry("step", modality, f"marker {name} at {onset:.2f} s", "doubled; counted once")
+        LogEntry(
+            "step",
+            modality,
+            f"marker {name} at {onset:.2f} s",
+            "doubled; counted once",
+            reason="doubled_marker",
+        )
         for name, onset in zip(doubles["marker"], doubles["onset"], strict=True)
     ]
     return markers[lone]
@@ -51,30 +72,22 @@ def _judge(lone: pd.DataFrame, paired: np.ndarray) -> np.ndarray:
         return reasons
     intervals = np.diff(paired)
     shortest, longest = 0.75 * np.quantile(intervals, 0.05), 1.25 * np.quantile(intervals, 0.9)
-    reasons[np.abs(paired[nearest(paired, times)] - times) < shortest] = (
-        "stray: only one device has it, and it is too close to a trial that both have"
-    )
+    reasons[np.abs(paired[nearest(paired, times)] - times) < shortest] = "stray_marker"
     stretches = np.searchsorted(paired, times)
     counts = [
         np.bincount(stretches[lone["recovered"] == side], minlength=len(paired) + 1)
         for side in MODALITIES
     ]
-    reasons[np.minimum(*counts)[stretches] >= _JUMP_MARKERS] = (
-        "the clocks disagree here, as when one recording was paused or lost samples"
-    )
+    reasons[np.minimum(*counts)[stretches] >= _JUMP_MARKERS] = "clock_jump"
     rows = np.flatnonzero(reasons == "")
-    reasons[rows[_crowded(times[rows], shortest)]] = (
-        "only one device has it, and another such marker close by contradicts it"
-    )
+    reasons[rows[_crowded(times[rows], shortest)]] = "contradicted_marker"
     rows = np.flatnonzero(reasons == "")
     for edge, outward in (
         (paired[0], rows[times[rows] < paired[0]][::-1]),
         (paired[-1], rows[times[rows] > paired[-1]]),
     ):
         apart = np.abs(np.diff(times[outward], prepend=edge)) > longest
-        reasons[outward[np.cumsum(apart) > 0]] = (
-            "stray: only one device has it, and it is far from the trials that both have"
-        )
+        reasons[outward[np.cumsum(apart) > 0]] = "distant_marker"
     return reasons
 
 
@@ -139,7 +152,7 @@ def schedule_trials(
             offset=offset,
             tolerance=tolerance,
         )
-        log.append(LogEntry("clock", "hybrid", "fitted", match._in_words()))
+        log.append(LogEntry("clock", "hybrid", "fitted", match._in_words(), reason="clock_fitted"))
         trials = _from_both_sides(markers, match, tolerance, log)
     elif offset is None:
         raise ValueError(
@@ -150,10 +163,10 @@ def schedule_trials(
     else:
         clock = MarkerMatch(np.empty((0, 2), dtype=int), offset, 0.0, np.empty(0), np.empty(0))
         detail = f"offset {offset:.3f} s, no drift assumed: only the {NAMES[side]} has markers"
-        log.append(LogEntry("clock", "hybrid", "given", detail))
+        log.append(LogEntry("clock", "hybrid", "given", detail, reason="clock_given"))
         trials = _from_one_side(side, only, clock).assign(recovered="")
     first = next(iter(markers))
     trials = trials.sort_values(first, kind="stable", ignore_index=True)
     clash = _crowded(trials[first].to_numpy(), 1e-3)
-    log += _refused(side, trials[clash], "a marker of another label has the same onset")
+    log += _refused(side, trials[clash], "same_onset")
     return trials[~clash].reset_index(drop=True), log

@@ -26,8 +26,8 @@ def _gate(alignment: Alignment, eeg: MarkerSeries, tolerance: float) -> float:
 
 
 def _by_chance(best: Alignment, eeg: MarkerSeries, fnirs: MarkerSeries, gate: float) -> float:
-    """Estimate how many alignments this good two unrelated, irregular trains would have."""
-    short, long = sorted((eeg, fnirs), key=lambda train: len(train.times))
+    """Estimate how many alignments this good two unrelated, irregular series would have."""
+    short, long = sorted((eeg, fnirs), key=lambda series: len(series.times))
     partners = np.bincount(long.codes, minlength=short.codes.max() + 1)[short.codes].mean()
     hit = min(1.0, 2 * gate * partners / max(np.ptp(long.times), gate))
     return partners * binom.sf(len(best) - 2, len(short.times) - 1, hit)
