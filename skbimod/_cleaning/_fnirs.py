@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Any
 
 import mne
@@ -10,14 +11,12 @@ import numpy as np
 from .._trials import LogEntry, listing
 from ._cleaner import MARKED_BAD, Cleaner, Fault, require_channels, start_cleaning
 from ._filters import band_pass
-from ._optics import absorption, repair_motion
+from ._optics import PULSE_SFREQ, absorption, repair_motion, scalp_coupling
 from ._settings import Preprocessing
 
 _HAEMOGLOBIN = {"hbo", "hbr"}
 _INTENSITY = {"fnirs_cw_amplitude"}
 _CHROMOPHORE = re.compile(r"hbo2?|hbr|o2hb|hhb|(de)?oxy(-?hb)?", re.IGNORECASE)
-_PULSE_BAND = (0.7, 1.5)
-_PULSE_TRANSITION = 0.3
 # Files round positions, so a pair meant to be 15 mm apart may be a little more.
 _DISTANCE_SLACK = 1e-4
 
@@ -28,8 +27,7 @@ def _locs(cleaner: Cleaner) -> np.ndarray:
 
 def _distances(cleaner: Cleaner) -> np.ndarray:
     """Give each row's distance from source to detector in metres, NaN where unknown."""
-    locs = _locs(cleaner)
-    distances = np.linalg.norm(locs[:, 3:6] - locs[:, 6:9], axis=1)
+    distances = mne.preprocessing.nirs.source_detector_distances(cleaner.raw.info)[cleaner.picks]
     return np.where(distances > 0, distances, np.nan)
 
 
@@ -109,24 +107,18 @@ def _unconvertible(cleaner: Cleaner) -> dict[int, Fault]:
 
 def _drop_uncoupled(cleaner: Cleaner, limit: float, is_light: bool) -> None:
     """Drop pairs whose wavelengths do not share a pulse (Pollonini et al. 2014)."""
-    lowest_rate = 2 * (_PULSE_BAND[1] + _PULSE_TRANSITION)
     if not is_light:
         cleaner.cannot("fnirs_min_coupling", "the index needs light, and this is haemoglobin")
-    elif cleaner.sfreq < lowest_rate:
-        cause = f"the pulse needs a rate of {lowest_rate:g} Hz, and this is {cleaner.sfreq:g} Hz"
+    elif cleaner.sfreq < PULSE_SFREQ:
+        cause = f"the pulse needs a rate of {PULSE_SFREQ:g} Hz, and this is {cleaner.sfreq:g} Hz"
         cleaner.cannot("fnirs_min_coupling", cause)
     else:
-        pulse = mne.filter.filter_data(
-            cleaner.data,
-            cleaner.sfreq,
-            *_PULSE_BAND,
-            l_trans_bandwidth=_PULSE_TRANSITION,
-            h_trans_bandwidth=_PULSE_TRANSITION,
-            verbose="error",
-        )
         reasons: dict[int, Fault] = {}
         for rows in _pairs(cleaner).values():
-            if not (index := np.corrcoef(pulse[rows]).min()) >= limit:
+            index = scalp_coupling(
+                cleaner.data[np.ravel([*combinations(rows, 2)])], cleaner.sfreq
+            ).min()
+            if not index >= limit:
                 fault = Fault("poor_coupling", f"coupling index {index:.2f}, below {limit:g}")
                 reasons |= dict.fromkeys(rows, fault)
         cleaner.note("scalp coupling", "coupling_check", f"pairs below {limit:g} are left out")
@@ -134,11 +126,13 @@ def _drop_uncoupled(cleaner: Cleaner, limit: float, is_light: bool) -> None:
 
 
 def _is_short(cleaner: Cleaner) -> np.ndarray:
+    # MNE-NIRS's get_short_channels copies the recording, and fails if no channel is short.
     return _distances(cleaner) <= cleaner.settings.fnirs_short_distance + _DISTANCE_SLACK
 
 
 def _regress_short(cleaner: Cleaner, expected: bool) -> None:
     """Subtract from each long row its fit by the nearest short one (Scholkmann et al. 2014)."""
+    # MNE-NIRS regresses both wavelengths on the short pair's first one, and fits on bad spans too.
     is_short, colours, locs = _is_short(cleaner), _colours(cleaner), _locs(cleaner)
     millimetres = f"{cleaner.settings.fnirs_short_distance * 1e3:g} mm"
     if not is_short.any():

@@ -1,6 +1,11 @@
-"""Removal of blinks and eye movements from the EEG."""
+"""Removal of blinks and eye movements from the EEG.
+
+MNE fits both models, on the samples outside bad spans. Their weights are then applied row by row,
+which spares a second copy of the recording.
+"""
 
 import math
+from typing import Any
 
 import mne
 import numpy as np
@@ -11,29 +16,49 @@ from ._cleaner import Cleaner
 _FRONTAL_POLE = ("Fp1", "Fpz", "Fp2", "AFp1", "AFp2", "AF7", "AF8")
 _MAX_COMPONENTS = 20
 _MAX_FIT_SAMPLES = 20_000
+_MAX_ITERATIONS = 200
 _MIN_SAMPLES_PER_WEIGHT = 10
 _MIN_CORRELATION = 0.5
 _MAX_REMOVED = 3
 
 
+def _as_raw(data: np.ndarray, sfreq: float, kinds: str | list[str]) -> Any:
+    return mne.io.RawArray(data, mne.create_info(len(data), sfreq, kinds), verbose="error")
+
+
+def _independent_rows(data: np.ndarray) -> list[int]:
+    """Return the rows that are not a weighted sum of earlier rows, as a bipolar EOG may be."""
+    covariance = np.atleast_2d(np.cov(data))
+    rows: list[int] = []
+    for row in range(len(data)):
+        block = covariance[np.ix_([*rows, row], [*rows, row])]
+        if np.linalg.matrix_rank(block, rtol=1e-12, hermitian=True) == len(block):
+            rows.append(row)
+    return rows
+
+
 def regress_eog(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
     """Subtract from each EEG row its least-squares fit by the EOG (Gratton et al. 1983)."""
-    if not eog:
+    good = cleaner.good_samples()
+    used = [eog[row] for row in _independent_rows(cleaner.data[eog][:, good])] if eog else []
+    if not used:
         cleaner.cannot("eeg_eog_regression", "the recording has no usable EOG channel")
         return
-    good = cleaner.good_samples()
-    eyes = cleaner.data[eog]
+    # The type "misc" lets MNE fit whatever reference the recording has.
+    kinds = ["misc"] * len(eeg) + ["eog"] * len(used)
+    sample = _as_raw(cleaner.data[np.ix_(eeg + used, good)], cleaner.sfreq, kinds)
+    with mne.use_log_level("error"):
+        model = mne.preprocessing.EOGRegression(picks="misc", proj=False).fit(sample)
+    eyes = cleaner.data[used]
     eyes -= eyes[:, good].mean(axis=1, keepdims=True)
-    solver = np.linalg.pinv(eyes[:, good].T, rcond=1e-6)
-    for row in eeg:
-        cleaner.data[row] -= solver @ cleaner.data[row, good] @ eyes
-    cleaner.note(
-        "EOG regression", "eog_regression", f"on {listing(cleaner.names[row] for row in eog)}"
-    )
+    for row, weights in zip(eeg, model.coef_, strict=True):
+        cleaner.data[row] -= weights @ eyes
+    names = listing(cleaner.names[row] for row in eog)
+    cleaner.note("EOG regression", "eog_regression", f"on {names}")
 
 
 def _fit_sample(cleaner: Cleaner) -> np.ndarray:
-    """Take a bounded number of good samples, free of the slow drift that misleads ICA."""
+    """Return a bounded number of good samples, free of the slow drift that misleads ICA."""
     good = np.flatnonzero(cleaner.good_samples())
     samples = good[:: math.ceil(len(good) / _MAX_FIT_SAMPLES)]
     high = 30 if cleaner.sfreq > 80 else None
@@ -42,6 +67,26 @@ def _fit_sample(cleaner: Cleaner) -> np.ndarray:
         mne.filter.filter_data(values, sfreq, 1, high, method="iir", verbose="error")[samples]
         for values in cleaner.data
     ])  # fmt: skip
+
+
+def _count_components(sample: np.ndarray) -> int:
+    """Return how many components the channels and the samples can support."""
+    variances = np.linalg.eigvalsh(np.atleast_2d(np.cov(sample)))
+    # A new reference or an earlier ICA lowers the rank.
+    rank = int((variances > 1e-10 * variances[-1]).sum())
+    return min(rank, math.isqrt(sample.shape[1] // _MIN_SAMPLES_PER_WEIGHT), _MAX_COMPONENTS)
+
+
+def _fit_patterns(cleaner: Cleaner, sample: np.ndarray, n_components: int) -> np.ndarray:
+    """Return the scalp pattern of each infomax component, shape (n_channels, n_components)."""
+    with mne.use_log_level("error"):
+        ica = mne.preprocessing.ICA(
+            n_components,
+            method="infomax",
+            max_iter=_MAX_ITERATIONS,
+            random_state=cleaner.settings.eeg_ica_seed,
+        )
+        return ica.fit(_as_raw(sample, cleaner.sfreq, "eeg")).get_components()
 
 
 def remove_ocular_components(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
@@ -53,26 +98,15 @@ def remove_ocular_components(cleaner: Cleaner, eeg: list[int], eog: list[int]) -
         return
     sample = _fit_sample(cleaner)
     sample -= sample.mean(axis=1, keepdims=True)
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(sample[eeg])))
-    # A new reference or an earlier ICA lowers the rank.
-    rank = int((variances > 1e-10 * variances[-1]).sum())
-    supported = math.isqrt(sample.shape[1] // _MIN_SAMPLES_PER_WEIGHT)
-    n_components = min(rank, supported, _MAX_COMPONENTS)
-    if n_components <= _MAX_REMOVED:
+    if (n_components := _count_components(sample[eeg])) <= _MAX_REMOVED:
         cleaner.cannot("eeg_ica", f"the channels and samples allow only {n_components} components")
         return
-    axes = axes[:, -n_components:]
-    whitener = (axes * np.sign(axes[np.abs(axes).argmax(axis=0), range(n_components)])).T
-    whitener /= np.sqrt(variances[-n_components:, None])
-    with mne.use_log_level("error"):  # MNE 1.13 comments on random_state before it reads verbose
-        rotation = mne.preprocessing.infomax(
-            (whitener @ sample[eeg]).T, extended=False, random_state=cleaner.settings.eeg_ica_seed
-        )
-    unmixing = rotation @ whitener
-    patterns = np.linalg.pinv(unmixing)
+    patterns = _fit_patterns(cleaner, sample[eeg], n_components)
+    unmixing = np.linalg.pinv(patterns)
+    # ICA.find_bads_eog would filter the sample as if it were continuous, which it is not.
     correlations = np.corrcoef(unmixing @ sample[eeg], sample[eyes])[:n_components, n_components:]
     scores = np.abs(correlations).max(axis=1)
-    if not eog:  # these electrodes see brain too, so the component must also peak on them
+    if not eog:  # Frontal electrodes record the brain too, so the pattern must also peak on them.
         scores *= np.isin(np.array(eeg)[np.abs(patterns).argmax(axis=0)], frontal)
     ocular = [i for i in np.argsort(-scores)[:_MAX_REMOVED] if scores[i] > _MIN_CORRELATION]
     weights = np.zeros((len(ocular), len(cleaner.data)))

@@ -1,6 +1,7 @@
-"""The modified Beer-Lambert law and motion repair, as MNE computes them, for plain arrays.
+"""MNE's fNIRS functions, applied to plain arrays.
 
-MNE's own functions want every pair to have the same wavelengths, and two of them before 1.11.
+On a Raw they need every pair to have the same wavelengths, and exactly two before MNE 1.11. Real
+probes break both rules, so the rows are passed to them two at a time.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,8 @@ from numpy.typing import ArrayLike
 
 # The range of MNE's table of extinction coefficients, in nanometres.
 _TABLE = (250, 1000)
+# MNE looks for the pulse up to 1.5 Hz, with a transition band of 0.3 Hz.
+PULSE_SFREQ = 2 * (1.5 + 0.3)
 
 
 def _density_raw(data: np.ndarray, sfreq: float, wavelengths: Sequence[int]) -> Any:
@@ -44,6 +47,13 @@ def absorption(wavelengths: Sequence[float], distance: float, ppf: ArrayLike) ->
     """Return the matrix from HbO and HbR in mol/L to optical density, shape (n_wavelengths, 2)."""
     extinction = np.array([_extinction(round(wavelength)) for wavelength in wavelengths])
     return extinction * distance * np.reshape(ppf, (-1, 1))
+
+
+def scalp_coupling(data: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the scalp coupling index of rows 0 and 1, rows 2 and 3, and so on."""
+    raw = _density_raw(data, sfreq, (760, 850))
+    with mne.use_log_level("error"):
+        return mne.preprocessing.nirs.scalp_coupling_index(raw)[::2]
 
 
 def repair_motion(data: np.ndarray, sfreq: float) -> np.ndarray:

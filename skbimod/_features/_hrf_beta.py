@@ -10,6 +10,7 @@ from ._slope import regression_slope
 
 def _spm_response(times: np.ndarray, duration: float) -> np.ndarray:
     """Convolve SPM's double-gamma function with the task, in closed form, to a peak of 1."""
+    # MNE-NIRS's design matrix approximates this integral on a grid, and is many times slower.
 
     def response(t: np.ndarray) -> np.ndarray:
         since_start, since_end = t.clip(0), (t - duration).clip(0)

@@ -91,6 +91,13 @@ def test_hons_recipe_equals_mne(raw):
     assert set(entries(log, "dropped channel")) == {"M1", "M2", "VEOG", "HEOG"}
 
 
+def test_a_redundant_eog_channel_changes_nothing(raw):
+    expected, _ = clean(raw, eeg_eog_regression=True)
+    raw["Oz"] = raw.get_data("VEOG") - raw.get_data("HEOG")
+    cleaned, _ = clean(raw.rename_channels({"Oz": "EOG3"}), eeg_eog_regression=True)
+    assert_same(cleaned, expected)
+
+
 def test_the_online_reference_may_be_zeros(raw):
     raw.rename_channels({"F3": "A1", "F4": "A2"})
     raw["A1"] = 0

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pytest
 from mne.preprocessing import nirs
+from mne_nirs.channels import get_long_channels, get_short_channels
 from mne_nirs.signal_enhancement import short_channel_regression
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
@@ -85,6 +86,13 @@ def test_regression_equals_mne_nirs_wavelength_by_wavelength(raw):
     cleaned, log = clean(density, fnirs_band=None)
     assert_same(cleaned, nirs.beer_lambert_law(expected, ppf=6.0))
     assert list(entries(log, "dropped channel")) == SHORT
+
+
+def test_short_and_long_channels_are_those_of_mne_nirs(raw):
+    cleaned, log = clean(raw, fnirs_short_distance=0.02)
+    assert list(entries(log, "dropped channel")) == get_short_channels(raw, 0.02).ch_names
+    long = nirs.beer_lambert_law(nirs.optical_density(get_long_channels(raw, 0.02)))
+    assert sorted(cleaned.ch_names) == sorted(long.ch_names)
 
 
 def test_coupling_index_equals_mne(raw):
