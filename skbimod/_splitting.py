@@ -1,7 +1,7 @@
-"""``GroupedKFold``, and the split that is used when none is given."""
+"""``GroupedKFold``, the choice of what a strict split holds out, and the default split."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,8 +17,11 @@ from sklearn.model_selection import (
 from ._trials import (
     PairedTrials,
     block_ids,
+    check_labels,
+    check_trials,
     guard_synthetic,
     listing,
+    one_class_each,
     overlaps,
     own_random_state,
     recording_ids,
@@ -176,6 +179,56 @@ def _fewest_groups(groups: np.ndarray, labels: np.ndarray) -> int:
     return int(pd.Series(groups).groupby(labels).nunique().min())
 
 
+def strict_groups(X: PairedTrials, y: ArrayLike, min_groups: Mapping[str, int]) -> pd.Series:
+    """Choose the unit that a strict split holds out, and return each trial's group.
+
+    The first unit in ``min_groups`` that has enough groups of every class is chosen. Blocks that
+    each hold one class are chosen however few there are, because dividing them always leaks.
+    If no unit qualifies, each trial is its own group.
+
+    Parameters
+    ----------
+    X : PairedTrials
+        The trials. Blocks that the metadata does not state are inferred from the order of labels.
+    y : array-like of shape (n_trials,)
+        Their labels.
+    min_groups : dict of str to int
+        The units to try, in order, and how many groups each class needs. The units are
+        ``"subject"``, ``"session"``, ``"run"`` and ``"block"``. Unless ``"subject"`` is among
+        them, every subject must have that many groups.
+
+    Returns
+    -------
+    pandas.Series of shape (n_trials,)
+        The number of each trial's group. The name of the series is the unit.
+
+    Examples
+    --------
+    >>> from skbimod.datasets import simulate_trials
+    >>> X, y = simulate_trials(n_trials=24, n_runs=3, n_eeg_channels=8, random_state=0)
+    >>> strict_groups(X, y, {"run": 3}).name, strict_groups(X, y, {"run": 4}).name
+    ('run', 'trial')
+    """
+    metadata = check_trials(X).metadata
+    labels = check_labels(y, len(metadata))
+    if unknown := set(min_groups) - {"subject", "session", "run", "block"}:
+        raise ValueError(
+            "The units in min_groups must be 'subject', 'session', 'run' or 'block'; "
+            f"got {listing(sorted(unknown))}."
+        )
+    classes = pd.factorize(labels)[0]
+    if "subject" not in min_groups:
+        classes = classes + unit_ids(metadata, "subject") * len(labels)
+    for unit, needed in min_groups.items():
+        groups = block_ids(metadata, labels) if unit == "block" else unit_ids(metadata, unit)
+        if groups is None:
+            continue
+        indivisible = unit == "block" and one_class_each(groups, labels)
+        if indivisible or _fewest_groups(groups, classes) >= needed:
+            return pd.Series(groups, name=unit)
+    return pd.Series(unit_ids(metadata, "trial"), name="trial")
+
+
 def safe_splits(
     trials: PairedTrials, labels: np.ndarray, *, min_runs: int = 2
 ) -> tuple[str, list[Split]]:
@@ -185,18 +238,13 @@ def safe_splits(
     trials that overlap a test trial in time are left out. Returns the unit and the splits.
     """
     metadata = trials.metadata
-    units = {
-        "subject": unit_ids(metadata, "subject"),
-        "run": recording_ids(metadata),
-        "block": block_ids(metadata, labels),
-        "trial": unit_ids(metadata, "trial"),
-    }
-    for unit, groups in units.items():
-        needed = min_runs if unit in ("subject", "run") else 2
-        if groups is not None and (fewest := _fewest_groups(groups, labels)) >= needed:
-            break
-    else:
-        counts = pd.Series(units["trial"]).groupby(labels).nunique()
+    chosen = strict_groups(trials, labels, {"subject": min_runs, "run": min_runs, "block": 2})
+    if _fewest_groups(chosen.to_numpy(), labels) < 2:
+        # A class has only one block, which must then be divided. The audit reports that.
+        chosen = strict_groups(trials, labels, {})
+    unit, groups = str(chosen.name), chosen.to_numpy()
+    if (fewest := _fewest_groups(groups, labels)) < 2:
+        counts = chosen.groupby(labels).nunique()
         raise ValueError(
             f"Class {counts.idxmin()} has {counts.min()} trial to learn from, too few to "
             "cross-validate. Add trials, or leave the class out."
@@ -204,7 +252,7 @@ def safe_splits(
     if unit == "trial":
         firsts = np.unique(groups, return_index=True)[1]
         onsets = metadata["onset"].to_numpy()[firsts] if "onset" in metadata else firsts
-        in_time = np.lexsort((onsets, units["run"][firsts]))  # type: ignore[index]
+        in_time = np.lexsort((onsets, recording_ids(metadata)[firsts]))
         folds = StratifiedKFold(min(_DEFAULT_FOLDS, fewest)).split(in_time, labels[firsts][in_time])
         tested = [np.isin(groups, in_time[test]) for _, test in folds]
         splits = [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tested]

@@ -5,7 +5,7 @@ from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GridSearchCV, cross_validate
 
 from skbimod import GroupedKFold, PairedTrials, audit_leakage
-from skbimod._splitting import safe_splits
+from skbimod._splitting import safe_splits, strict_groups
 
 
 def trials(n, seconds=1, **metadata):
@@ -73,3 +73,16 @@ def test_the_default_split_is_clean_even_where_trials_overlap(unit, y, metadata)
     assert chosen == unit
     assert sum(len(test) for _, test in splits) == 48
     assert not audit_leakage(X, y, splits).leaky
+
+
+def test_strict_groups_take_the_first_unit_with_enough_groups_in_every_subject():
+    metadata = {"subject": [1] * 6 + [2] * 6, "run": [1, 1, 2, 2, 3, 3, 1, 1, 1, 1, 2, 2]}
+    X = PairedTrials.from_arrays(np.zeros((12, 1, 4)), eeg_sfreq=4, metadata=metadata)
+    y = np.array(["left", "right"] * 6)
+    assert strict_groups(X, y, {"run": 2}).tolist() == [0, 0, 1, 1, 2, 2, 3, 3, 3, 3, 4, 4]
+    assert strict_groups(X, y, {"run": 3}).name == "trial"
+    assert strict_groups(X, y, {"subject": 3, "run": 5}).name == "run"
+    X.metadata["block"] = y
+    assert strict_groups(X, y, {"block": 9, "run": 2}).name == "block"
+    with pytest.raises(ValueError, match="got day"):
+        strict_groups(X, y, {"day": 2})

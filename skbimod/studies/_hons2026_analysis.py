@@ -9,7 +9,7 @@ from sklearn.metrics import precision_recall_fscore_support
 
 from .. import Evaluation, PairedTrials, stats, viz
 from .._features import split_feature_names
-from ._common import add_tests, heading, last_protocol
+from ._analysis import add_tests, heading, last_protocol
 
 _BY = ("task", "protocol")
 

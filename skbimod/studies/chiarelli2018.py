@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from imblearn.pipeline import Pipeline
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -20,26 +19,20 @@ from .. import (
     EEGBandPower,
     Evaluation,
     FNIRSWindowMean,
-    GroupedKFold,
     PairedTrials,
     datasets,
     sliding_windows,
-    stats,
     viz,
 )
-from . import _common
-from ._common import PROTOCOLS, StudyRun, add_tests, evaluate_as, heading
+from ._analysis import heading
+from ._chiarelli2018_analysis import add_statistics, learning_curve
+from ._decoders import adapt, features, modalities
+from ._run import PROTOCOLS, StudyRun, evaluate_as
+from ._task import Task
 
 __all__ = ["figures", "pairing", "pipeline", "run", "simulate"]
 
 _CLASSIFIERS = ("DNN", "LDA", "SVM")
-_CONTRASTS = [
-    (("hybrid", "DNN"), ("eeg", "DNN")),
-    (("hybrid", "DNN"), ("fnirs", "DNN")),
-    (("hybrid", "DNN"), ("hybrid", "SVM")),
-    (("hybrid", "DNN"), ("hybrid", "LDA")),
-    (("eeg", "DNN"), ("fnirs", "DNN")),
-]
 
 
 def pairing() -> dict[str, Any]:
@@ -86,7 +79,7 @@ def pipeline(
     SVC(kernel='linear')
     """
     second, before = [(0, 1)], (-1, 0)
-    features = _common.features(
+    union = features(
         modality,
         eeg=EEGBandPower({"mu and beta": (8, 30)}, second, before, method="filter", output="erd"),
         fnirs=FNIRSWindowMean(second, before),
@@ -111,15 +104,7 @@ def pipeline(
     }
     if classifier not in steps:
         raise ValueError(f"classifier must be 'DNN', 'LDA' or 'SVM'; got {classifier!r}.")
-    return Pipeline([("features", features), *steps[classifier]])
-
-
-def _learning_curve(fitted: Pipeline, X: PairedTrials, y: np.ndarray) -> dict[str, pd.DataFrame]:
-    if "net" not in fitted.named_steps:
-        return {}
-    stages = fitted["net"].staged_predict(fitted["features"].transform(X))
-    rows = [(step, np.mean(predicted == y)) for step, predicted in stages]
-    return {"learning curve": pd.DataFrame(rows, columns=["step", "accuracy"])}
+    return Pipeline([("features", union), *steps[classifier]])
 
 
 def run(
@@ -171,7 +156,8 @@ def run(
     if not quick and n_repeats != 1000:
         study.notes.append(f"The folds were drawn {n_repeats} times, not the paper's 1000.")
     start = max(0, *(getattr(study.X, name).tmin for name in X.modalities))
-    windows, labels = sliding_windows(study.X, study.y, length=1, start=start)
+    task = Task(study.X, study.y)
+    windows, labels = sliding_windows(task.X, task.y, length=1, start=start)
     changes: dict[str, Any] = {
         f"features__{name}__baseline": study.baseline(name, (-1, 0)) for name in X.modalities
     }
@@ -181,39 +167,26 @@ def run(
     if quick:
         changes["net__max_steps"] = 500
     decoders = {
-        (modality, name): _common.adapt(
-            pipeline(modality, name, random_state=random_state), changes
-        )
+        (modality, name): adapt(pipeline(modality, name, random_state=random_state), changes)
         for name in _CLASSIFIERS
-        for modality in _common.modalities(X)
+        for modality in modalities(X)
     }
 
     for protocol in study.protocols:
-        by = ["trial"] if protocol == "paper" else _common.strict_groups(study.X, study.y)
-        if study.parts and by == ["trial"]:
+        if study.parts and task.unit(protocol) == "trial":
             study.parts.append(study.reuse_paper(study.parts[0]))
             continue
-        (n_splits,) = _common.n_folds(study.X, study.y, by, wanted)
-        repeats = n_repeats if by[-1] in ("trial", "block") else 1  # runs are left out in turn
-        cv = GroupedKFold(n_splits, by, shuffle=True, n_repeats=repeats, random_state=random_state)
+        repeats = 1 if task.unit(protocol) == "run" else n_repeats  # runs are left out in turn
+        (cv,) = task.splitters(
+            protocol, wanted, shuffle=True, n_repeats=repeats, random_state=random_state
+        )
         study.parts.append(
             evaluate_as(
-                protocol, decoders, windows, labels, cv=cv, collect=_learning_curve, **options
+                protocol, decoders, windows, labels, cv=cv, collect=learning_curve, **options
             )
         )
 
-    result, cells = study.result(), ["modality", "classifier"]
-    factors = cells if len(X.modalities) == 2 else ["classifier"]
-    pairs = _CONTRASTS if len(X.modalities) == 2 else None
-    tests = {
-        "Shapiro-Wilk": lambda rows: stats.shapiro(rows, cells),
-        "repeated-measures ANOVA": lambda rows: stats.repeated_anova(rows, factors),
-        "paired t-tests (Bonferroni)": lambda rows: stats.paired_t(
-            rows, cells, pairs=pairs, correction="bonferroni"
-        ),
-    }
-    add_tests(result, result.scores, ["protocol"], tests)
-    return result
+    return add_statistics(study.result(), X)
 
 
 def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:

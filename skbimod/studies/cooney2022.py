@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from imblearn.pipeline import Pipeline
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -32,16 +31,16 @@ from .. import (
     Resample,
     UnimodalCNNClassifier,
     datasets,
-    stats,
     viz,
 )
 from .._evaluation import count_fits
-from . import _common
-from ._common import PROTOCOLS, StudyRun, add_tests, evaluate_as
+from ._analysis import last_protocol
+from ._cooney2022_analysis import BANDS, add_statistics
+from ._decoders import adapt, modalities, used_by
+from ._run import PROTOCOLS, StudyRun, evaluate_as
 
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
-_BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "beta": (12, 28), "gamma": (28, 40)}
 _WINDOWS = ((0, 0.8), (0.6, 1.4), (1.2, 2.0))
 _SHRUNK = "3 by 2 folds, 2 candidates, 6 epochs at a rate of 0.01, and layers of 8 to 32"
 
@@ -92,7 +91,7 @@ def pipeline(modality: str = "hybrid", *, sfreq: float = 250, random_state: int 
         "sampler": PairedSMOTE(),
         "random_state": random_state,
     }
-    used = _common.used_by(modality)
+    used = used_by(modality)
     net = (
         BimodalCNNClassifier(**training)
         if len(used) == 2
@@ -130,10 +129,10 @@ def param_grid(modality: str = "hybrid") -> dict[str, list]:
     240
     """
     bands: dict[str, list] = {
-        "eeg": list(_BANDS.values()),
+        "eeg": list(BANDS.values()),
         "fnirs": [(0.1, 0.5), (0.2, 0.6), (0.3, 0.7), (0.4, 0.8)],
     }
-    grid: dict[str, list] = {f"filter__{name}": bands[name] for name in _common.used_by(modality)}
+    grid: dict[str, list] = {f"filter__{name}": bands[name] for name in used_by(modality)}
     grid["crop__eeg"] = list(_WINDOWS)
     grid["net__activation"] = ["elu", "leaky_relu"]
     return grid | ({"net__deep": [False, True]} if modality == "hybrid" else {})
@@ -191,7 +190,7 @@ def search(
 def _fit_to_trials(study: StudyRun) -> tuple[list, dict[str, Any]]:
     """Return the windows that the trials hold, and the baselines and fNIRS delay that fit them."""
     present = [getattr(study.X, name) for name in study.X.modalities]
-    stops = [_common.end_of(signals) for signals in present]
+    stops = [signals.tstop for signals in present]
     start, stop = max(signals.tmin for signals in present), min(stops)
     windows = [(a, b) for a, b in _WINDOWS if a > start - 1e-3 and b < stop + 1e-3]
     windows = windows or [(max(start, 0), min(max(start, 0) + 0.8, stop))]
@@ -207,44 +206,10 @@ def _fit_to_trials(study: StudyRun) -> tuple[list, dict[str, Any]]:
 def _shrink(model: Pipeline, grid: dict[str, list]) -> tuple[Pipeline, list[dict[str, list]]]:
     """Make the network small, and keep two candidates that differ in every parameter."""
     small = {"max_epochs": 6, "lr": 0.01, "n_filters": 8, "n_deep_filters": 8}
-    _common.adapt(model["net"], small | {"dense_size": 32, "gru_size": 32})
+    adapt(model["net"], small | {"dense_size": 32, "gru_size": 32})
     return model, [
         {name: [values[:2][place]] for name, values in grid.items()} for place in (0, -1)
     ]
-
-
-def _add_statistics(result: Evaluation) -> Evaluation:
-    """Add the ANOVAs, whose observations are each subject's mean in each task, as in the paper."""
-    design = [
-        c for c in ("stimulus", "word_type") if result.scores.get(c, pd.Series()).nunique() > 1
-    ]
-    task = ["task"] if "task" in result.scores else []
-    cells = ["protocol", "subject", "modality", *task, *design]
-    means = result.scores.groupby(cells, sort=False)["accuracy"].mean().reset_index()
-    tests = {
-        "ANOVA of modality and task": lambda rows: stats.anova(rows, ["modality", *task]),
-        "Tukey on modality": lambda rows: stats.tukey(rows, "modality"),
-    }
-    add_tests(result, means, ["protocol"], tests)
-    fullest = means["modality"].iloc[0]
-    if design:
-        tests = {
-            "ANOVA of the design": lambda rows: stats.anova(rows, design),
-            f"Tukey on {design[0]}": lambda rows: stats.tukey(rows, design[0]),
-        }
-        add_tests(result, means[means["modality"] == fullest], ["protocol"], tests)
-    if fullest != "fnirs":
-        tried = result.tables["search"]
-        tried = tried[(tried["modality"] == fullest) & (tried.get("halving_round", 0) == 0)]
-        tried = tried.assign(band=tried["filter__eeg"].map({repr(b): n for n, b in _BANDS.items()}))
-        means = tried.groupby([*cells, "band"], sort=False)["inner_score"].mean()
-        result.tables["inner accuracy by band"] = means.reset_index(name="accuracy")
-        tests = {
-            "ANOVA of EEG band": lambda rows: stats.anova(rows, ["band", *design]),
-            "Tukey on EEG band": lambda rows: stats.tukey(rows, "band"),
-        }
-        add_tests(result, result.tables["inner accuracy by band"], ["protocol"], tests)
-    return result
 
 
 def run(
@@ -300,40 +265,36 @@ def run(
         study.notes.append(f"The networks read both signals at the EEG's {sfreq:g} Hz, not at 250.")
     windows, changes = _fit_to_trials(study)
     models = {}
-    for modality in _common.modalities(X):
+    for modality in modalities(X):
         model = pipeline(modality, sfreq=sfreq, random_state=random_state).set_params(**changes)
         grid = param_grid(modality) | {"crop__eeg": windows}
         models[modality] = _shrink(model, grid) if quick else (model, grid)
 
     plan, n_fits = [], 0
-    for labels, X_task, y_task in study.tasks():
+    n_folds = (3, 2) if quick else (5, 5)
+    for task in study.tasks():
         for protocol in study.protocols:
-            by = ["trial"] if protocol == "paper" else _common.strict_groups(X_task, y_task)
-            outer, inner = (
-                GroupedKFold(count, by, shuffle=True, random_state=random_state)
-                for count in _common.n_folds(
-                    X_task, y_task, by, 3 if quick else 5, 2 if quick else 5
-                )
+            outer, inner = task.splitters(
+                protocol, *n_folds, shuffle=True, random_state=random_state
             )
             searches = {
                 (modality, "CNN"): _search(model, grid, search, inner, random_state)
                 for modality, (model, grid) in models.items()
             }
-            if protocol != study.protocols[0] and by == ["trial"]:
+            if protocol != study.protocols[0] and task.unit(protocol) == "trial":
                 searches = {}
-            n_subjects = X_task.metadata.get("subject", pd.Series([1])).nunique()
-            n_fits += n_subjects * outer.n_splits * sum(map(count_fits, searches.values()))
-            plan.append((labels, protocol, searches, X_task, y_task, outer))
+            n_fits += task.n_subjects * outer.n_splits * sum(map(count_fits, searches.values()))
+            plan.append((task, protocol, searches, outer))
     if options.get("progress", True):
         print(f"cooney2022 holds {n_fits:,} fits in all.", file=sys.stderr)
 
-    for labels, protocol, searches, X_task, y_task, outer in plan:
+    for task, protocol, searches, outer in plan:
         if searches:
-            part = evaluate_as(protocol, searches, X_task, y_task, cv=outer, **options)
-            study.parts.append(part.assign(**labels))
+            part = evaluate_as(protocol, searches, task.X, task.y, cv=outer, **options)
+            study.parts.append(part.assign(**task.labels))
         else:
             study.parts.append(study.reuse_paper(study.parts[-1]))
-    return _add_statistics(study.result())
+    return add_statistics(study.result())
 
 
 def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
@@ -366,7 +327,7 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     }
     return {
         title: viz.plot_scores(
-            _common.last_protocol(table).assign(simulated=X.simulated), by=by, title=title
+            last_protocol(table).assign(simulated=X.simulated), by=by, title=title
         )
         for title, (table, by) in panels.items()
         if by in table

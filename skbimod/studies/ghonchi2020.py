@@ -23,9 +23,10 @@ from .. import (
     sliding_windows,
     viz,
 )
+from .._splitting import strict_groups
 from .._trials import NAMES
-from . import _common
-from ._common import PROTOCOLS, StudyRun, evaluate_as
+from ._decoders import modalities
+from ._run import PROTOCOLS, StudyRun, evaluate_as
 
 __all__ = ["figures", "pairing", "pipeline", "run", "simulate"]
 
@@ -98,8 +99,8 @@ def _placed(X: PairedTrials) -> tuple[PairedTrials | None, list[str]]:
 
 def _decoders(X: PairedTrials, random_state: int) -> dict[tuple[str, str], Pipeline]:
     """Build the network for each modality, then its ablations for the fullest."""
-    fullest, *_ = modalities = _common.modalities(X)
-    decoders = {(name, "RCNN"): pipeline(random_state=random_state) for name in modalities}
+    fullest = modalities(X)[0]
+    decoders = {(name, "RCNN"): pipeline(random_state=random_state) for name in modalities(X)}
     for name in ("CNN", "RNN"):
         decoders[fullest, name] = pipeline(name.lower(), random_state=random_state)
     planes = ScalpTensorizer().fit(X).planes_
@@ -180,16 +181,17 @@ def run(
     for model in decoders.values():
         model["net"].set_params(**net or {})
 
-    metadata = trials.metadata
-    nesting = [name for name in ("subject", "session", "run", "block") if name in metadata]
-    blocked = _common.strict_groups(trials, study.y)[-1] == "block"
-    by = nesting if strict_by == "trial" and blocked else [strict_by]
-    n_splits = min(5, len(metadata.drop_duplicates(by))) if set(by) <= set(metadata) else 5
-    grouped = GroupedKFold(max(2, n_splits), by, shuffle=True, random_state=random_state)
-    held_out = metadata["trial"].iloc[next(grouped.split(trials, study.y))[1]]
+    groups = strict_groups(
+        trials, study.y, {"block": 3} if strict_by == "trial" else {"subject": 1}
+    )
+    grouped = GroupedKFold(
+        max(2, min(5, groups.nunique())), shuffle=True, random_state=random_state
+    )
+    held_out = trials.metadata["trial"].iloc[next(grouped.split(trials, study.y, groups))[1]]
     main, rng = next(iter(decoders)), np.random.default_rng(random_state)
     present = [getattr(trials, name) for name in trials.modalities]
-    start, stop = max(0, *(signals.tmin for signals in present)), min(map(_common.end_of, present))
+    start = max(0, *(signals.tmin for signals in present))
+    stop = min(signals.tstop for signals in present)
     for length in clip_lengths:
         if length / _SFREQ > stop - start and length != clip_lengths[0]:
             study.notes.append(f"The trials are too short for clips of {length} samples.")

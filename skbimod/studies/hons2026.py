@@ -26,9 +26,10 @@ from .. import (
     PairedTrials,
     datasets,
 )
-from . import _common
-from ._common import PROTOCOLS, StudyRun, evaluate_as
+from ._decoders import adapt, features, modalities
 from ._hons2026_analysis import add_statistics, draw, selected_features
+from ._run import PROTOCOLS, StudyRun, evaluate_as
+from ._task import Task
 
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
 
@@ -87,14 +88,14 @@ def pipeline(
     ['features', 'impute', 'scale', 'select', 'net']
     """
     means = FNIRSWindowMean(list(_WINDOWS), baseline=(-1, 0))
-    features = _common.features(
+    union = features(
         modality,
         eeg=EEGBandPower(dict(bands or _BANDS), output="power"),
         fnirs=HRFBeta(duration=5) if hrf_beta else means,
     )
     return Pipeline(
         [
-            ("features", features),
+            ("features", union),
             ("impute", SimpleImputer(keep_empty_features=True)),  # for pooled subjects
             ("scale", StandardScaler()),
             ("select", MutualInfoSelector()),
@@ -150,11 +151,10 @@ def search(modality: str = "hybrid", *, cv: Any = None, random_state: int = 0) -
 
 
 @dataclass
-class _Task:
+class _Stages:
     """The stages of the study, on one task's trials."""
 
-    X: PairedTrials
-    y: np.ndarray
+    task: Task
     model: Any  # builds a pipeline from a modality
     grid: dict[str, list]
     sweep: Sequence[int]
@@ -163,12 +163,13 @@ class _Task:
     options: dict[str, Any]
 
     def evaluate(self, protocol: str, decoders: Any, cv: Any, **more: Any) -> Evaluation:
-        return evaluate_as(protocol, decoders, self.X, self.y, cv=cv, **self.options | more)
+        X, y = self.task.X, self.task.y
+        return evaluate_as(protocol, decoders, X, y, cv=cv, **self.options | more)
 
     def searches(self, name: str, cv: Any, alphas: Mapping[str, float], **variant: Any) -> dict:
         """Search over k, and over alpha where ``alphas`` does not fix it."""
         searches = {}
-        for modality in _common.modalities(self.X):
+        for modality in modalities(self.task.X):
             if not (variant and modality == "eeg"):
                 grid = self.grid | ({"net__alpha": [alphas[modality]]} if alphas else {})
                 model = self.model(modality, **variant)
@@ -188,12 +189,13 @@ class _Task:
         eligible = tried[tried["net__alpha"] == tried["modality"].map(alphas)]
         best = eligible.groupby(["subject", "modality"], sort=False)["inner_score"].idxmax()
         for subject, chosen in tried.loc[best].groupby("subject", sort=False):
-            own = np.broadcast_to(self.X.metadata.get("subject", subject) == subject, len(self.X))
+            X, y = self.task.X, self.task.y
+            own = np.broadcast_to(X.metadata.get("subject", subject) == subject, len(X))
             decoders = {
                 (row.modality, "MLP"): self.fixed(row.modality, row.select__k, row.net__alpha)
                 for row in chosen.itertuples()
             }
-            person = replace(self, X=self.X[own], y=self.y[own])
+            person = replace(self, task=Task(X[own], y[own]))
             final = person.evaluate(
                 "paper", decoders, outer, collect=selected_features, progress=False
             )
@@ -203,13 +205,11 @@ class _Task:
 
     def strict(self) -> Iterator[Evaluation]:
         """Hold out whole blocks, choose all inside the fold, and pool by leaving subjects out."""
-        by = _common.strict_groups(self.X, self.y)
-        counts = _common.n_folds(self.X, self.y, by, 5, self.n_inner)
-        outer, inner = (GroupedKFold(count, by) for count in counts)
+        outer, inner = self.task.splitters("strict", 5, self.n_inner)
         searches = self.searches("MLP", inner, {})
         yield self.evaluate("strict", searches, outer, collect=selected_features)
-        n_outer = min(5, self.n_subjects)
-        n_inner = min(self.n_inner, self.n_subjects * (n_outer - 1) // n_outer)
+        n_outer = min(5, self.task.n_subjects)
+        n_inner = min(self.n_inner, self.task.n_subjects * (n_outer - 1) // n_outer)
         across = GroupedKFold(n_inner, "subject") if n_inner > 1 else inner
         yield from self.further(
             "strict", outer, inner, (GroupedKFold(n_outer, "subject"), across), {}
@@ -219,26 +219,21 @@ class _Task:
         self, protocol: str, outer: Any, inner: Any, pooled: tuple, alphas: Mapping[str, float]
     ) -> Iterator[Evaluation]:
         """Run the HRF variant, all subjects pooled, and the sweep over a fixed k."""
-        if self.X.fnirs is not None:
+        if self.task.X.fnirs is not None:
             searches = self.searches("MLP, HRF beta", inner, alphas, hrf_beta=True)
             yield self.evaluate(protocol, searches, outer)
-        if self.n_subjects > 1:
+        if self.task.n_subjects > 1:
             searches = self.searches("MLP, pooled", pooled[1], alphas)
             yield self.evaluate(protocol, searches, pooled[0], pooled=True)
+        sizes = {f"k = {k}": k for k in self.sweep}
         decoders = {
-            (modality, f"k = {k}"): self.fixed(modality, k, alphas.get(modality, 1e-4))
-            for modality in _common.modalities(self.X)
-            for k in self.sweep
+            (modality, name): self.fixed(modality, k, alphas.get(modality, 1e-4))
+            for modality in modalities(self.task.X)
+            for name, k in sizes.items()
         }
         swept = self.evaluate(protocol, decoders, outer).scores
-        table = swept.assign(
-            k=swept["classifier"].str.removeprefix("k = ").astype(int), classifier="MLP"
-        )
+        table = swept.assign(k=swept["classifier"].map(sizes), classifier="MLP")
         yield replace(Evaluation.concatenate([]), tables={"sweep over k": table})
-
-    @property
-    def n_subjects(self) -> int:
-        return self.X.metadata["subject"].nunique() if "subject" in self.X.metadata else 1
 
 
 def run(
@@ -284,10 +279,7 @@ def run(
     """
     study = StudyRun(X, y, protocols, _SHRUNK if quick else None)
     study.crop(pairing())
-    bands = _common.below_nyquist(_BANDS, X.eeg.sfreq) if X.eeg else _BANDS
-    if bands != _BANDS:
-        study.notes.append(f"The EEG's rate limits the bands to {bands} Hz.")
-
+    bands = study.bands(_BANDS)
     changes: dict[str, Any] = {
         "features__fnirs__windows": study.within("fnirs", _WINDOWS) or None,
         "features__fnirs__baseline": study.baseline("fnirs", (-1, 0)),
@@ -295,14 +287,14 @@ def run(
 
     def model(modality: str, **variant: Any) -> Pipeline:
         built = pipeline(modality, bands=bands, random_state=random_state, **variant)
-        return _common.adapt(built, changes)
+        return adapt(built, changes)
 
     grid, sweep = (_QUICK_GRID, (1, 10, 40, 100)) if quick else (param_grid(), range(1, 101))
-    for labels, X_task, y_task in study.tasks():
-        task = _Task(X_task, y_task, model, grid, sweep, 2 if quick else 5, random_state, options)
+    for task in study.tasks():
+        stages = _Stages(task, model, grid, sweep, 2 if quick else 5, random_state, options)
         for protocol in study.protocols:
-            stages = task.paper() if protocol == "paper" else task.strict()
-            study.parts += [stage.assign(**labels) for stage in stages]
+            parts = stages.paper() if protocol == "paper" else stages.strict()
+            study.parts += [part.assign(**task.labels) for part in parts]
     return add_statistics(study.result(), random_state)
 
 

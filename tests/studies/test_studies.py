@@ -107,7 +107,7 @@ def test_cooneys_other_searches(kind):
 
 
 def test_cooney_says_how_many_fits_before_it_starts(monkeypatch, capsys):
-    monkeypatch.setattr("skbimod.studies._common.evaluate", lambda *_, **__: 1 / 0)
+    monkeypatch.setattr("skbimod.studies._run.evaluate", lambda *_, **__: 1 / 0)
     X, y = simulate_trials("cooney2022", n_trials=40, n_eeg_channels=4, random_state=0)
     with pytest.raises(ZeroDivisionError):
         cooney2022.run(X, y, protocols=["paper"])
