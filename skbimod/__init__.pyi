@@ -48,3 +48,4 @@ from ._trials import check_trials as check_trials
 from ._trials import sliding_windows as sliding_windows
 
 __version__: str
+from ._splitting import strict_groups as strict_groups
