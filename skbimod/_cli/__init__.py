@@ -10,12 +10,18 @@ from typing import Any
 from ._flags import build_parser
 
 
+def _tell(prefix: str, message: object) -> None:
+    from ._messages import in_flags  # it loads the library, which --help does not need
+
+    print(f"{prefix}: {in_flags(message)}", file=sys.stderr)
+
+
 def _show_warning(message: Any, *where: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    _tell("warning", message)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command, and give its exit status."""
+    """Run a command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
     os.environ.setdefault("MPLBACKEND", "Agg")
     with warnings.catch_warnings():
@@ -31,6 +37,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = str(error)
             if not isinstance(error, ValueError | OSError | ImportError):
                 message = f"{type(error).__name__}: {error} (--traceback shows where)"
-            print(f"skbimod: error: {message}", file=sys.stderr)
+            _tell("skbimod: error", message)
             return 1
     return 0

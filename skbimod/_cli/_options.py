@@ -12,16 +12,12 @@ from joblib import parallel_config
 from .._cleaning import as_preprocessing
 from .._io import require
 from ._flags import READER_OPTIONS
+from ._messages import flag
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Collect those of the named options that the user gave."""
     return {name: value for name in names if (value := getattr(arguments, name, None)) is not None}
-
-
-def flag(option: str) -> str:
-    """Spell an option of the library as the user typed it."""
-    return "--event" if option == "events" else f"--{option.replace('_', '-')}"
 
 
 def reading(arguments: Namespace) -> dict[str, Any]:
@@ -47,7 +43,9 @@ def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]
     options = {**defaults, **given(arguments, "eeg_window", "fnirs_window", "preprocessing")}
     fields, changes = asdict(as_preprocessing(options.get("preprocessing"))), dict(arguments.set)
     if unknown := [name for name in changes if name not in fields]:
-        raise ValueError(f"--set knows no {unknown[0]}. Choose from {', '.join(fields)}.")
+        raise ValueError(
+            f"--set knows no {unknown[0]}. Choose from {', '.join(map(repr, fields))}."
+        )
     fields["optional"] = [name for name in fields["optional"] if name not in changes]
     options["preprocessing"] = asdict(as_preprocessing(fields | changes))
     return options | reading(arguments)

@@ -1,17 +1,29 @@
 """The arguments of every command. Nothing heavy is imported here, so that help is quick."""
 
 import argparse
+import re
 
 from ... import __version__
 from ._decode import add_decode, add_predict
 from ._recordings import READER_OPTIONS, STUDIES, add_reading
 from ._reproduce import add_reproduce
 
-__all__ = ["READER_OPTIONS", "STUDIES", "build_parser"]
+__all__ = ["READER_OPTIONS", "STUDIES", "all_flags", "build_parser"]
 
 
 def build_parser() -> argparse.ArgumentParser:
     """Describe the command line."""
+    return _parsers()[0]
+
+
+def all_flags() -> set[str]:
+    """Return the flags of all commands."""
+    usages = " ".join(parser.format_usage() for parser in _parsers())
+    return set(re.findall(r"--[a-z][a-z-]*", usages))
+
+
+def _parsers() -> list[argparse.ArgumentParser]:
+    """Return the main parser, followed by that of each command."""
     parser = argparse.ArgumentParser(
         prog="skbimod", description="Decode simultaneous EEG and fNIRS.", allow_abbrev=False
     )
@@ -29,4 +41,4 @@ def build_parser() -> argparse.ArgumentParser:
     add_decode(add_command("decode", "cross-validate a decoder on your recordings, and save it"))
     add_predict(add_command("predict", "apply a saved decoder to new recordings"))
     add_reproduce(add_command("reproduce", "run a published study, on simulated data or on yours"))
-    return parser
+    return [parser, *commands.choices.values()]

@@ -1,0 +1,87 @@
+"""Show the library's messages in the terms of the command line.
+
+The library writes each message once, with the Python names of its arguments. A name is found,
+and replaced by its flag, if it is written in one of three ways:
+
+- with an underscore, as in ``eeg_unit``;
+- with a value, as in ``offset=4`` or ``eeg_unit='uV'``;
+- in backticks. A name that is also an ordinary word, such as ```offset```, needs them.
+
+The flags come from the parser and the fields of ``Preprocessing``, so a new one needs no entry
+here unless its name differs from that of the argument.
+"""
+
+import ast
+import dataclasses
+import re
+import shlex
+from functools import cache
+from typing import Any
+
+from .._cleaning import Preprocessing
+from ._flags import all_flags
+
+_RENAMED = {
+    "events": "--event",
+    "shifts": "--shift",
+    "subjects": "--subject",
+    "channel_types": "--channel-type",
+    "n_splits": "--folds",
+    "n_permutations": "--permutations",
+    "random_state": "--seed",
+}
+_FILES = {"X.log": "log.csv in the output folder"}
+_MENTION = re.compile(
+    r"""
+    (?<![\w./\\'"`=-]) (?<!--set\ ) (?<!--param\ )   # not in a path, a quotation or a flag
+    (?P<tick>`)?
+    (?P<name>X\.log|[a-z]\w*)
+    (?: = (?P<value> '[^']*' | \([^()]*\) | \[[^][]*\] | \{[^{}]*\} | \.\.\. | [\w.+-]*\w ) )?
+    (?(tick)`|(?![\w/\\(=-]|\.\w))
+    """,
+    re.VERBOSE,
+)
+
+
+@cache
+def _flags() -> dict[str, str]:
+    """Map the name of each argument to its flag."""
+    fields = {field.name: f"--set {field.name}" for field in dataclasses.fields(Preprocessing)}
+    return fields | {text[2:].replace("-", "_"): text for text in all_flags()} | _RENAMED
+
+
+def flag(name: str) -> str:
+    """Return the flag that stands for an argument of the library."""
+    return _flags().get(name, name)
+
+
+def _as_typed(value: Any, separator: str) -> str:
+    """Write a Python value as it is typed in a shell."""
+    if isinstance(value, dict):
+        return " ".join(f"{_as_typed(k, ',')}={_as_typed(v, ',')}" for k, v in value.items())
+    if isinstance(value, list | tuple):
+        return separator.join(_as_typed(part, ",") for part in value)
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return "..." if value is Ellipsis else shlex.quote(str(value))
+
+
+def _replace(mention: re.Match[str]) -> str:
+    name, value = mention["name"], mention["value"]
+    if name in _FILES:
+        return _FILES[name]
+    if name not in _flags() or not (mention["tick"] or value or "_" in name):
+        return mention[0]
+    if value is None:
+        return flag(name)
+    is_field = flag(name).startswith("--set ")
+    try:
+        value = _as_typed(ast.literal_eval(value), "," if is_field else " ")
+    except (ValueError, SyntaxError):
+        value = value.strip("{}")
+    return f"{flag(name)}{'=' if is_field else ' '}{value}"
+
+
+def in_flags(message: object) -> str:
+    """Return a message with each argument that it names replaced by its flag."""
+    return _MENTION.sub(_replace, str(message))
