@@ -1,7 +1,7 @@
 """Cross-validated evaluation, the leakage audit and the verdict."""
 
+from .._fingerprint import package_versions
 from ._audit import LeakageAudit, LeakageWarning, audit_leakage
-from ._checkpoint import package_versions
 from ._evaluate import count_fits, evaluate
 from ._inflation import grouped_permutation_test, measure_inflation
 from ._result import Evaluation

@@ -17,6 +17,7 @@ from sklearn.pipeline import Pipeline
 from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from .._fingerprint import fingerprint, trials_fingerprint
 from .._splitting import Split, make_splits
 from .._trials import (
     NAMES,
@@ -29,7 +30,7 @@ from .._trials import (
     recorded_channels,
 )
 from ._audit import LeakageAudit, LeakageWarning, audit_splits
-from ._checkpoint import fingerprint, read_fold, trials_fingerprint, write_fold
+from ._checkpoint import read_fold, write_fold
 from ._fold import Collect, FoldJob, Tables, run_fold
 from ._precompute import precompute
 from ._result import Evaluation, stack

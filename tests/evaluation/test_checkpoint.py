@@ -8,7 +8,7 @@ from sklearn.preprocessing import FunctionTransformer
 
 from skbimod import EEGBandPower, GroupedKFold, PairedTrials, evaluate
 from skbimod._evaluation import _evaluate
-from skbimod._evaluation._checkpoint import fingerprint
+from skbimod._fingerprint import fingerprint
 
 
 @pytest.fixture

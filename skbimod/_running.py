@@ -1,0 +1,82 @@
+"""How a running fit finds its own checkpoint and reports its progress.
+
+``evaluate`` opens a ``workplace`` around each fit, in whichever process runs it. An estimator that
+trains for a long time creates a ``RunningFit``, which does nothing outside such a block. Both sides
+exchange only files, so this works with every joblib backend.
+"""
+
+import math
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from ._fingerprint import fingerprint
+from ._trials import write_atomically
+
+# A fit trains at least this many times as long as it spends on saving its state.
+TRAINING_PER_SAVE = 20
+_USUAL_SAVE_SECONDS = 0.005
+_REPORT_SECONDS = 0.2
+
+
+@dataclass
+class _Workplace:
+    folder: Path | None
+    status_file: Path | None
+    n_fits: int = 0
+    last_report: float = -math.inf
+
+
+_CURRENT: ContextVar[_Workplace | None] = ContextVar("workplace", default=None)
+
+
+@contextmanager
+def workplace(folder: Path | None, status_folder: Path | None) -> Iterator[None]:
+    """Let the fits in this block keep their state in one folder and report to another."""
+    status_file = status_folder / uuid.uuid4().hex if status_folder else None
+    token = _CURRENT.set(_Workplace(folder, status_file))
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
+        if status_file:
+            status_file.unlink(missing_ok=True)
+
+
+class RunningFit:
+    """One fit's checkpoint and progress report.
+
+    Create it at the start of ``fit``, from the estimator, its data and its fit parameters. A state
+    is loaded only by a fit for which all of these are the same. ``evaluate`` deletes the states.
+    """
+
+    def __init__(self, *identity: Any) -> None:
+        self._place = place = _CURRENT.get() or _Workplace(None, None)
+        place.n_fits += 1  # two members of an ensemble can have the same parameters and data
+        self.path = place.folder and place.folder / f"{fingerprint(place.n_fits, *identity)}.state"
+        self._last_save, self._save_seconds = time.monotonic(), _USUAL_SAVE_SECONDS
+
+    def load(self) -> bytes | None:
+        """Return the state that an interrupted run of this fit saved last, if there is one."""
+        return self.path.read_bytes() if self.path and self.path.is_file() else None
+
+    def save(self, write: Callable[[IO[bytes]], Any]) -> None:
+        """Store the state that ``write`` writes to a file; very short epochs are skipped."""
+        start = time.monotonic()
+        if self.path and start - self._last_save >= TRAINING_PER_SAVE * self._save_seconds:
+            write_atomically(self.path, write)
+            self._last_save = time.monotonic()
+            self._save_seconds = self._last_save - start
+
+    def report(self, epoch: int, n_epochs: int) -> None:
+        """Show on the progress bar that this epoch, counted from 1, has finished."""
+        place, now = self._place, time.monotonic()
+        if place.status_file and now - place.last_report >= _REPORT_SECONDS:
+            place.last_report = now
+            with suppress(OSError):  # a worker on another machine may not see the folder
+                place.status_file.write_text(f"{epoch}/{n_epochs}")
