@@ -19,6 +19,7 @@ LAYERS = [
     {"datasets"},
     {"_io"},
     {"_cleaning"},
+    {"_fingerprint", "_running"},
     {"_trials"},
     {"_moved"},
 ]
