@@ -11,11 +11,19 @@ from sklearn.base import BaseEstimator
 from sklearn.metrics import euclidean_distances
 from sklearn.utils import Tags
 
-from ._trials import PairedTrials, check_labels, check_signals, check_trials, own_random_state
+from ._trials import (
+    PairedTrials,
+    Signals,
+    check_labels,
+    check_signals,
+    check_trials,
+    own_random_state,
+    with_labels,
+)
 
 
 def _squared_distances(trials: PairedTrials) -> np.ndarray:
-    """Compare all trials, giving each modality the same say whatever its unit and size."""
+    """Compare all trials, with equal weight for each modality whatever its unit and size."""
     total = np.zeros((len(trials), len(trials)))
     for modality in trials.modalities:
         flat = check_signals(trials, modality).data.reshape(len(trials), -1)
@@ -34,8 +42,8 @@ class PairedSMOTE(SamplerMixin, BaseEstimator):
 
     Use it as a step of an imblearn ``Pipeline``, which samples in ``fit`` only. New trials are
     marked in the metadata as ``synthetic``, with their ``source_trial`` and
-    ``neighbour_trial``. :class:`GroupedKFold` and the networks' validation splits hold none of
-    them out, and train on none that derives from a held-out trial.
+    ``neighbour_trial``. :class:`GroupedKFold` and the networks' validation splits never test on
+    them, and never train on one that was made from a test trial.
 
     Parameters
     ----------
@@ -119,17 +127,19 @@ class PairedSMOTE(SamplerMixin, BaseEstimator):
             for label, n_new in self.sampling_strategy_.items()
             if n_new
         ]
-        real = X.metadata.assign(synthetic=X.metadata.get("synthetic", False))
+        real = with_labels(X.metadata, y).assign(synthetic=X.metadata.get("synthetic", False))
         if not draws:
             return X.replace(X.signals, real), y
         sources, neighbours = np.hstack(draws)
         weights = rng.uniform(size=(len(sources), 1, 1))
 
-        signals = {}
-        for modality, part in X.signals.items():
+        def extend(part: Signals) -> Signals:
             start = part[sources].data
             new = (start + weights * (part[neighbours].data - start)).astype(start.dtype)
-            signals[modality] = part.replace(np.concatenate([part.data, new]))
+            return part.replace(np.concatenate([part.data, new]))
+
+        signals = {name: extend(part) for name, part in X.signals.items()}
+        auxiliary = {name: extend(part) for name, part in X.auxiliary.items()}
         ids, numbers = real["trial"].to_numpy(), np.arange(len(sources))
         numbered = ids.dtype.kind in "iuf"
         new_rows = real.take(sources).assign(
@@ -138,7 +148,8 @@ class PairedSMOTE(SamplerMixin, BaseEstimator):
             source_trial=ids[sources],
             neighbour_trial=ids[neighbours],
         )
-        return X.replace(signals, pd.concat([real, new_rows])), np.concatenate([y, y[sources]])
+        resampled = X.replace(signals, pd.concat([real, new_rows]), auxiliary=auxiliary)
+        return resampled, np.concatenate([y, y[sources]])
 
     def _draw(
         self, X: PairedTrials, members: np.ndarray, n_new: int, rng: np.random.RandomState

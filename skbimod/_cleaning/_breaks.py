@@ -8,7 +8,7 @@ import numpy as np
 
 # MNE, EEGLAB and BrainVision mark a join in these ways. MNE's filters stop at any "edge".
 _JOIN = re.compile(r"edge\b.*|(bad[ _])?boundary|new segment(/.*)?", re.IGNORECASE)
-_FILLER = re.compile(r"bad_acq_skip.*", re.IGNORECASE)
+_FILLER = re.compile(r"bad_(acq_skip.*|gap)", re.IGNORECASE)
 # EEGLAB puts a boundary halfway between two samples, and the later one starts the new segment.
 _ROUND_HALF_UP = 0.6
 

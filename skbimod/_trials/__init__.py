@@ -1,6 +1,14 @@
 """``PairedTrials`` and the input checks. Imports nothing else of the package."""
 
-from ._channels import MODALITIES, NAMES, Channels, standard_name, standard_positions
+from ._channels import (
+    MODALITIES,
+    NAMES,
+    SHORT_DISTANCE,
+    Channels,
+    are_short,
+    standard_name,
+    standard_positions,
+)
 from ._design import (
     block_ids,
     by_subject,
@@ -11,6 +19,7 @@ from ._design import (
     recording_ids,
     unit_ids,
 )
+from ._join import with_labels
 from ._log import LogEntry, listing
 from ._memo import memoized, once, state_of
 from ._paired import PairedTrials, log_entries, recorded_channels
@@ -27,6 +36,7 @@ from ._samples import (
     samples_in,
     source_trials,
     trial_start,
+    whole_trials,
 )
 from ._signals import Signals
 from ._storage import frame_from_json, frame_to_json, read_archive, write_archive, write_atomically
@@ -36,11 +46,13 @@ from ._windows import sliding_windows
 __all__ = [
     "MODALITIES",
     "NAMES",
+    "SHORT_DISTANCE",
     "Channels",
     "LogEntry",
     "PairedTrials",
     "Signals",
     "Window",
+    "are_short",
     "block_ids",
     "by_subject",
     "channel_moments",
@@ -76,6 +88,8 @@ __all__ = [
     "state_of",
     "trial_start",
     "unit_ids",
+    "whole_trials",
+    "with_labels",
     "write_archive",
     "write_atomically",
 ]

@@ -15,7 +15,11 @@ from ._log import listing
 
 MODALITIES = ("eeg", "fnirs")
 NAMES = {"eeg": "EEG", "fnirs": "fNIRS", "hybrid": "Hybrid"}
+# Source-detector pairs up to this many metres apart record the scalp and not the brain.
+SHORT_DISTANCE = 0.015
 
+# Files round positions, so a pair that is meant to be 15 mm apart may be a little more.
+_DISTANCE_SLACK = 1e-4
 _DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|ar|avg|a1|a2|m1|m2)$|[.\s]+$")
 
 
@@ -45,6 +49,11 @@ def standard_positions(names: Sequence[str]) -> np.ndarray:
         if site := standard_name(name):
             positions[row] = _standard_sites()[site.lower()][1]
     return positions
+
+
+def are_short(distances: np.ndarray, limit: float = SHORT_DISTANCE) -> np.ndarray:
+    """Mark the source-detector distances that are known and at most ``limit`` metres."""
+    return (distances > 0) & (distances <= limit + _DISTANCE_SLACK)
 
 
 def _fnirs_type(name: str) -> str:

@@ -38,15 +38,21 @@ def _joined_channels(parts: Sequence[Signals], join: str, log: list[LogEntry]) -
     return Channels(modality, tuple(known), types, np.array(locs))
 
 
+def same_times(first: Signals, other: Signals) -> bool:
+    """Return whether two sets of trials have their samples at the same times."""
+    shift = max(abs(other.tmin - first.tmin), abs(other.tstop - first.tstop)) * first.sfreq
+    return other._n_times == first._n_times and shift <= _MAX_SHIFT_SAMPLES
+
+
 def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Signals:
     """Stack trials, aligning channels by name."""
     first = parts[0]
     for part in parts:
-        shift = max(abs(part.tmin - first.tmin), abs(part.tstop - first.tstop)) * first.sfreq
-        if part._n_times != first._n_times or shift > _MAX_SHIFT_SAMPLES:
+        if not same_times(first, part):
             raise ValueError(
                 f"Cannot concatenate {first._summary()} ({first._n_times} samples) with "
-                f"{part._summary()} ({part._n_times} samples). Resample and Crop them alike first."
+                f"{part._summary()} ({part._n_times} samples). Use Resample and Crop to match "
+                "them first."
             )
     channels = _joined_channels(parts, join, log)
     layouts = {(p._windowed, p._buffer.shape[2], p._buffer_tmin) for p in parts}
@@ -112,8 +118,28 @@ def join_metadata(tables: Sequence[pd.DataFrame], parts: Sequence[Signals]) -> p
     return joined
 
 
+def join_quality(tables: Sequence[pd.DataFrame], metadata: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Stack quality tables, taking a subject, session or run that they lack from the metadata."""
+    named = []
+    for table, trials in zip(tables, metadata, strict=True):
+        units = {
+            unit: trials[unit].iloc[0]
+            for unit in ("subject", "session", "run")
+            if unit in trials and trials[unit].nunique() == 1
+            if unit not in table or table[unit].isna().all()
+        }
+        if len(table):
+            named.append(table.assign(**units))
+    return pd.concat(named).drop_duplicates(ignore_index=True) if named else tables[0]
+
+
+def with_labels(metadata: pd.DataFrame, labels: np.ndarray) -> pd.DataFrame:
+    """Update the column ``label``, if there is one, so that it cannot contradict ``y``."""
+    return metadata.assign(label=labels) if "label" in metadata else metadata
+
+
 def with_unique_trials(table: pd.DataFrame) -> pd.DataFrame:
-    """Give trials new numbers if one number names trials of several runs or blocks."""
+    """Renumber the trials if one number names trials of several runs or blocks."""
     columns = [n for n in ("subject", "session", "task", "run", "block", "trial") if n in table]
     groups = table.groupby(columns, sort=False, dropna=False, observed=True)
     if groups.ngroups == table["trial"].nunique():

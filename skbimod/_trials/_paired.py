@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._build import pair_epochs, signals_from_array
+from ._arrays import signals_from_array
+from ._auxiliary import auxiliary_from_array, check_auxiliary, follow_trials, join_auxiliary
 from ._channels import MODALITIES, NAMES
+from ._epochs import pair_epochs
 from ._file import read_trials, write_trials
-from ._join import join_metadata, join_signals, with_unique_trials
+from ._join import join_metadata, join_quality, join_signals, with_unique_trials
 from ._log import LogEntry, listing
 from ._samples import missing_channels
 from ._signals import Signals, as_rows
+from ._summary import count_log, count_rows
 
 
 class PairedTrials:
@@ -35,11 +38,20 @@ class PairedTrials:
         The rows of :attr:`log`.
     simulated : bool, default=False
         Whether the signals are simulated. Reports say so.
+    auxiliary : dict of str to Signals, optional
+        Signals that no decoder sees, with one row per trial.
+    quality : pandas.DataFrame, optional
+        The table of :attr:`quality`.
 
     Attributes
     ----------
     eeg, fnirs : Signals or None
         The samples, rate, times and channels of each modality; None where it is absent.
+    auxiliary : dict of str to Signals
+        Signals that are kept aside for control analyses, and that no decoder sees: ``"eog"``,
+        ``"emg"`` and ``"short"`` (short fNIRS channels), where they were recorded. If
+        :func:`pair_recordings` filtered a modality, ``"eeg_unfiltered"`` or
+        ``"fnirs_unfiltered"`` holds the start of each trial without that filter.
 
     Examples
     --------
@@ -66,6 +78,8 @@ class PairedTrials:
         metadata: pd.DataFrame | Mapping[str, Any] | None = None,
         log: Iterable[tuple] = (),
         simulated: bool = False,
+        auxiliary: Mapping[str, Signals] | None = None,
+        quality: pd.DataFrame | None = None,
     ) -> None:
         for name, signals in zip(MODALITIES, (eeg, fnirs), strict=True):
             if signals is not None and getattr(signals, "modality", None) != name:
@@ -74,7 +88,7 @@ class PairedTrials:
                     "Use PairedTrials.from_arrays for arrays and .from_epochs for Epochs."
                 )
         if eeg is None and fnirs is None:
-            raise ValueError("Give eeg, fnirs or both.")
+            raise ValueError("Pass eeg, fnirs or both.")
         if eeg is not None and fnirs is not None and len(eeg) != len(fnirs):
             raise ValueError(
                 f"Unequal trial counts: {len(eeg)} EEG trials and {len(fnirs)} fNIRS trials. Row i "
@@ -86,6 +100,8 @@ class PairedTrials:
         self.metadata = metadata
         self.simulated = simulated
         self._log = tuple(LogEntry(*entry) for entry in log)
+        self.auxiliary = check_auxiliary(auxiliary, len(self))
+        self._quality = quality
 
     @classmethod
     def from_arrays(
@@ -102,6 +118,7 @@ class PairedTrials:
         eeg_positions: ArrayLike | None = None,
         fnirs_positions: ArrayLike | None = None,
         metadata: pd.DataFrame | Mapping[str, Any] | None = None,
+        auxiliary: Mapping[str, ArrayLike | Signals] | None = None,
     ) -> "PairedTrials":
         """Pair two arrays row by row. Float arrays are not copied.
 
@@ -120,6 +137,10 @@ class PairedTrials:
         metadata : pandas.DataFrame or dict, optional
             One row per trial: see :attr:`metadata`. If ``trial`` starts again in each subject,
             run or block, it is kept as ``given_trial`` and the trials are numbered afresh.
+        auxiliary : dict, optional
+            Signals that no decoder sees. The keys are ``"eog"``, ``"emg"`` and ``"short"``. A value
+            is :class:`Signals`, or an array with the same trials and sample times as the EEG
+            (for ``"short"``, as the fNIRS).
 
         Returns
         -------
@@ -137,6 +158,11 @@ class PairedTrials:
             )
         trials = cls(eeg_signals, fnirs_signals, metadata=metadata)
         trials.metadata = with_unique_trials(trials.metadata)
+        aside = {
+            name: auxiliary_from_array(name, data, trials.signals)
+            for name, data in (auxiliary or {}).items()
+        }
+        trials.auxiliary = check_auxiliary(aside, len(trials))
         return trials
 
     @classmethod
@@ -145,12 +171,14 @@ class PairedTrials:
 
         A trial is identified by the metadata column ``trial`` if both have one, and otherwise
         by its place in the event list that the Epochs were cut from. A trial that either has
-        dropped goes from both, with a warning and a row in :attr:`log`.
+        dropped is left out of both, with a warning and a row in :attr:`log`.
 
         Parameters
         ----------
         eeg, fnirs : mne.Epochs, optional
-            Either may be absent. Bad channels and channels of other types are left out.
+            Either may be absent. Bad channels and channels of other types are left out. EOG and EMG
+            channels go to :attr:`auxiliary`. Short channels are copied there, but remain inputs
+            until you remove them with :meth:`pick`.
 
         Returns
         -------
@@ -180,6 +208,7 @@ class PairedTrials:
         join : {"exact", "inner", "outer"}, default="exact"
             What to do with a channel that some parts lack: raise an error, drop it and log
             that, or keep it as NaN there. Its features are then NaN too, for an imputer to fill.
+            Auxiliary channels are always joined in the last way.
 
         Returns
         -------
@@ -191,7 +220,7 @@ class PairedTrials:
             raise ValueError(f"join must be 'exact', 'inner' or 'outer'; got {join!r}.")
         if len(held := {part.modalities for part in parts}) != 1:
             raise ValueError(
-                f"Give one or more parts with the same modalities; got {sorted(held)}. "
+                f"Pass one or more parts with the same modalities; got {sorted(held)}. "
                 "X.pick('eeg') keeps one modality."
             )
         # Subsets of one set share its log, which then counts once.
@@ -201,14 +230,15 @@ class PairedTrials:
             name: join_signals([part.signals[name] for part in parts], join, log)
             for name in parts[0].modalities
         }
+        auxiliary = join_auxiliary([part.auxiliary for part in parts], [*map(len, parts)], log)
+        tables = [part.metadata for part in parts]
         return cls(
             **signals,
-            metadata=join_metadata(
-                [part.metadata for part in parts],
-                [part.signals[next(iter(signals))] for part in parts],
-            ),
+            metadata=join_metadata(tables, [part.signals[next(iter(signals))] for part in parts]),
             log=log,
             simulated=any(part.simulated for part in parts),
+            auxiliary=auxiliary,
+            quality=join_quality([part.quality for part in parts], tables),
         )
 
     @overload
@@ -247,7 +277,7 @@ class PairedTrials:
         return trials, np.array(trials.metadata["label"].tolist())
 
     def save(self, path: str | PathLike, y: ArrayLike | None = None) -> None:
-        """Write the trials, metadata and log to one versioned file, without pickle.
+        """Write the trials and all that they hold to one versioned file, without pickle.
 
         Parameters
         ----------
@@ -257,7 +287,15 @@ class PairedTrials:
             Labels, stored as the metadata column ``label``.
         """
         metadata = self.metadata if y is None else self.metadata.assign(label=np.asarray(y))
-        write_trials(path, self.signals, metadata, self._log, self.simulated)
+        write_trials(
+            path,
+            self.signals,
+            metadata=metadata,
+            log=self._log,
+            simulated=self.simulated,
+            auxiliary=self.auxiliary,
+            quality=self.quality,
+        )
 
     def pick(
         self, modality: str | None = None, *, channels: Sequence[str] | None = None
@@ -267,7 +305,8 @@ class PairedTrials:
         Parameters
         ----------
         modality : {"eeg", "fnirs", "hybrid"}, optional
-            The modality to keep; ``"hybrid"`` requires both.
+            The modality to keep; ``"hybrid"`` requires both. The auxiliary signals of the other
+            modality are left out with it.
         channels : list of str, optional
             Channel names or types (``"hbo"``), in the order wanted. A modality with none of
             them is kept whole.
@@ -295,9 +334,13 @@ class PairedTrials:
         return self.replace(kept)
 
     def replace(
-        self, signals: Mapping[str, Signals], metadata: pd.DataFrame | None = None
+        self,
+        signals: Mapping[str, Signals],
+        metadata: pd.DataFrame | None = None,
+        *,
+        auxiliary: Mapping[str, Signals] | None = None,
     ) -> "PairedTrials":
-        """Return trials with other signals, and the same metadata and log.
+        """Return trials with other signals, and the same metadata, log and quality table.
 
         Parameters
         ----------
@@ -305,6 +348,10 @@ class PairedTrials:
             The new value of :attr:`signals`. A modality that is not named is left out.
         metadata : pandas.DataFrame, optional
             Other metadata, which is needed if the number of rows changed.
+        auxiliary : dict of str to Signals, optional
+            Other auxiliary signals. By default the present ones follow the column ``trial`` of
+            the metadata. They are left out if their modality is, or if rows of new trials are
+            added.
 
         Returns
         -------
@@ -327,7 +374,16 @@ class PairedTrials:
             metadata=self._metadata if metadata is None else metadata,
             simulated=self.simulated,
         )
-        trials._log = self._log
+        if auxiliary is None:
+            removed = set(self.signals) - set(signals)
+            kept = {name: s for name, s in self.auxiliary.items() if s.modality not in removed}
+            auxiliary = (
+                kept
+                if metadata is None
+                else follow_trials(kept, self._metadata, pd.DataFrame(metadata))
+            )
+        trials.auxiliary = check_auxiliary(auxiliary, len(trials))
+        trials._log, trials._quality = self._log, self._quality
         return trials
 
     def to_epochs(self, y: ArrayLike | None = None) -> tuple[Any, Any]:
@@ -336,12 +392,13 @@ class PairedTrials:
         Parameters
         ----------
         y : array-like of shape (n_trials,), optional
-            Labels, which become the event names; by default the metadata column ``label``.
+            Labels, which become the event names and the metadata column ``label``. By default
+            that column gives the event names.
 
         Returns
         -------
         eeg, fnirs : mne.Epochs or None
-            One for each modality.
+            One for each modality, without the auxiliary signals.
         """
         y = self.metadata.get("label") if y is None else y
         epochs = {name: part.to_epochs(y, self.metadata) for name, part in self.signals.items()}
@@ -380,6 +437,21 @@ class PairedTrials:
         return pd.DataFrame(list(self._log), columns=list(LogEntry._fields))
 
     @property
+    def quality(self) -> pd.DataFrame:
+        """The signal quality of each recorded channel, with one row per channel and run.
+
+        :func:`pair_recordings` fills it; otherwise it is empty. ``subject``, ``session``, ``run``,
+        ``modality`` and ``channel`` name a row, and ``kept`` says whether the channel passed the
+        cleaning of that run. EEG channels have ``amplitude`` and ``noise_ratio``. fNIRS pairs
+        have ``distance``, ``coupling`` and ``peak_power``. See :doc:`/preprocessing`.
+        """
+        if self._quality is None:
+            return pd.DataFrame(
+                columns=["subject", "session", "run", "modality", "channel", "kept"]
+            )
+        return self._quality.copy()
+
+    @property
     def signals(self) -> dict[str, Signals]:
         """The modalities that are present, under the keys ``"eeg"`` and ``"fnirs"``."""
         both = zip(MODALITIES, (self.eeg, self.fnirs), strict=True)
@@ -401,7 +473,12 @@ class PairedTrials:
     def __getitem__(self, key: Any) -> "PairedTrials":
         rows = as_rows(key, len(self))
         subset = {name: part[rows] for name, part in self.signals.items()}
-        return self.replace(subset, self._metadata.take(rows))
+        auxiliary = {name: part[rows] for name, part in self.auxiliary.items()}
+        return self.replace(subset, self._metadata.take(rows), auxiliary=auxiliary)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release pickled neither auxiliary signals nor a quality table.
+        vars(self).update({"auxiliary": {}, "_quality": None} | state)
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise TypeError(
@@ -411,31 +488,17 @@ class PairedTrials:
         )
 
     def __repr__(self) -> str:
-        table = self._metadata
-        n_trials = table["trial"].nunique()
-        counts = [f"{n_trials} trials"]
-        if n_trials < len(self):
-            counts = [f"{len(self)} {'windows' if 'window' in table else 'rows'} of {counts[0]}"]
-        for column in ("subject", "session", "run"):
-            if column in table and (count := table[column].nunique()) > 1:
-                counts.append(f"{count} {column}s")
-        lines = [", ".join(counts) + (", simulated" if self.simulated else "")]
+        lines = [count_rows(self._metadata) + (", simulated" if self.simulated else "")]
         lines += [part._summary() for part in self.signals.values()]
-        # A channel that goes from every run of a subject counts once.
-        distinct = {
-            e._replace(run=None, session=None) if "channel" in e.kind else e for e in self._log
-        }
-        kinds = [entry.kind for entry in distinct]
-        noted = ("recovered trial", "dropped trial", "bad channel", "dropped channel", "warning")
-        if events := [f"{kind}s: {kinds.count(kind)}" for kind in noted if kind in kinds]:
-            lines.append(f"{', '.join(events)} (see .log)")
+        if events := count_log(self._log):
+            lines.append(f"{events} (see .log)")
         return "<PairedTrials | " + "\n  ".join(lines) + ">"
 
     def _require(self, modality: str) -> Signals:
         """Return one modality, or an error that says it is absent."""
         if modality not in self.signals:
             raise ValueError(
-                f"These trials have no {NAMES[modality]}, only {NAMES[self.modalities[0]]}. Give "
+                f"These trials have no {NAMES[modality]}, only {NAMES[self.modalities[0]]}. Pass "
                 f"trials with {NAMES[modality]}, or leave out the step that reads it."
             )
         return self.signals[modality]

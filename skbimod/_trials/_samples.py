@@ -29,6 +29,11 @@ def is_windowed(signals: "Signals") -> bool:
     return signals._windowed
 
 
+def whole_trials(signals: "Signals") -> "Signals":
+    """Return the trial behind each sliding window. Other signals are returned as they are."""
+    return signals._uncut()
+
+
 def trial_start(signals: "Signals") -> float:
     """Return the earliest time that ``Signals.baseline`` can read."""
     return signals._uncut().tmin

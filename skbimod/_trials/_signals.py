@@ -34,7 +34,7 @@ def as_rows(key: Any, n_rows: int) -> np.ndarray:
             raise IndexError(f"The mask has {len(rows)} entries for {n_rows} trials.")
         return np.flatnonzero(rows)
     if rows.size and not -n_rows <= rows.min() <= rows.max() < n_rows:
-        raise IndexError(f"Rows {rows.min()} to {rows.max()} asked for, of {n_rows} trials.")
+        raise IndexError(f"Cannot select rows {rows.min()} to {rows.max()} of {n_rows} trials.")
     return rows.astype(np.intp, copy=False)
 
 
@@ -321,7 +321,7 @@ class Signals:
         Parameters
         ----------
         y : array-like of shape (n_trials,), optional
-            Labels, which become the event names.
+            Labels, which become the event names and the column ``label`` of the metadata.
         metadata : pandas.DataFrame, optional
             One row per trial.
 
@@ -330,6 +330,10 @@ class Signals:
         mne.Epochs
             The trials. MNE rounds ``tmin`` to a whole sample.
         """
+        if y is not None and np.shape(y) != (len(self),):
+            raise ValueError(f"y must hold {len(self)} labels, one per trial; got {np.shape(y)}.")
+        if y is not None and metadata is not None:
+            metadata = metadata.assign(label=np.asarray(y))
         labels = np.full(len(self), "trial") if y is None else np.asarray(y).astype(str)
         names, codes = np.unique(labels, return_inverse=True)
         return mne.EpochsArray(
@@ -375,7 +379,7 @@ class Signals:
         return view
 
     def _compact(self) -> "Signals":
-        """Let go of the buffer's unused trials."""
+        """Return the same rows, without the unused trials of the buffer."""
         used, rows = np.unique(self._rows, return_inverse=True)
         if len(used) == len(self._buffer):
             return self._view()

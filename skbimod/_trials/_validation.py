@@ -12,8 +12,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from ._build import modalities_in, signals_from_array
+from ._arrays import signals_from_array
 from ._channels import MODALITIES, NAMES
+from ._epochs import modalities_in
 from ._log import listing
 from ._paired import PairedTrials
 from ._samples import missing_channels
@@ -63,7 +64,7 @@ def check_trials(
         )
     elif sfreq is None:
         raise ValueError(
-            "X is an array, which does not tell its sampling rate. Pass sfreq= to a transformer, "
+            "X is an array, so its sampling rate is unknown. Pass sfreq= to a transformer, "
             "or build PairedTrials.from_arrays(...)."
         )
     else:

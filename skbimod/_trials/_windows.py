@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._channels import NAMES
+from ._join import with_labels
 from ._paired import PairedTrials
 from ._samples import samples_in
 from ._signals import Signals
@@ -69,7 +70,8 @@ def sliding_windows(
     -------
     X : PairedTrials
         One row per window. Its metadata repeats the trial's, and adds ``window`` (counted from 0)
-        and ``window_start`` (seconds from the trial's onset).
+        and ``window_start`` (seconds from the trial's onset). Auxiliary signals are not cut: each
+        window has those of its whole trial.
     y : ndarray of shape (n_windows,)
         The label of each window's trial.
 
@@ -102,7 +104,9 @@ def sliding_windows(
     onsets = start + step * np.arange(n_windows)
     signals = {name: _cut(s, onsets + delays[name], length) for name, s in X.signals.items()}
     rows = np.repeat(np.arange(len(X)), n_windows)
-    metadata = X.metadata.take(rows).assign(
-        window=np.tile(np.arange(n_windows), len(X)), window_start=np.tile(onsets, len(X))
+    metadata = (
+        with_labels(X.metadata, labels)
+        .take(rows)
+        .assign(window=np.tile(np.arange(n_windows), len(X)), window_start=np.tile(onsets, len(X)))
     )
     return X.replace(signals, metadata), labels[rows]

@@ -57,7 +57,7 @@ def test_a_small_subset_pickles_without_the_rest(make_trials):
         ({"eeg_channels": ["a"]}, "1 names for 2 channels"),
         ({"eeg_channels": ["a", "a"]}, "must be unique"),
         ({"metadata": {"run": [1]}}, "1 rows for 3 trials"),
-        ({"eeg": None}, "Give eeg, fnirs or both"),
+        ({"eeg": None}, "Pass eeg, fnirs or both"),
     ],
 )
 def test_bad_arrays_are_named(arguments, message):

@@ -45,7 +45,7 @@ def spellings(marker: str, names: Iterable[str]) -> list[str]:
             if len({marker_key(name) for name in found}) > 1:
                 raise ValueError(
                     f"The marker {marker!r} could be any of {listing(map(repr, found))}. "
-                    "Give its full name."
+                    "Pass its full name or, for an XDF file, choose one stream with marker_stream."
                 )
             return found
     return []

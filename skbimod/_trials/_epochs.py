@@ -1,56 +1,20 @@
-"""Signals from arrays and from MNE Epochs, and the pairing of two Epochs by trial identity."""
+"""Trials from MNE Epochs, paired by trial identity."""
 
-from collections.abc import Sequence
-from numbers import Real
 from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from ._channels import MODALITIES, NAMES, Channels
+from ._channels import MODALITIES, NAMES, Channels, are_short
 from ._log import LogEntry
 from ._samples import check_values
 from ._signals import Signals
 
 _TYPES = {"eeg": {"eeg", "csd"}, "fnirs": {"hbo", "hbr", "fnirs_od", "fnirs_cw_amplitude"}}
 _GIVE_IDENTITY = (
-    "Give both a metadata column 'trial' that names each trial, or use pair_recordings."
+    "Add to both Epochs a metadata column 'trial' that names each trial, or use pair_recordings."
 )
-
-
-def signals_from_array(
-    modality: str,
-    data: ArrayLike,
-    sfreq: float | None,
-    tmin: float = 0.0,
-    names: Sequence[str] | None = None,
-    positions: ArrayLike | None = None,
-) -> Signals:
-    """Wrap an array of shape (n_trials, n_channels, n_times), after checking it."""
-    array = np.asarray(data)
-    if array.ndim != 3 or 0 in array.shape[1:] or array.dtype.kind not in "fiu":
-        raise ValueError(
-            f"{modality} must be real numbers of shape (n_trials, n_channels, n_times); "
-            f"got {array.dtype} of shape {array.shape}."
-        )
-    if array.dtype not in (np.float32, np.float64):
-        array = array.astype(float)
-    if not isinstance(sfreq, Real) or not 0 < float(sfreq) < np.inf:
-        raise ValueError(f"{modality}_sfreq must be the sampling rate in hertz; got {sfreq!r}.")
-    if names is None:
-        channels = Channels.numbered(modality, array.shape[1], positions)
-    elif len(names) == array.shape[1]:
-        channels = Channels.from_names(modality, names, positions)
-    else:
-        raise ValueError(
-            f"{modality}_channels has {len(names)} names for {array.shape[1]} channels. The array "
-            f"must have shape (n_trials, n_channels, n_times); got {array.shape}."
-        )
-    signals = Signals(array, float(sfreq), tmin, channels)
-    check_values(signals)
-    return signals
 
 
 def modalities_in(epochs: Any) -> list[str]:
@@ -58,20 +22,35 @@ def modalities_in(epochs: Any) -> list[str]:
     return [name for name in MODALITIES if _TYPES[name] & set(epochs.get_channel_types())]
 
 
+def _copy_channels(modality: str, epochs: Any, picks: list[int]) -> Signals:
+    data = epochs.get_data(picks=picks, verbose="error")
+    channels = Channels.from_info(modality, epochs.info, picks)
+    return Signals(data, epochs.info["sfreq"], epochs.tmin, channels)
+
+
+def _auxiliary_picks(modality: str, epochs: Any) -> dict[str, list[int]]:
+    """Find the good EOG and EMG channels of EEG Epochs, or the short channels of fNIRS Epochs."""
+    kinds = np.array(epochs.get_channel_types())
+    if modality == "eeg":
+        masks = {"eog": kinds == "eog", "emg": kinds == "emg"}
+    else:
+        distances = mne.preprocessing.nirs.source_detector_distances(epochs.info)
+        masks = {"short": np.isin(kinds, ["hbo", "hbr"]) & are_short(distances)}
+    good = ~np.isin(epochs.ch_names, epochs.info["bads"])
+    found = {name: np.flatnonzero(mask & good).tolist() for name, mask in masks.items()}
+    return {name: picks for name, picks in found.items() if picks}
+
+
 def _signals_from_epochs(modality: str, epochs: Any, log: list[LogEntry]) -> Signals:
     picks = []
     for pick, kind in enumerate(epochs.get_channel_types()):
         name = epochs.ch_names[pick]
         if kind not in _TYPES[modality]:
-            log.append(
-                LogEntry(
-                    "dropped channel", modality, name, f"its type is {kind}", reason="other_type"
-                )
-            )
+            why = f"its type is {kind}"
+            log.append(LogEntry("dropped channel", modality, name, why, reason="other_type"))
         elif name in epochs.info["bads"]:
-            log.append(
-                LogEntry("dropped channel", modality, name, "marked bad", reason="marked_bad")
-            )
+            why = "marked bad"
+            log.append(LogEntry("dropped channel", modality, name, why, reason="marked_bad"))
         else:
             picks.append(pick)
     if not picks:
@@ -80,9 +59,7 @@ def _signals_from_epochs(modality: str, epochs: Any, log: list[LogEntry]) -> Sig
             f"{sorted(set(epochs.get_channel_types()))}. Check the order of the arguments, the "
             "channel types and info['bads']."
         )
-    channels = Channels.from_info(modality, epochs.info, picks)
-    data = epochs.get_data(picks=picks, verbose="error")
-    signals = Signals(data, epochs.info["sfreq"], epochs.tmin, channels)
+    signals = _copy_channels(modality, epochs, picks)
     check_values(signals)
     return signals
 
@@ -91,8 +68,11 @@ def _identities(both: dict[str, Any]) -> dict[str, pd.Index]:
     """Name each epoch's trial, in the same terms for both modalities."""
     if all(e.metadata is not None and "trial" in e.metadata for e in both.values()):
         ids = {name: pd.Index(epochs.metadata["trial"]) for name, epochs in both.items()}
+        if len(ids) == 2 and all("window" in e.metadata for e in both.values()):
+            columns = ["trial", "window"]
+            ids = {name: pd.MultiIndex.from_frame(e.metadata[columns]) for name, e in both.items()}
         if len(ids) == 2 and not all(index.is_unique for index in ids.values()):
-            raise ValueError("The metadata column 'trial' repeats. Give each epoch its own value.")
+            raise ValueError("The metadata column 'trial' repeats. Each epoch needs its own value.")
         return ids
     if len({len(epochs.drop_log) for epochs in both.values()}) == 1:
         return {name: pd.Index(epochs.selection) for name, epochs in both.items()}
@@ -121,6 +101,30 @@ def _has_real_onsets(epochs: Any) -> bool:
     return len(steps) > 0 and not (
         (steps == steps[0]).all() and (isinstance(epochs, mne.EpochsArray) or steps[0] == 1)
     )
+
+
+def _event_rate(epochs: Any) -> float:
+    """Return the rate at which the events count samples. Resampling Epochs does not change it."""
+    # MNE reveals this rate only through the time of an annotation relative to an epoch.
+    last = epochs[int(epochs.events[:, 0].argmax())]
+    whole = mne.Annotations(0, np.finfo(np.float32).max, "recording", last.info["meas_date"])
+    ((start, *_),) = last.set_annotations(whole, verbose="error").get_annotations_per_epoch()[0]
+    return float(last.events[0, 0] / -start)
+
+
+def _metadata(both: dict[str, Any], trials: pd.Index, rows: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Describe the shared trials. Where both Epochs have a column, the EEG's is used."""
+    first, epochs = next(iter(both.items()))
+    labels = _event_names(epochs)[rows[first]]
+    metadata = pd.DataFrame({"trial": trials.get_level_values(0), "label": labels})
+    if _has_real_onsets(epochs):
+        metadata["onset"] = epochs.events[rows[first], 0] / _event_rate(epochs)
+    for name, epochs in reversed(both.items()):
+        if epochs.metadata is not None:
+            for column, values in epochs.metadata.iloc[rows[name]].items():
+                if column != "trial":
+                    metadata[column] = values.array
+    return metadata
 
 
 def _check_same_trials(eeg: Any, fnirs: Any, rows: dict[str, np.ndarray]) -> None:
@@ -156,7 +160,7 @@ def pair_epochs(eeg: Any, fnirs: Any) -> dict[str, Any]:
         elif epochs is not None:
             raise TypeError(f"{name} must be mne.Epochs or None; got {type(epochs).__name__}.")
     if not both:
-        raise ValueError("Give Epochs for eeg, for fnirs or for both.")
+        raise ValueError("Pass Epochs for eeg, for fnirs or for both.")
 
     log: list[LogEntry] = []
     ids = _identities(both)
@@ -176,15 +180,15 @@ def pair_epochs(eeg: Any, fnirs: Any) -> dict[str, Any]:
                 for trial in lost
             ]
 
-    metadata = pd.DataFrame({"trial": trials, "label": _event_names(both[first])[rows[first]]})
-    if _has_real_onsets(timed := both[first]):
-        # Events count samples of the recording, whose rate MNE keeps when Epochs are resampled.
-        sfreq = getattr(timed, "_raw_sfreq", timed.info["sfreq"])
-        metadata["onset"] = timed.events[rows[first], 0] / sfreq
-    for name, epochs in reversed(both.items()):
-        if epochs.metadata is not None:
-            for column, values in epochs.metadata.iloc[rows[name]].items():
-                if column != "trial":
-                    metadata[column] = values.array
+    auxiliary = {
+        key: _copy_channels(name, epochs, picks)[rows[name]]
+        for name, epochs in both.items()
+        for key, picks in _auxiliary_picks(name, epochs).items()
+    }
     signals = {name: _signals_from_epochs(name, e, log)[rows[name]] for name, e in both.items()}
-    return {**signals, "metadata": metadata, "log": log}
+    return {
+        **signals,
+        "metadata": _metadata(both, trials, rows),
+        "log": log,
+        "auxiliary": auxiliary,
+    }

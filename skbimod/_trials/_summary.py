@@ -1,0 +1,29 @@
+"""The few lines that describe a set of trials when it is printed."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from ._log import LogEntry
+
+_NOTED = ("recovered trial", "dropped trial", "bad channel", "dropped channel", "warning")
+
+
+def count_rows(metadata: pd.DataFrame) -> str:
+    """Say how many trials, subjects, sessions and runs there are."""
+    n_trials = metadata["trial"].nunique()
+    counts = [f"{n_trials} trials"]
+    if n_trials < len(metadata):
+        counts = [f"{len(metadata)} {'windows' if 'window' in metadata else 'rows'} of {counts[0]}"]
+    for column in ("subject", "session", "run"):
+        if column in metadata and (count := metadata[column].nunique()) > 1:
+            counts.append(f"{count} {column}s")
+    return ", ".join(counts)
+
+
+def count_log(log: Iterable[LogEntry]) -> str:
+    """Say how many trials and channels were lost or recovered; empty if none were."""
+    # A channel that is left out of every run of a subject counts once.
+    distinct = {e._replace(run=None, session=None) if "channel" in e.kind else e for e in log}
+    kinds = [entry.kind for entry in distinct]
+    return ", ".join(f"{kind}s: {kinds.count(kind)}" for kind in _NOTED if kind in kinds)
