@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -44,8 +46,11 @@ def test_groups_reach_the_inner_search(make_trials):
 def test_groups_argument_and_errors(make_trials):
     X, y = make_trials()
     halves = np.arange(36) % 2
-    for data, by in ((X, None), (X, "session"), (np.zeros((36, 2)), "run")):
-        assert_array_equal(next(GroupedKFold(2, by).split(data, y, halves))[1], np.arange(0, 36, 2))
+    assert_array_equal(next(GroupedKFold(2).split(X, y, halves))[1], np.arange(0, 36, 2))
+    for data in (X, np.zeros((36, 2))):
+        with pytest.warns(UserWarning, match="groups is used"):
+            _, test = next(GroupedKFold(2, "session").split(data, y, halves))
+        assert_array_equal(test, np.arange(0, 36, 2))
     with pytest.raises(ValueError, match="no column 'session'"):
         next(GroupedKFold(2, "session").split(X, y))
     with pytest.raises(ValueError, match="n_splits=4 needs as many groups"):
@@ -86,3 +91,54 @@ def test_strict_groups_take_the_first_unit_with_enough_groups_in_every_subject()
     assert strict_groups(X, y, {"block": 9, "run": 2}).name == "block"
     with pytest.raises(ValueError, match="got day"):
         strict_groups(X, y, {"day": 2})
+
+
+RUNS = trials(24, run=np.arange(24) // 6)
+
+
+@pytest.mark.parametrize(
+    ("options", "groups", "message"),
+    [
+        ({"n_splits": 2}, np.arange(24) % 3, "groups is not used"),
+        ({"n_splits": 2, "random_state": 0}, None, "random_state has no effect"),
+        ({"n_splits": 4, "n_repeats": 3}, None, "same folds"),
+        ({"n_splits": 4, "shuffle": True}, None, "only the order"),
+    ],
+)
+def test_an_option_without_effect_warns(options, groups, message):
+    with pytest.warns(UserWarning, match=message):
+        list(GroupedKFold(by="run", **options).split(RUNS, np.arange(24) % 2, groups))
+
+
+@pytest.mark.parametrize("options", [{"n_repeats": 0}, {"shuffle": "no"}, {"by": []}])
+def test_an_impossible_option_is_refused(options):
+    with pytest.raises(ValueError, match=f"{next(iter(options))} must"):
+        next(GroupedKFold(2, **options).split(RUNS))
+
+
+def test_groups_of_unequal_size_are_shuffled_and_stratified():
+    blocks = np.repeat(np.arange(12), np.arange(10, 22))
+    X, y = trials(len(blocks), block=blocks), blocks % 2
+    tests = [test for _, test in GroupedKFold(3, "block", n_repeats=5, random_state=0).split(X, y)]
+    assert len({tuple(test) for test in tests}) > 12
+    assert all(0.3 < y[test].mean() < 0.7 for test in tests)
+
+
+@pytest.mark.parametrize(
+    "y", [np.linspace(0, 1, 24), 300 + 7 * np.arange(24), np.arange(48.0).reshape(24, 2)]
+)
+def test_a_regression_target_is_split_in_silence(y):
+    with warnings.catch_warnings(action="error"):
+        splits = list(GroupedKFold(2, by="run").split(RUNS, y, RUNS.metadata["run"]))
+    assert [RUNS.metadata["run"][test].unique().tolist() for _, test in splits] == [[0, 2], [1, 3]]
+
+
+@pytest.mark.parametrize("by", ["run", None])
+def test_epochs_and_lists_of_them_split_as_trials_do(make_trials, by):
+    X, y = make_trials(12)
+    epochs = X.to_epochs(y)[0]
+    if by is None:
+        epochs.metadata = None
+    expected = [test.tolist() for _, test in GroupedKFold(3, by).split(X, y)]
+    for data in (epochs, [epochs[row] for row in range(12)]):
+        assert [test.tolist() for _, test in GroupedKFold(3, by).split(data, y)] == expected
