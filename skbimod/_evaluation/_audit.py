@@ -18,43 +18,74 @@ from .._trials import (
     guard_synthetic,
     listing,
     overlaps,
+    recording_ids,
     source_trials,
     unit_ids,
 )
+from ._revealing_runs import revealing_runs
 
 COLUMNS = ["fold", "kind", "n_affected", "n_test", "items"]
+_BOTH = "are in both the training and the test set"
+# For each kind of leak: what it is, and how to avoid it.
 _ADVICE = {
-    "trial": ("windows of one trial lie on both sides", "Use GroupedKFold(by='trial')."),
-    "duplicate": ("the same signals lie on both sides", "Give each recording once."),
+    "trial": (f"windows of one trial {_BOTH}", "Use GroupedKFold(by='trial')."),
+    "duplicate": (f"copies of the same signals {_BOTH}", "Pass each recording only once."),
     "overlap": (
-        "trials overlap in time with a training trial",
+        "test trials overlap in time with a training trial",
         "Cut shorter trials, or use GroupedKFold(by='run').",
     ),
     "block": (
-        "single-class blocks lie on both sides, so slow drift can stand in for the class",
-        "Use GroupedKFold(by='block'); with one block a class, no split can tell them apart.",
+        f"single-class blocks {_BOTH}, so slow drift can reveal the class",
+        "Use GroupedKFold(by='block'). If a class has only one block, no split can avoid this.",
+    ),
+    "run": (
+        f"runs that differ in their classes {_BOTH}, so recognising the run reveals the class",
+        "Use GroupedKFold(by='run'). If runs hold different tasks, decode each task separately.",
     ),
     "subject": (
-        "subjects lie on both sides, so the score says nothing of a new person",
-        "Use GroupedKFold(by='subject'), or evaluate each subject apart.",
+        f"subjects {_BOTH}, so the score says nothing about a new person",
+        "Use GroupedKFold(by='subject'), or evaluate each subject separately.",
     ),
     "synthetic": (
-        "synthetic trials are tested, or derive from a tested trial",
+        "synthetic trials are tested, or were made from a test trial",
         "Oversample inside the pipeline.",
     ),
 }
 
 
 class LeakageWarning(UserWarning):
-    """A split puts related trials on both sides, so its score may be too high.
+    """Related trials are in both the training and the test set, so the score may be too high.
+
+    Attributes
+    ----------
+    audit : LeakageAudit or None
+        The findings that caused the warning.
 
     Examples
     --------
     >>> import warnings
-    >>> from skbimod import LeakageWarning
+    >>> from sklearn.dummy import DummyClassifier
+    >>> from sklearn.model_selection import KFold
+    >>> from skbimod import LeakageWarning, evaluate, sliding_windows
+    >>> from skbimod.datasets import simulate_trials
+    >>> X, y = sliding_windows(*simulate_trials(n_trials=8, random_state=0), length=1)
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", LeakageWarning)  # evaluate now refuses a leaky split
+    ...     try:
+    ...         evaluate(DummyClassifier(), X, y, cv=KFold(3))
+    ...     except LeakageWarning as warning:
+    ...         print(warning.kinds)
+    ['trial']
     """
+
+    def __init__(self, *args: Any, audit: "LeakageAudit | None" = None) -> None:
+        super().__init__(*args)
+        self.audit = audit
+
+    @property
+    def kinds(self) -> list[str]:
+        """The kinds of leak found, as in :class:`LeakageAudit`."""
+        return [] if self.audit is None else self.audit.kinds
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,9 +95,10 @@ class LeakageAudit:
     Parameters
     ----------
     findings : pandas.DataFrame
-        A row for each ``fold`` and ``kind`` of leak: ``n_affected`` of the ``n_test`` test rows,
-        and in ``items`` the trials, blocks or subjects concerned. The kinds are ``"trial"``,
-        ``"duplicate"``, ``"overlap"``, ``"block"``, ``"subject"`` and ``"synthetic"``.
+        One row per ``fold`` and ``kind`` of leak. ``n_affected`` of the ``n_test`` test rows are
+        affected, and ``items`` lists the trials, blocks, runs or subjects. The kinds are
+        ``"trial"``, ``"duplicate"``, ``"overlap"``, ``"block"``, ``"run"``, ``"subject"`` and
+        ``"synthetic"``.
     timed : bool, default=True
         Whether the trials had onsets, without which some leaks cannot be seen.
 
@@ -100,14 +132,15 @@ class LeakageAudit:
         for kind, rows in self.findings.groupby("kind", sort=False):
             what, remedy = _ADVICE[kind]
             items = dict.fromkeys(item for items in rows["items"] for item in items)
+            unit = kind if kind in ("block", "run", "subject") else "trial"
             lines.append(
                 f"In {len(rows)} {'fold' if len(rows) == 1 else 'folds'}, {what} "
-                f"({kind if kind in ('block', 'subject') else 'trial'} {listing(items, 4)}; "
+                f"({unit} {listing(items, 4)}; "
                 f"{rows['n_affected'].sum()} of {rows['n_test'].sum()} test rows). {remedy}"
             )
         lines = lines or ["No leak found."]
         if not self.timed:
-            lines.append("Without onsets in the metadata, overlaps and unstated blocks go unseen.")
+            lines.append("The metadata has no onsets, so overlaps and unstated blocks go unseen.")
         return "\n".join(lines)
 
 
@@ -124,6 +157,16 @@ def _contents(trials: PairedTrials) -> np.ndarray:
     return np.where(table.any(axis=1), table.groupby(list(table)).ngroup(), -1)
 
 
+def _run_names(metadata: pd.DataFrame) -> np.ndarray:
+    """Name each row's run, with its session if the run numbers repeat in each session."""
+    columns = [column for column in ("session", "run") if column in metadata]
+    if len(metadata[columns].drop_duplicates()) == metadata[columns[-1]].nunique(dropna=False):
+        return metadata[columns[-1]].to_numpy()
+    return (
+        metadata["run"].astype(str) + " of session " + metadata["session"].astype(str)
+    ).to_numpy()
+
+
 def _shared_units(
     trials: PairedTrials, labels: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
@@ -134,12 +177,19 @@ def _shared_units(
     contents = _contents(trials)
     copied = pd.Series(trial_ids).groupby(contents).transform("nunique") > 1
     yield "duplicate", np.where(copied, contents, -1), metadata["trial"].to_numpy()
+    runs = recording_ids(metadata)
+    revealing = revealing_runs(metadata, labels)
     if (blocks := block_ids(metadata, labels)) is not None:
         table = pd.DataFrame({"label": labels, "trial": trial_ids})
         variety = table.groupby(blocks).transform("nunique")
         risky = (variety["label"] == 1) & (variety["trial"] > 1)
         names = metadata["block"].to_numpy() if "block" in metadata else blocks
         yield "block", np.where(risky, blocks, -1), names
+        # A run that is one block has just been reported as that block.
+        one_block = pd.Series(blocks).groupby(runs).transform("nunique") == 1
+        revealing &= ~(risky & one_block).to_numpy()
+    if revealing.any():
+        yield "run", np.where(revealing, runs, -1), _run_names(metadata)
     if "subject" in metadata and metadata["subject"].nunique() > 1:
         yield "subject", unit_ids(metadata, "subject"), metadata["subject"].to_numpy()
 
@@ -171,12 +221,13 @@ def audit_splits(trials: PairedTrials, labels: np.ndarray, splits: Sequence[Spli
 def audit_leakage(
     X: PairedTrials, y: ArrayLike, cv: Any, *, groups: ArrayLike | str | None = None
 ) -> LeakageAudit:
-    """Say what a split puts on both sides that belongs together.
+    """Find related trials that a split puts in both the training and the test set.
 
-    It looks for windows of one trial, copies, trials that overlap in time, single-class blocks,
-    subjects, and synthetic trials. It knows what ``X.metadata`` tells: without ``onset`` it
-    cannot see overlaps, and without ``block`` it infers blocks from the labels' order in time.
-    Nothing is fitted; :func:`measure_inflation` tells how much a leak matters.
+    The audit looks for windows of one trial, copies, trials that overlap in time, single-class
+    blocks, runs that reveal the class, subjects, and synthetic trials. It relies on
+    ``X.metadata``. Without ``onset`` it cannot see overlaps, and without ``block`` it infers
+    blocks from the order of the labels in time. Nothing is fitted. Use :func:`measure_inflation`
+    to see how much a leak matters.
 
     Parameters
     ----------

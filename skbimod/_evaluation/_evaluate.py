@@ -249,7 +249,7 @@ def evaluate(
         findings.append(audit_splits(X[rows], y[rows], subjects[-1].splits).assign(subject=name))
     audit = LeakageAudit(stack(findings))
     if audit.leaky:
-        warnings.warn(f"The split leaks. {audit}", LeakageWarning, stacklevel=2)
+        warnings.warn(LeakageWarning(f"The split leaks. {audit}", audit=audit), stacklevel=2)
     protocol = protocol or ("leaky" if audit.leaky else "strict")
 
     folds = [_Fold(s, d, n) for s in subjects for d in decoders for n in range(len(s.splits))]

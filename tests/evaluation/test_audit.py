@@ -68,7 +68,7 @@ def test_blocks_of_real_trials_leak(real_eeg):
     assert means["grouped"] < 0.27 < 0.3 < means["shuffled"]
 
 
-def test_it_names_what_lies_on_both_sides():
+def test_it_names_what_is_shared():
     metadata = {"subject": list("aaabbb"), "onset": [0, 1.5, 9, 0, 2, 9]}
     X = PairedTrials.from_arrays(np.zeros((6, 1, 200)), eeg_sfreq=100, metadata=metadata)
     y = [0, 1] * 3
@@ -115,3 +115,52 @@ def test_copies_and_single_class_runs_are_seen_without_onsets(make_trials):
     twice = PairedTrials.concatenate([X, X])
     assert audit_leakage(twice, np.r_[y, y], SHUFFLED).kinds == ["duplicate"]
     assert audit_leakage(X, X.metadata["run"], SHUFFLED).kinds == ["block"]
+
+
+def design(runs, **metadata):
+    """Make trials from the labels of each run, written as strings."""
+    numbers = np.repeat(np.arange(len(runs)), [len(run) for run in runs])
+    data = np.zeros((len(numbers), 1, 2))
+    X = PairedTrials.from_arrays(data, eeg_sfreq=1, metadata={"run": numbers, **metadata})
+    return X, np.array(list("".join(runs)))
+
+
+def run_findings(X, y, cv=None):
+    findings = audit_leakage(X, y, cv or KFold(2, shuffle=True, random_state=0)).findings
+    return findings.query("kind == 'run'")
+
+
+@pytest.mark.parametrize(
+    "runs",
+    [
+        ["ab" * 10, "cd" * 10] * 3,  # two tasks in separate runs, as in Shin et al. (2017)
+        ["abab", "cdcd"],
+        ["ab" * 8, "bc" * 8, "ca" * 8],
+        ["aaab" * 10, "bbba" * 10] * 2,
+        ["abc" * 8] * 15 + ["ab" * 18],
+    ],
+)
+def test_a_shared_run_that_reveals_the_class_is_flagged(runs):
+    X, y = design(runs)
+    assert len(runs) - 1 in run_findings(X, y)["items"].sum()
+    assert run_findings(X, y, list(GroupKFold(2).split(y, y, X.metadata["run"]))).empty
+
+
+def test_single_class_runs_are_flagged_when_their_blocks_are_held_out():
+    X, y = design(["a" * 8, "b" * 8], block=np.arange(16) // 2)
+    assert audit_leakage(X, y, GroupedKFold(2, "block")).kinds == ["run"]
+
+
+def test_runs_that_differ_by_chance_or_between_subjects_are_not_flagged():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        classes = list("abcd"[: rng.integers(2, 5)])
+        runs = ["".join(rng.choice(classes, rng.integers(3, 30))) for _ in range(4)]
+        assert run_findings(*design(runs)).empty
+    assert run_findings(*design(["ab" * 5] * 2 + ["cd" * 5] * 2, subject=np.arange(40) // 20)).empty
+
+
+def test_a_run_is_named_with_its_session_where_numbers_repeat():
+    X, y = design(["ab" * 5, "cd" * 5] * 2, session=np.arange(40) // 20)
+    X.metadata["run"] %= 2
+    assert "1 of session 0" in run_findings(X, y)["items"].sum()

@@ -1,0 +1,80 @@
+"""Find the runs whose mix of classes differs from that of the subject's other runs.
+
+Every recording has its own offsets and noise, so a decoder can recognise the run of a trial. If
+the runs differ in their classes, that alone lifts the score above chance.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+from scipy.sparse.csgraph import connected_components
+
+from .._trials import block_ids, one_class_each, recording_ids, unit_ids
+
+# Randomly ordered labels exceed all of this many random designs in about 1 of 1,000 experiments.
+_N_RANDOM_DESIGNS = 1999
+# The share of a run's trials that would need another label for it to match the other runs.
+_SMALLEST_DIFFERENCE = 0.1
+_FEWEST_TRIALS_OF_A_TASK = 4
+
+
+def revealing_runs(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
+    """Mark the rows whose run says something about their class."""
+    runs, classes = recording_ids(metadata), pd.factorize(labels)[0]
+    subjects = unit_ids(metadata, "subject")
+    trials, units = (
+        np.unique(ids, return_index=True)[1]
+        for ids in (unit_ids(metadata, "trial"), _labelled_units(metadata, labels))
+    )
+    revealing: list[int] = []
+    for subject in np.unique(subjects):
+        names, counts = _count(runs, classes, trials[subjects[trials] == subject])
+        if not (differs := _differs(counts)).any():
+            continue
+        _, unit_counts = _count(runs, classes, units[subjects[units] == subject])
+        if _separate_tasks(counts) or _beyond_chance(unit_counts):
+            revealing.extend(names[differs])
+    return np.isin(runs, revealing)
+
+
+def _labelled_units(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
+    """Return the units that the labels were given to: stated single-class blocks, or trials."""
+    blocks = block_ids(metadata, labels) if "block" in metadata else None
+    if blocks is not None and one_class_each(blocks, labels):
+        return blocks
+    return unit_ids(metadata, "trial")
+
+
+def _count(
+    runs: np.ndarray, classes: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the runs of these rows, and a table of counts of shape (n_runs, n_classes)."""
+    table = stats.contingency.crosstab(runs[rows], classes[rows])
+    return table.elements[0], table.count
+
+
+def _differs(counts: np.ndarray) -> np.ndarray:
+    """Mark the runs that lack a class, or whose shares of the classes are far from the rest."""
+    if len(counts) == 1:
+        return np.array([False])
+    others = counts.sum(axis=0) - counts
+    own_shares, other_shares = (part / part.sum(axis=1, keepdims=True) for part in (counts, others))
+    distance = np.abs(own_shares - other_shares).sum(axis=1) / 2
+    return (distance >= _SMALLEST_DIFFERENCE) | (counts == 0).any(axis=1)
+
+
+def _separate_tasks(counts: np.ndarray) -> bool:
+    """Tell whether the runs form sets that have no class in common, and repeat their classes."""
+    n_tasks, tasks = connected_components(counts.T @ counts, directed=False)
+    n_trials = np.bincount(tasks, weights=counts.sum(axis=0))
+    return n_tasks > 1 and bool((n_trials >= _FEWEST_TRIALS_OF_A_TASK).all()) and counts.max() > 1
+
+
+def _beyond_chance(counts: np.ndarray) -> bool:
+    """Test by permutation whether all runs together, or any single run, differ in their classes."""
+    expected = stats.contingency.expected_freq(counts)
+    designs = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=0)
+    tables = np.concatenate([[counts], designs.rvs(_N_RANDOM_DESIGNS, method="patefield")])
+    deviations = special.rel_entr(tables, expected).sum(axis=2)  # each run's part of a G-test
+    statistics = np.column_stack([deviations.sum(axis=1), deviations.max(axis=1)])
+    return bool((statistics[0] > statistics[1:].max(axis=0) + 1e-9).any())
