@@ -1,4 +1,4 @@
-"""The answers a report opens with: whether it is above chance, and whether fNIRS adds to EEG."""
+"""The answers to two questions: whether it is above chance, and whether fNIRS adds to EEG."""
 
 from dataclasses import dataclass
 
@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._trials import NAMES, PairedTrials, block_ids, one_class_each, unit_ids
-from ..stats import chance_threshold, information_transfer_rate, mcnemar
+from .._trials import NAMES, PairedTrials, unit_ids
+from ..stats import information_transfer_rate
+from ._design import Design, crossed, permutation_p
+from ._result import Evaluation
+from ._uncertainty import ALPHA, Estimate, effective_trials, estimate_accuracy, estimate_gain
 
-ALPHA = 0.05
-_FEWEST_UNITS = 6  # with fewer, flipping signs cannot reach that level on both sides
+_FEWEST_UNITS = 6  # with fewer, flipping signs cannot reach the 5% level on both sides
 
 
 @dataclass(frozen=True)
@@ -21,21 +23,21 @@ class Verdict:
     fnirs_adds: str
     method: str
     chance: float
-    threshold: float
+    threshold: float | None  # the balanced accuracy that one subject must exceed
     table: pd.DataFrame
 
 
-def _p_text(p: float) -> str:
+def p_text(p: float) -> str:
+    """Write a p value for a sentence."""
     return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
 
 
-def _sign_flip_test(values: pd.Series, alternative: str) -> float:
-    """Test a mean against zero by flipping signs: exactly for up to 13 values, else by sampling."""
-    test = stats.permutation_test(
-        (values.to_numpy(),), np.mean, permutation_type="samples", alternative=alternative,
-        batch=500, random_state=0,
-    )  # fmt: skip
-    return float(test.pvalue)
+def main_predictions(result: Evaluation) -> pd.DataFrame:
+    """Return the predictions of the first classifier under the strictest protocol."""
+    classifier, protocols = result.scores["classifier"].iloc[0], result.scores["protocol"].tolist()
+    protocol = "strict" if "strict" in protocols else protocols[0]
+    table = result.predictions
+    return table[(table["classifier"] == classifier) & (table["protocol"] == protocol)]
 
 
 def _decide_trials(predictions: pd.DataFrame, trial_ids: np.ndarray) -> pd.DataFrame:
@@ -47,79 +49,128 @@ def _decide_trials(predictions: pd.DataFrame, trial_ids: np.ndarray) -> pd.DataF
     return winners.pivot(index="trial", columns="modality", values="y_pred").dropna()
 
 
-def _units(X: PairedTrials, y: np.ndarray, rows: np.ndarray) -> tuple[str, np.ndarray]:
-    """Choose what counts as one observation."""
-    subjects = unit_ids(X.metadata, "subject")[rows]
-    if len(np.unique(subjects)) >= _FEWEST_UNITS:
+def _with_tasks(metadata: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
+    """Add the tasks that had separate decoders, if only the predictions name them."""
+    if "task" in metadata or "task" not in predictions:
+        return metadata
+    return metadata.assign(task=predictions.groupby("row")["task"].first())
+
+
+def _observations(design: Design, tested: np.ndarray) -> tuple[str, np.ndarray | None]:
+    """Choose what counts as one independent observation, and number those unless it is trials."""
+    subjects = crossed(unit_ids(design.table, "subject")[tested])
+    if subjects.max() + 1 >= _FEWEST_UNITS:
         return "subject", subjects
-    blocks = block_ids(X.metadata, y)
-    if blocks is not None and np.ptp(blocks[rows]) and one_class_each(blocks, y):
-        return "block", blocks[rows]
-    return "trial", rows
+    return design.unit, None if design.unit == "trial" else crossed(design.units[tested])
+
+
+def _above_chance(name: str, accuracy: Estimate, n_trials: int, chance: float) -> str:
+    return (
+        f"{'Yes' if accuracy.p <= ALPHA else 'Not shown'}. {NAMES[name]} decoding has a balanced "
+        f"accuracy of {accuracy.value:.1%} (95% CI {accuracy.low:.0%} to {accuracy.high:.0%}) on "
+        f"{n_trials} held-out trials, where chance is {chance:.1%} ({p_text(accuracy.p)})."
+    )
+
+
+def _fnirs_adds(hybrid: float, eeg: float, gain: Estimate) -> str:
+    word = "Not shown" if gain.p > ALPHA else "Yes" if gain.value > 0 else "No, it does harm"
+    return (
+        f"{word}. Hybrid decoding gets {hybrid:.1%} and EEG alone {eeg:.1%}: "
+        f"{100 * gain.value:+.1f} points (95% CI {100 * gain.low:+.0f} to {100 * gain.high:+.0f}; "
+        f"{p_text(gain.p)})."
+    )
+
+
+def _method(design: Design, unit: str, n_units: int, null: np.ndarray | None, both: bool) -> str:
+    """Say in whole sentences which tests were used."""
+    flips = f"a sign-flip test over {n_units} {unit}s"
+    if null is not None:
+        test = (
+            f"{len(null) - 1} permutations of the labels among {design.unit}s, refitting each time"
+        )
+    elif unit == "trial":
+        test = "a z test that allows for the dependence between cross-validated predictions"
+    else:
+        test = flips
+    sentences = [f"Balanced accuracy was tested against chance with {test}."]
+    if both:
+        sentences.append(f"Hybrid and EEG decoding were compared with {flips}.")
+    sentences.append(f"The significance level was {ALPHA:.0%}.")
+    if not design.offered().all():
+        sentences.append(
+            "Chance was judged within each task, so recognising a trial's task or run earned "
+            "nothing."
+        )
+    if unit != "trial" and n_units < _FEWEST_UNITS:
+        sentences.append(
+            f"So few {unit}s can hardly show anything: record {_FEWEST_UNITS} or more."
+        )
+    return " ".join(sentences)
+
+
+def _threshold(
+    design: Design, tested: np.ndarray, weights: np.ndarray, null: np.ndarray | None
+) -> float | None:
+    """Return the balanced accuracy that a typical subject must exceed, where that is known."""
+    subjects = unit_ids(design.table, "subject")[tested]
+    if null is not None and not subjects.any():
+        return float(np.quantile(null, 1 - ALPHA, method="higher"))
+    if design.unit != "trial":
+        return None
+    shares = [weights[subjects == subject] for subject in np.unique(subjects)]
+    n_trials = np.median([effective_trials(share / share.sum()) for share in shares])
+    chance = weights @ design.chance()[tested]
+    return float(min(chance + stats.norm.isf(ALPHA) * np.sqrt(chance * (1 - chance) / n_trials), 1))
 
 
 def judge(
-    predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray, *, leaky: bool = False
+    predictions: pd.DataFrame,
+    X: PairedTrials,
+    y: np.ndarray,
+    *,
+    leaky: bool = False,
+    null: np.ndarray | None = None,
 ) -> Verdict:
-    """Answer from the held-out predictions of one classifier under one protocol."""
-    trial_ids = unit_ids(X.metadata, "trial")
-    decided = _decide_trials(predictions, trial_ids)
-    rows = np.unique(trial_ids, return_index=True)[1][decided.index]
-    truth = pd.Series(y[rows], index=decided.index)
-    correct = decided.eq(truth, axis=0).astype(float)
-    # Each subject and task has its own decoder, and so its own largest class to guess.
-    keys = [column for column in ("subject", "task") if column in predictions]
-    decoders = predictions.groupby(keys, sort=False).ngroup()
-    cells = decoders.groupby(trial_ids[predictions["row"]]).first()[decided.index].to_numpy()
-    guess = truth.groupby(cells).transform(lambda labels: labels.value_counts().max() / len(labels))
-    chance, n_classes = float(guess.mean()), max(2, int(truth.groupby(cells).nunique().max()))
-    unit, units = _units(X, y, rows)
-    by_unit = correct.sub(guess.astype(float), axis=0).groupby(units).mean()
+    """Answer from the held-out predictions of one classifier under one protocol.
 
-    table = pd.DataFrame({"modality": [name for name in NAMES if name in correct]})
-    table["n_trials"] = len(truth)
-    table["accuracy"] = [correct[name].mean() for name in table["modality"]]
-    table["p"] = [
-        stats.binomtest(int(correct[name].sum()), len(truth), chance, "greater").pvalue
-        if unit == "trial"
-        else _sign_flip_test(by_unit[name], "greater")
-        for name in table["modality"]
-    ]
-    table["bits_per_trial"] = [information_transfer_rate(a, n_classes) for a in table["accuracy"]]
-
-    name, _, accuracy, p, _ = table.iloc[-1]
-    above = (
-        f"{'Yes' if p < ALPHA else 'Not shown'}. {NAMES[name]} decoding gets {accuracy:.1%} of "
-        f"{len(truth)} held-out trials right, where chance is {chance:.1%} ({_p_text(p)})."
+    ``null`` holds the balanced accuracies of the fullest decoder: first with the true labels,
+    then with permuted ones. Without it, the test against chance is approximate.
+    """
+    design = Design.of(_with_tasks(X.metadata, predictions), y)
+    decided = _decide_trials(predictions, design.trial_of_row)
+    tested = np.isin(np.arange(len(design.codes)), decided.index)
+    truth = design.classes[design.codes[tested]]
+    correct = {name: 1.0 * (decided[name].to_numpy() == truth) for name in NAMES if name in decided}
+    weights, guesses = (
+        design.weights(design.codes[None], tested)[0, tested],
+        design.chance()[tested],
     )
-    if {"eeg", "hybrid"} <= set(correct):
-        gain = correct["hybrid"].mean() - correct["eeg"].mean()
-        if unit == "trial":
-            p = mcnemar(truth, decided["hybrid"], decided["eeg"]).p
-        else:
-            p = _sign_flip_test(by_unit["hybrid"] - by_unit["eeg"], "two-sided")
-        word = "Not shown" if p >= ALPHA else "Yes" if gain > 0 else "No, it does harm"
-        adds = (
-            f"{word}. Hybrid gets {correct['hybrid'].mean():.1%} and EEG alone "
-            f"{correct['eeg'].mean():.1%}: {100 * gain:+.1f} points ({_p_text(p)})."
-        )
-    else:
-        adds = "Cannot be told: EEG and fNIRS were not decoded together."
+    unit, units = _observations(design, tested)
 
-    tests = "An exact binomial test and McNemar's test over trials"
-    if unit != "trial":
-        tests = f"Sign-flip tests over {len(by_unit)} {unit}s"
-    method = f"{tests}, at the {ALPHA:.0%} level. Chance is the share of the largest class."
-    if unit != "trial" and len(by_unit) < _FEWEST_UNITS:
-        method += f" So few {unit}s can hardly show anything: record {_FEWEST_UNITS} or more."
+    scores = {
+        name: estimate_accuracy(hits, weights, guesses, units) for name, hits in correct.items()
+    }
+    fullest, chance = list(scores)[-1], float(weights @ guesses)
+    if null is not None:
+        scores[fullest] = scores[fullest]._replace(p=permutation_p(null))
+    above = _above_chance(fullest, scores[fullest], len(truth), chance)
+    adds = "Cannot be told: EEG and fNIRS were not decoded together."
+    if both := {"eeg", "hybrid"} <= set(correct):
+        gain = estimate_gain(correct["hybrid"] - correct["eeg"], weights, units)
+        adds = _fnirs_adds(scores["hybrid"].value, scores["eeg"].value, gain)
     if leaky:
         above, adds = (
             f"Cannot be told: the split leaks. {answer.partition('. ')[2]}".strip()
             for answer in (above, adds)
         )
-    if len(predictions) > correct.size:
-        method += " Each trial counts once, by the vote of its windows and repeats."
-    tested = predictions.assign(trial=trial_ids[predictions["row"]])
-    n_each = tested.groupby("subject", sort=False)["trial"].nunique()
-    threshold = chance_threshold(int(n_each.median()), n_classes, chance=min(chance, 0.99))
-    return Verdict(above, adds, method, chance, float(threshold), table)
+
+    method = _method(design, unit, len(truth) if units is None else units.max() + 1, null, both)
+    if len(predictions) > decided.size:
+        method += " Each trial counted once, by the vote of its windows and repeats."
+    table = pd.DataFrame(scores.values()).rename(columns={"value": "balanced_accuracy"})
+    table.insert(0, "modality", list(scores))
+    table.insert(1, "n_trials", len(truth))
+    table["accuracy"] = [hits.mean() for hits in correct.values()]
+    n_classes = max(2, round(1 / chance))
+    table["bits_per_trial"] = information_transfer_rate(table["balanced_accuracy"], n_classes)
+    return Verdict(above, adds, method, chance, _threshold(design, tested, weights, null), table)

@@ -2,12 +2,15 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.metrics import balanced_accuracy_score
 
 from skbimod import PairedTrials
 from skbimod._evaluation import judge
+from skbimod._evaluation._uncertainty import VARIANCE_FACTOR, estimate_accuracy, estimate_gain
+from skbimod.stats import mcnemar
 
 
-def verdict(y, wrong, repeats=1, **metadata):
+def verdict(y, wrong, repeats=1, null=None, **metadata):
     """Judge predictions that are wrong on the given rows of each modality."""
     X = PairedTrials.from_arrays(np.zeros((len(y), 1, 2)), eeg_sfreq=1, metadata=metadata or None)
     rows = np.arange(len(y))
@@ -16,22 +19,53 @@ def verdict(y, wrong, repeats=1, **metadata):
         pd.DataFrame({**common, "modality": name, "y_pred": y ^ np.isin(rows, misses)})
         for name, misses in wrong.items()
     ]
-    return judge(pd.concat(tables * repeats, ignore_index=True), X, y)
+    return judge(pd.concat(tables * repeats, ignore_index=True), X, y, null=null)
 
 
 @pytest.mark.parametrize("repeats", [1, 5])
 def test_one_person_is_judged_by_trials_however_often_they_are_repeated(repeats):
-    answer = verdict(np.arange(40) % 2, {"eeg": range(16), "hybrid": range(8)}, repeats)
-    assert answer.table["p"].tolist() == pytest.approx(stats.binom.sf([23, 31], 40, 0.5))
-    assert answer.above_chance.startswith("Yes. Hybrid decoding gets 80.0% of 40")
-    assert answer.fnirs_adds.endswith(f"+20.0 points (p = {2 * 0.5**8:.3f}).")
+    y, rows = np.arange(40) % 2, np.arange(40)
+    answer = verdict(y, {"eeg": range(16), "hybrid": range(8)}, repeats)
+    z = (np.array([24, 32]) - 20) / np.sqrt(10 * VARIANCE_FACTOR)
+    assert answer.table["p"].tolist() == pytest.approx(stats.norm.sf(z))
+    assert answer.above_chance.startswith("Yes. Hybrid decoding has a balanced accuracy of 80.0%")
+    assert "+20.0 points" in answer.fnirs_adds
+    assert f"p = {mcnemar(y, y ^ (rows < 16), y ^ (rows < 8)).p:.3f}" in answer.fnirs_adds
+
+
+def test_permutations_decide_when_there_are_some():
+    y = np.arange(40) % 2
+    null = np.r_[0.8, np.linspace(0.5, 0.84, 19)]  # three of the permuted scores exceed 0.8
+    answer = verdict(y, {"eeg": range(8)}, null=null)
+    assert answer.above_chance.startswith("Not shown")
+    assert answer.table["p"].item() == 4 / 20
+    assert "19 permutations" in answer.method
 
 
 def test_guessing_the_large_class_is_not_above_chance():
     y = (np.arange(100) % 5 == 0).astype(int)
     answer = verdict(y, {"eeg": np.flatnonzero(y)})
-    assert answer.above_chance.startswith("Not shown")
+    assert answer.above_chance.startswith("Not shown. EEG decoding has a balanced accuracy of 50.0")
+    assert answer.table["accuracy"].item() == 0.8
     assert answer.fnirs_adds.startswith("Cannot be told")
+
+
+def test_the_score_is_scikit_learns_balanced_accuracy():
+    rng = np.random.default_rng(0)
+    y, wrong = 1 * (rng.random(90) < 0.2), rng.random(90) < 0.3
+    score = verdict(y, {"eeg": np.flatnonzero(wrong)}).table["balanced_accuracy"].item()
+    assert score == pytest.approx(balanced_accuracy_score(y, y ^ wrong))
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_recognising_the_task_earns_nothing(named):
+    runs = np.arange(120) // 20
+    y = 2 * (runs % 2) + np.arange(120) % 2  # classes 0 and 1, or 2 and 3
+    metadata = {"task": runs % 2} if named else {"run": runs}
+    answer = verdict(y, {"eeg": np.flatnonzero(np.arange(120) % 4 < 2)}, **metadata)
+    assert answer.chance == pytest.approx(0.5)
+    assert answer.above_chance.startswith("Not shown")
+    assert "within each task" in answer.method
 
 
 def test_blocks_and_subjects_are_the_observations_where_there_are_some():
@@ -49,3 +83,17 @@ def test_more_errors_never_give_a_better_verdict():
     perfect, flawed = (verdict(blocks % 2, {"eeg": w}, block=blocks) for w in ([], [0]))
     assert perfect.table["p"].item() == flawed.table["p"].item() == 1 / 16
     assert "So few blocks" in perfect.method
+
+
+def test_the_intervals_cover_the_truth_with_unequal_classes():
+    rng = np.random.default_rng(0)
+    weights = np.repeat([0.5 / 50, 0.5 / 10], [50, 10])
+    covered = []
+    for _ in range(200):
+        better, worse = (1.0 * (rng.random(60) < rate) for rate in (0.8, 0.65))
+        accuracy = estimate_accuracy(better, weights, np.full(60, 0.5), None)
+        gain = estimate_gain(better - worse, np.full(60, 1 / 60), None)
+        covered.append([accuracy.low < 0.8 < accuracy.high, gain.low < 0.15 < gain.high])
+    assert (np.mean(covered, axis=0) >= 0.92).all()
+    assert accuracy.high - accuracy.low < 0.45
+    assert gain.high - gain.low < 0.4
