@@ -13,6 +13,7 @@ import skbimod
 LAYERS = [
     {"__main__", "_cli", "_report"},
     {"studies"},
+    {"_controls"},
     {"_evaluation", "_score_table", "stats", "viz"},
     {"_checks", "_fusion", "_nets"},
     {"_features", "_sampling", "_selection", "_splitting", "_transformers"},
