@@ -70,7 +70,8 @@ def require_events(options: Mapping[str, Any]) -> None:
 @contextmanager
 def running(arguments: Namespace, n_jobs: int) -> Iterator[dict[str, Any]]:
     """Return the options of ``evaluate``, while connected to the cluster if there is one."""
-    arguments.out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after
+    if not getattr(arguments, "dry_run", False):
+        arguments.out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after
     options = {"checkpoint": arguments.out / "folds", "progress": not arguments.quiet}
     if arguments.scheduler is None:
         yield options | {"n_jobs": n_jobs} | given(arguments, "n_jobs")

@@ -34,10 +34,11 @@ def parse_value(text: str) -> Any:
         return [parse_value(part) for part in text.split(",")] if "," in text else text
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Read NAME=VALUE."""
     name, equals, value = text.partition("=")
     if not equals:
-        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, like eeg_band=1,40; got {text!r}")
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE; got {text!r}")
     return name.replace("-", "_"), parse_value(value)
 
 
@@ -77,7 +78,7 @@ def add_trials(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--fnirs-window", **span, help="seconds around the marker (decode: -2 10)")
     group.add_argument("--preprocessing", choices=STUDIES, help="use a study's recipe")
     group.add_argument(
-        "--set", type=_setting, action="append", default=[], metavar="NAME=VALUE",
+        "--set", type=parse_setting, action="append", default=[], metavar="NAME=VALUE",
         help="change a field of skbimod.Preprocessing, like eeg_notch=50 or eeg_band=1,40",
     )  # fmt: skip
     group.add_argument("--subject", nargs="+", metavar="ID", help="read only these subjects")
