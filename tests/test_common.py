@@ -8,7 +8,9 @@ import pytest
 import torch
 from numpy.testing import assert_array_equal
 from pyriemann.estimation import Covariances
+from sklearn import config_context
 from sklearn.base import BaseEstimator, is_classifier
+from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks, get_tags
 
 import skbimod
@@ -140,8 +142,30 @@ def test_errors_name_the_missing_channel_and_the_rate(kind, data):
         output(fitted, skbimod.Resample(eeg=320, fnirs=20).fit_transform(X))
 
 
-@every(lambda kind: takes_trials(kind) and hasattr(make(kind), "get_feature_names_out"))
+def returns_trials(kind):
+    return issubclass(kind, skbimod.TrialTransformer)
+
+
+def returns_features(kind):
+    named = hasattr(make(kind), "get_feature_names_out")
+    return named and takes_trials(kind) and not returns_trials(kind)
+
+
+@every(returns_features)
 def test_features_have_names(kind, data):
     table = make(kind).set_output(transform="pandas").fit_transform(*data)
     assert table.columns.is_unique
     assert table.columns.str.fullmatch("(eeg|fnirs):.+:.+").all()
+
+
+@every(returns_trials)
+def test_names_and_tables_pass_through_a_trial_transformer(kind, data):
+    X, y = data
+    features = skbimod.EEGBandPower({"alpha": (8, 12)})
+    expected = [f"eeg:{channel}:alpha" for channel in X.eeg.ch_names]
+    model = make_pipeline(make(kind), features)
+    with config_context(transform_output="pandas"):
+        assert list(model.fit_transform(X, y)) == expected
+    assert list(model.set_output(transform="pandas").fit_transform(X, y)) == expected
+    assert list(model.get_feature_names_out()) == expected
+    assert list(model[0].get_feature_names_out()[[0, -1]]) == ["eeg:C3", "fnirs:S2_D2 hbr"]

@@ -54,6 +54,10 @@ class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
     sfreq: float | None = None
     tmin: float = 0.0
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        # Trials are not a table, so scikit-learn must not turn a subclass's output into one.
+        super().__init_subclass__(**{"auto_wrap_output_keys": None, **kwargs})
+
     def setting(self, modality: str) -> Any:
         """Return the setting of one modality; by default the parameter of that name.
 
@@ -123,6 +127,7 @@ class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
             self.prepare(signals, self.setting(name))
         self.ch_names_ = {name: signals.ch_names for name, signals in changed.items()}
         self.sfreq_ = {name: signals.sfreq for name, signals in changed.items()}
+        self._unchanged = {name: s.ch_names for name, s in present.items() if name not in changed}
         return self
 
     def transform(self, X: Any) -> PairedTrials | np.ndarray:
@@ -144,6 +149,39 @@ class TrialTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=No
         if isinstance(X, np.ndarray):
             return changed[trials.modalities[0]].data.copy()
         return trials.replace(changed)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the channels seen at ``fit``, so that a pipeline can name the features after it.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_channels,)
+            The names, as ``modality:channel``.
+        """
+        check_is_fitted(self)
+        channels = getattr(self, "_unchanged", {}) | self.ch_names_  # absent in older pickles
+        names = [f"{name}:{channel}" for name in MODALITIES for channel in channels.get(name, ())]
+        return np.array(names, dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Let a pipeline set the output of its later steps. This step still returns trials.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, optional
+            The kind of table that the feature steps of the pipeline return.
+
+        Returns
+        -------
+        self
+            The transformer.
+        """
+        return self
 
     def _transform_modality(self, trials: PairedTrials, modality: str) -> Signals:
         if modality not in self.ch_names_:

@@ -29,7 +29,7 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
     estimator : estimator
         Takes arrays of shape (n_trials, n_channels, n_times), in volts or mol/L.
     modality : {"eeg", "fnirs"}, default="eeg"
-        The modality it is given.
+        The modality that it receives.
 
     Attributes
     ----------
@@ -70,9 +70,21 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
             with mne.use_log_level("warning"):
                 return getattr(self.estimator_, method)(np.array(trials.data, dtype=float), *args)
 
-        if method == "transform" and self.learns_nothing:
+        # An estimator with set_output may return a table, and only arrays can be remembered.
+        remember = self.learns_nothing and not hasattr(self.estimator_, "set_output")
+        if method == "transform" and remember:
             return once(signals, (type(self), self.estimator_), call)
         return call(signals)
+
+    def _fit(self, method: str, X: Any, y: Any) -> Any:
+        signals = self._read(X)
+        self.ch_names_, self.sfreq_ = signals.ch_names, signals.sfreq
+        self.estimator_ = clone(self.estimator)
+        return self._call(method, X, None if y is None else np.asarray(y))
+
+    def get_parts(self, X: Any) -> list[Any]:
+        """Return no parts, because the wrapped estimator takes arrays and not trials."""
+        return []
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Fit a copy of the estimator.
@@ -89,45 +101,52 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
         self
             The fitted step.
         """
-        signals = self._read(X)
-        self.ch_names_, self.sfreq_ = signals.ch_names, signals.sfreq
-        self.estimator_ = clone(self.estimator)
-        self._call("fit", X, None if y is None else np.asarray(y))
+        self._fit("fit", X, y)
         return self
 
     @available_if(_wrapped_has("transform"))
     def transform(self, X: Any) -> np.ndarray:
-        """Return what the estimator's ``transform`` does."""
+        """Return the result of the estimator's ``transform``."""
         return self._call("transform", X)
 
     @available_if(_wrapped_has("transform"))
     def fit_transform(self, X: Any, y: Any = None) -> np.ndarray:
-        """Fit, then transform the same trials."""
-        return self.fit(X, y).transform(X)
+        """Return the estimator's own ``fit_transform``, which can differ from ``transform``."""
+        if self.learns_nothing or not hasattr(self.estimator, "fit_transform"):
+            return self.fit(X, y).transform(X)
+        return self._fit("fit_transform", X, y)
+
+    @available_if(_wrapped_has("transform"))
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Set the kind of table that the estimator returns, if it can return one."""
+        if hasattr(self.estimator, "set_output"):
+            for estimator in (self.estimator, getattr(self, "estimator_", self.estimator)):
+                estimator.set_output(transform=transform)
+        return self
 
     @available_if(_wrapped_has("predict"))
     def predict(self, X: Any) -> np.ndarray:
-        """Return what the estimator's ``predict`` does."""
+        """Return the result of the estimator's ``predict``."""
         return self._call("predict", X)
 
     @available_if(_wrapped_has("predict_proba"))
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Return what the estimator's ``predict_proba`` does."""
+        """Return the result of the estimator's ``predict_proba``."""
         return self._call("predict_proba", X)
 
     @available_if(_wrapped_has("decision_function"))
     def decision_function(self, X: Any) -> np.ndarray:
-        """Return what the estimator's ``decision_function`` does."""
+        """Return the result of the estimator's ``decision_function``."""
         return self._call("decision_function", X)
 
     @available_if(_wrapped_has("score"))
     def score(self, X: Any, y: Any) -> float:
-        """Return what the estimator's ``score`` does."""
+        """Return the result of the estimator's ``score``."""
         return self._call("score", X, y)
 
     @available_if(_wrapped_has("get_feature_names_out"))
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
-        """Return what the estimator's ``get_feature_names_out`` does."""
+        """Return the result of the estimator's ``get_feature_names_out``."""
         check_is_fitted(self)
         return self.estimator_.get_feature_names_out()
 
