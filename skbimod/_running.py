@@ -7,7 +7,6 @@ exchange only files, so this works with every joblib backend.
 
 import math
 import time
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -22,6 +21,7 @@ from ._trials import write_atomically
 TRAINING_PER_SAVE = 20
 _USUAL_SAVE_SECONDS = 0.005
 _REPORT_SECONDS = 0.2
+EPOCH_FILE = "epoch"
 
 
 @dataclass
@@ -38,14 +38,11 @@ _CURRENT: ContextVar[_Workplace | None] = ContextVar("workplace", default=None)
 @contextmanager
 def workplace(folder: Path | None, status_folder: Path | None) -> Iterator[None]:
     """Let the fits in this block keep their state in one folder and report to another."""
-    status_file = status_folder / uuid.uuid4().hex if status_folder else None
-    token = _CURRENT.set(_Workplace(folder, status_file))
+    token = _CURRENT.set(_Workplace(folder, status_folder and status_folder / EPOCH_FILE))
     try:
         yield
     finally:
         _CURRENT.reset(token)
-        if status_file:
-            status_file.unlink(missing_ok=True)
 
 
 class RunningFit:
@@ -76,7 +73,8 @@ class RunningFit:
     def report(self, epoch: int, n_epochs: int) -> None:
         """Show on the progress bar that this epoch, counted from 1, has finished."""
         place, now = self._place, time.monotonic()
-        if place.status_file and now - place.last_report >= _REPORT_SECONDS:
+        due = epoch == n_epochs or now - place.last_report >= _REPORT_SECONDS
+        if place.status_file and due:
             place.last_report = now
             with suppress(OSError):  # a worker on another machine may not see the folder
                 place.status_file.write_text(f"{epoch}/{n_epochs}")

@@ -2,21 +2,38 @@
 
 from .._fingerprint import package_versions
 from ._audit import LeakageAudit, LeakageWarning, audit_leakage
-from ._evaluate import count_fits, evaluate
+from ._design import Design, crossed, permutation_p
+from ._evaluate import evaluate
 from ._inflation import grouped_permutation_test, measure_inflation
+from ._parts import count_fits
+from ._plan import Plan, plan_evaluation
+from ._precompute import precompute
 from ._result import Evaluation
-from ._verdict import Verdict, judge
+from ._schedule import run_plans
+from ._uncertainty import ALPHA, VARIANCE_FACTOR
+from ._verdict import Verdict, judge, main_predictions, p_text
 
 __all__ = [
+    "ALPHA",
+    "VARIANCE_FACTOR",
+    "Design",
     "Evaluation",
     "LeakageAudit",
     "LeakageWarning",
+    "Plan",
     "Verdict",
     "audit_leakage",
     "count_fits",
+    "crossed",
     "evaluate",
     "grouped_permutation_test",
     "judge",
+    "main_predictions",
     "measure_inflation",
+    "p_text",
     "package_versions",
+    "permutation_p",
+    "plan_evaluation",
+    "precompute",
+    "run_plans",
 ]

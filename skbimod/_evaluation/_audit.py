@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.utils.multiclass import type_of_target
 
 from .._splitting import Split, make_splits
 from .._trials import (
@@ -194,6 +195,11 @@ def _shared_units(
         yield "subject", unit_ids(metadata, "subject"), metadata["subject"].to_numpy()
 
 
+def high_or_low(target: np.ndarray) -> np.ndarray:
+    """Turn a regression target into two classes, so that its blocks and runs can be audited."""
+    return (target > np.median(target)).astype(int)
+
+
 def audit_splits(trials: PairedTrials, labels: np.ndarray, splits: Sequence[Split]) -> pd.DataFrame:
     """Return the findings for these splits."""
     units = list(_shared_units(trials, labels))
@@ -234,7 +240,7 @@ def audit_leakage(
     X : PairedTrials
         The trials.
     y : array-like of shape (n_trials,)
-        Their labels.
+        Their labels. A continuous target is audited as two classes, divided at its median.
     cv : splitter or list of (train, test)
         Any scikit-learn splitter.
     groups : array-like of shape (n_trials,) or str, optional
@@ -256,11 +262,13 @@ def audit_leakage(
     ['trial']
     """
     trials = check_trials(X)
-    labels = check_labels(y, len(trials))
+    continuous = type_of_target(y) == "continuous"
+    labels = check_labels(high_or_low(np.asarray(y)) if continuous else y, len(trials))
     if isinstance(cv, int | np.integer):
         raise ValueError(
             f"cv={cv} does not say how the trials are split. Pass the splitter itself; "
             f"scikit-learn reads that number as StratifiedKFold({cv})."
         )
-    findings = audit_splits(trials, labels, make_splits(cv, trials, labels, groups))
+    splits = make_splits(cv, trials, np.asarray(y) if continuous else labels, groups)
+    findings = audit_splits(trials, labels, splits)
     return LeakageAudit(findings, timed="onset" in trials.metadata)

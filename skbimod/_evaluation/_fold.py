@@ -1,7 +1,8 @@
-"""Fit one estimator on one fold, and describe the outcome in tables."""
+"""The two jobs that a worker can be given: a whole fold, or some inner fits of its search."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,86 +11,101 @@ from joblib import parallel_config
 from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
+from .._running import workplace
 from .._trials import PairedTrials
+from ._checkpoint import InnerScores
+from ._decoders import Decoder, needs_modality
+from ._inner_fits import InnerFit, InnerWork, SearchProgress
+from ._search import divisible_search, fit_with_known_scores
+from ._tables import Tables, accuracies, metric_scores, prediction_table, search_tables
 
 Collect = Callable[[Any, PairedTrials, np.ndarray], Mapping[str, pd.DataFrame]]
-Tables = dict[str, pd.DataFrame]
+MODALITIES_READ = "modalities read"
 
 
-def _cell(value: Any) -> Any:
-    """Keep a number or text as it is, and write any other parameter value as text."""
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, str | int | float) else repr(value)
+@contextmanager
+def one_thread(*, in_parallel: bool) -> Iterator[None]:
+    """Keep to one level of parallelism, and to the same sums whatever ``n_jobs`` is."""
+    no_workers = parallel_config(backend="sequential") if in_parallel else nullcontext()
+    with no_workers, threadpool_limits(1):
+        yield
 
 
-def _trial_accuracy(predictions: pd.DataFrame) -> float:
-    """Decide each trial by the mean probability of its windows, or else by their vote."""
-    evidence = predictions.filter(regex="^p_")
-    if evidence.empty:
-        evidence = pd.get_dummies(predictions["y_pred"], prefix="p")
-    decided = evidence.groupby(predictions["trial"]).mean().idxmax(axis=1)
-    truth = predictions.groupby("trial")["y_true"].first().map("p_{}".format)
-    return float((decided == truth).mean())
-
-
-def _search_tables(search: Any) -> Tables:
-    results = search.cv_results_
-    candidates = [{name: _cell(value) for name, value in p.items()} for p in results["params"]]
-    score = "mean_test_score" if "mean_test_score" in results else f"mean_test_{search.refit}"
-    table = pd.DataFrame(candidates).assign(inner_score=results[score])
-    if "iter" in results:
-        table["halving_round"] = results["iter"]
-    return {"search": table, "params": pd.DataFrame([candidates[search.best_index_]])}
+def _as_seen_here(progress: SearchProgress) -> SearchProgress:
+    """Store nothing on a worker that does not share the client's file system."""
+    visible = progress.folder is not None and progress.folder.is_dir()
+    return progress if visible else replace(progress, folder=None)
 
 
 @dataclass
 class FoldJob:
-    """All that a worker needs.
+    """Fits one decoder on one fold.
 
     One opaque object also keeps joblib's Dask backend from scattering the arrays: scattered
     data dies with its worker, while a task that carries its data is simply run again.
     """
 
     number: int
-    estimator: Any
+    decoder: Decoder
     trials: PairedTrials
-    labels: np.ndarray
+    y: np.ndarray
     train: np.ndarray
     test: np.ndarray
+    scorers: dict[str, Any]
     collect: Collect | None
+    progress: SearchProgress
     in_parallel: bool
 
+    def run(self) -> Tables:
+        """Return the fold's ``scores``, ``predictions`` and further tables."""
+        with one_thread(in_parallel=self.in_parallel):
+            return self._describe(self._fit(), self.trials[self.test], self.y[self.test])
 
-def run_fold(job: FoldJob) -> tuple[int, Tables]:
-    """Return the job's number, and its ``scores``, ``predictions`` and further tables."""
-    # One level of parallelism, and the same sums whatever n_jobs is.
-    with (
-        threadpool_limits(1),
-        parallel_config(**{"backend": "sequential"} if job.in_parallel else {}),
-    ):
-        model = clone(job.estimator).fit(job.trials[job.train], job.labels[job.train])
-        held_out, truth = job.trials[job.test], job.labels[job.test]
-        columns = {
-            "trial": held_out.metadata["trial"],
-            "y_true": truth,
-            "y_pred": model.predict(held_out),
-        }
-        if hasattr(model, "predict_proba"):
-            names = [f"p_{label}" for label in model.classes_.tolist()]
-            columns.update(zip(names, model.predict_proba(held_out).T, strict=True))
-        tables = dict(job.collect(model, held_out, truth)) if job.collect else {}
+    def _fit(self) -> Any:
+        model, progress = clone(self.decoder.estimator), _as_seen_here(self.progress)
+        X, y = self.trials[self.train], self.y[self.train]
+        with workplace(progress.folder, progress.status):
+            if (progress.folder or progress.scores) and divisible_search(model) is not None:
+                fit_with_known_scores(model, X, y, progress)
+            else:
+                model.fit(X, y)
+        return model
 
-    predictions = pd.DataFrame(columns)
-    correct = predictions["y_true"] == predictions["y_pred"]
-    scores = {
-        "n_train": len(job.train),
-        "n_test": len(job.test),
-        "accuracy": correct.mean(),
-        "balanced_accuracy": correct.groupby(truth).mean().mean(),
-    }
-    if not job.trials.metadata["trial"].is_unique:
-        scores["n_test_trials"] = predictions["trial"].nunique()
-        scores["trial_accuracy"] = _trial_accuracy(predictions)
-    if hasattr(model, "cv_results_"):
-        tables |= _search_tables(model)
-    return job.number, {**tables, "scores": pd.DataFrame([scores]), "predictions": predictions}
+    def _describe(self, model: Any, held_out: PairedTrials, truth: np.ndarray) -> Tables:
+        predictions = prediction_table(model, held_out, truth)
+        scores: dict[str, float] = {"n_train": len(self.train), "n_test": len(self.test)}
+        if not self.decoder.is_regressor:
+            scores |= accuracies(predictions, windows=not self.trials.metadata["trial"].is_unique)
+        scores |= metric_scores(self.scorers, model, held_out, truth)
+        tables = {"scores": pd.DataFrame([scores]), "predictions": predictions}
+        tables |= search_tables(model)
+        collected = dict(self.collect(model, held_out, truth)) if self.collect else {}
+        for name in collected.keys() & {*tables, MODALITIES_READ}:
+            raise ValueError(f"evaluate writes a table {name!r} itself. Rename it in collect.")
+        if read := [m for m in self.decoder.in_doubt if needs_modality(model, held_out, m)]:
+            tables[MODALITIES_READ] = pd.DataFrame({"modality": read})
+        return collected | tables
+
+
+@dataclass
+class InnerJob:
+    """Fits and scores some candidates of one fold's search, ahead of that fold's own job."""
+
+    number: int
+    search: Any
+    X: Any
+    y: np.ndarray
+    fits: list[InnerFit]
+    progress: SearchProgress
+
+    def run(self) -> InnerScores:
+        """Return the scores. A fit that fails is left for the search itself to report."""
+        work = InnerWork(self.search, self.X, self.y, _as_seen_here(self.progress))
+        tolerated = () if self.search.error_score == "raise" else (Exception,)
+        with one_thread(in_parallel=True):
+            for fit in self.fits:
+                with suppress(*tolerated):
+                    for rows in fit.scored:
+                        for metric in work.scorers:
+                            work.score(fit, metric, rows)
+        return work.progress.scores

@@ -18,30 +18,41 @@ def stack(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(filled, ignore_index=True)
 
 
+def _sum(values: pd.Series) -> float:
+    return values.sum(skipna=False)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
-    """The tidy tables that :func:`evaluate` and the studies give.
+    """The tables that :func:`evaluate` and the studies return.
 
-    Rows are labelled by ``subject``, ``modality``, ``classifier``, ``protocol`` and ``fold``.
+    Rows are labelled by ``subject``, ``modality``, ``classifier``, ``protocol`` and ``fold``. When
+    subjects are pooled, ``held_out_subject`` names who was tested.
 
     Parameters
     ----------
     scores : pandas.DataFrame
-        One row per fold: ``n_train``, ``n_test``, ``accuracy`` and ``balanced_accuracy``, from 0 to
-        1, and ``simulated``. For sliding windows these count windows, and ``n_test_trials`` and
-        ``trial_accuracy`` count trials, each decided by its windows' mean probability or vote.
+        One row per fold, with ``n_train``, ``n_test``, ``accuracy`` and ``balanced_accuracy``
+        (from 0 to 1), one column per metric, and ``simulated``. For sliding windows these count
+        windows. ``n_test_trials`` and ``trial_accuracy`` then count trials, each decided by the
+        mean probability or the vote of its windows.
     predictions : pandas.DataFrame
-        A row a held-out trial or window: its ``row`` in ``X``, its ``trial``, ``y_true``,
-        ``y_pred`` and, where the estimator has them, probabilities as ``p_<class>``.
+        One row per held-out trial or window, with its ``row`` in ``X``, its ``trial``, ``y_true``
+        and ``y_pred``. If the estimator has them, probabilities are in ``p_<class>`` and decision
+        values in ``decision_<class>``. Two classes have one column, ``decision``, which is
+        positive for the second class in sorted order.
     params : pandas.DataFrame
-        A row for each fold of a search, with a column for each parameter it chose.
+        One row per fold of a search, and one column per parameter that it chose. A parameter
+        with the name of a label column gets a prefix, as in ``param_classifier``.
     audit : LeakageAudit
-        What the splits put on both sides.
+        The leaks of the splits.
     tables : dict of str to pandas.DataFrame
-        ``"search"`` holds every candidate's inner score. The rest come from ``collect``, or are
-        a study's statistics.
+        ``"search"`` holds the inner score of every candidate. The other tables come from
+        ``collect``, or are the statistics of a study.
     notes : list of str
-        What a reader of the scores must know, such as what a quick run shrank.
+        What a reader of the scores must know, such as what a quick run made smaller.
+    metrics : tuple of str, default=()
+        The columns of ``scores`` that come from ``scoring``.
 
     Examples
     --------
@@ -61,6 +72,7 @@ class Evaluation:
     audit: LeakageAudit
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    metrics: tuple[str, ...] = ()
 
     @classmethod
     def concatenate(cls, parts: Iterable["Evaluation"]) -> "Evaluation":
@@ -88,6 +100,7 @@ class Evaluation:
             ),
             {name: stack(p.tables[name] for p in parts if name in p.tables) for name in names},
             list(dict.fromkeys(note for part in parts for note in part.notes)),
+            tuple(dict.fromkeys(metric for part in parts for metric in part.metrics)),
         )
 
     def assign(self, **columns: Any) -> "Evaluation":
@@ -110,24 +123,32 @@ class Evaluation:
             LeakageAudit(self.audit.findings.assign(**columns), self.audit.timed),
             {name: table.assign(**columns) for name, table in self.tables.items()},
             self.notes,
+            self.metrics,
         )
 
     def summary(self) -> pd.DataFrame:
-        """Average each subject's folds, by their size, and then the subjects.
+        """Average the folds of each subject, weighted by their size, and then the subjects.
 
         Returns
         -------
         pandas.DataFrame
-            A row a protocol, classifier and modality (and ``study`` and ``task``, if
-            assigned), with the mean ``accuracy`` and its ``sd`` over subjects.
+            One row per protocol, classifier and modality (and ``study`` and ``task``, if
+            assigned). It has the mean ``accuracy`` with its ``sd`` over subjects, and the mean of
+            each metric with its ``<metric>_sd``. A metric that is NaN in any fold is NaN here.
         """
         cells = [name for name in _CELLS if name in self.scores]
-        scores = self.scores.assign(correct=self.scores["accuracy"] * self.scores["n_test"])
-        totals = scores.groupby([*cells, "subject"], sort=False, dropna=False)[
-            ["correct", "n_test"]
-        ].sum()
-        subjects = (totals["correct"] / totals["n_test"]).groupby(cells, sort=False, dropna=False)
-        return subjects.agg(n_subjects="size", accuracy="mean", sd="std").reset_index()
+        metrics = [m for m in dict.fromkeys(("accuracy", *self.metrics)) if m in self.scores]
+        sizes = self.scores["n_test"]
+        weighted = self.scores[metrics].mul(sizes, axis=0).assign(n_test=sizes)
+        keys = [self.scores[name] for name in (*cells, "subject")]
+        totals = weighted.groupby(keys, sort=False, dropna=False).agg(_sum)
+        means = totals[metrics].div(totals["n_test"], axis=0)
+        subjects = means.groupby(cells, sort=False, dropna=False)
+        columns = {"n_subjects": subjects.size()}
+        for metric in metrics:
+            columns[metric] = subjects[metric].agg(_sum) / columns["n_subjects"]
+            columns["sd" if metric == "accuracy" else f"{metric}_sd"] = subjects[metric].std()
+        return pd.DataFrame(columns).reset_index()
 
     def __repr__(self) -> str:
         table = self.summary().to_string(index=False, float_format="{:.3f}".format, na_rep="-")

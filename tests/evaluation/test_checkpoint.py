@@ -2,20 +2,22 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from skbimod import EEGBandPower, GroupedKFold, PairedTrials, evaluate
-from skbimod._evaluation import _evaluate
+from skbimod._evaluation._checkpoint import read_fold, write_fold
+from skbimod._evaluation._fold import FoldJob
 from skbimod._fingerprint import fingerprint
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
-    """Evaluate into one folder; give the result and the number of folds that were fitted."""
-    fitted, run_fold = [], _evaluate.run_fold
-    monkeypatch.setattr(_evaluate, "run_fold", lambda job: fitted.append(job) or run_fold(job))
+    """Evaluate into one folder; return the result and the number of folds that were fitted."""
+    fitted, run_fold = [], FoldJob.run
+    monkeypatch.setattr(FoldJob, "run", lambda job: fitted.append(job) or run_fold(job))
 
     def run(X, y, bands=None, function=None, cv=3):
         steps = EEGBandPower(bands), FunctionTransformer(function), LinearDiscriminantAnalysis()
@@ -75,3 +77,25 @@ def test_a_module_that_the_users_code_calls_counts_too(tmp_path, monkeypatch):
     assert fingerprint(function) == before
     (tmp_path / "lab_inner.py").write_text("GAIN = 2")
     assert fingerprint(function) != before
+
+
+def test_other_metrics_or_an_edited_metric_are_a_fresh_start(make_trials, tmp_path):
+    def score(metric):
+        model = make_pipeline(EEGBandPower(), LinearDiscriminantAnalysis())
+        options = {"scoring": make_scorer(metric), "checkpoint": tmp_path, "progress": False}
+        return evaluate(model, *make_trials(12), cv=2, **options).scores["score"].tolist()
+
+    assert score(lambda truth, predicted: 1) == score(lambda truth, predicted: 1) == [1, 1]
+    assert len(list(tmp_path.iterdir())) == 2
+    assert score(lambda truth, predicted: 2) == [2, 2]
+
+
+def test_a_fold_without_the_newer_columns_is_reused(make_trials, run, tmp_path):
+    first, _ = run(*make_trials())
+    path = next(tmp_path.iterdir())
+    tables = read_fold(tmp_path, path.stem)
+    tables["predictions"].pop("decision")
+    write_fold(tmp_path, path.stem, tables)
+    resumed, n_fitted = run(*make_trials())
+    assert n_fitted == 0
+    pd.testing.assert_frame_equal(resumed.scores, first.scores)

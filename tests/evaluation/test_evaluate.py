@@ -1,18 +1,29 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from imblearn.pipeline import Pipeline
+from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context, get_config
+from sklearn.calibration import CalibratedClassifierCV
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import VotingClassifier
+from sklearn.linear_model import Ridge
 from sklearn.model_selection import (
     GridSearchCV,
     KFold,
     LeaveOneGroupOut,
+    RandomizedSearchCV,
+    TunedThresholdClassifierCV,
     cross_val_predict,
     cross_validate,
 )
 from sklearn.pipeline import make_pipeline, make_union
-from sklearn.svm import LinearSVC
+from sklearn.preprocessing import FunctionTransformer
+from sklearn.svm import SVC, LinearSVC
 
 from skbimod import (
     BandPass,
@@ -28,6 +39,8 @@ from skbimod import (
     evaluate,
     sliding_windows,
 )
+from skbimod._evaluation import precompute
+from skbimod._trials import memoized
 
 BY_RUN = GroupedKFold(3, by="run")
 LDA = make_pipeline(EEGBandPower(), LinearDiscriminantAnalysis())
@@ -64,9 +77,9 @@ def test_results_equal_plain_nested_search(make_trials, n_jobs, scale):
     assert len(set(inner)) > 4
 
 
-def test_steps_that_learn_nothing_run_once_a_setting(make_trials, monkeypatch):
+def test_steps_that_learn_nothing_run_once_per_setting(make_trials, monkeypatch):
     calls = []
-    for kind, method in ((BandPass, "_apply"), (EEGBandPower, "_measure")):
+    for kind, method in ((BandPass, "apply"), (EEGBandPower, "measure")):
         original = getattr(kind, method)
 
         def counted(self, signals, *rest, original=original):
@@ -127,9 +140,10 @@ def test_windows_are_scored_by_window_and_by_trial(make_trials, classifier):
 
 def test_a_leaky_split_warns_and_is_labelled(make_trials):
     windows, y = sliding_windows(*make_trials(), length=1)
-    with pytest.warns(LeakageWarning, match="windows of one trial"):
+    with pytest.warns(LeakageWarning, match="windows of one trial") as caught:
         result = evaluate(LDA, windows, y, cv=KFold(3, shuffle=True), progress=False)
     assert set(result.scores["protocol"]) == {"leaky"}
+    assert pickle.loads(pickle.dumps(caught[0].message)).kinds == ["trial"]
 
 
 def test_collect_and_the_count_of_fits(make_trials, capsys):
@@ -145,3 +159,145 @@ def test_groups_alone_decide_the_split(make_trials):
     groups = np.arange(36) % 4
     held_out = evaluate(LDA, *make_trials(), groups=groups, progress=False).predictions
     assert_array_equal(held_out["fold"], groups[held_out["row"]])
+
+
+def error_count(estimator, X, y):
+    return {"errors": (estimator.predict(X) != y).sum()}
+
+
+@pytest.mark.parametrize(
+    "scoring", ["roc_auc", ("f1_macro", "neg_log_loss"), {"auc": "roc_auc"}, error_count]
+)
+def test_metrics_equal_those_of_cross_validate(make_trials, scoring):
+    X, y = make_trials(eeg_effect=0.2)
+    result = evaluate(LDA, X, y, cv=BY_RUN, scoring=scoring, progress=False)
+    plain = cross_validate(LDA, X, y, cv=BY_RUN, scoring=scoring)
+    expected = {name[5:]: values for name, values in plain.items() if name.startswith("test_")}
+    expected = {scoring: expected["score"]} if isinstance(scoring, str) else expected
+    assert result.metrics == tuple(expected)
+    for name, values in expected.items():
+        assert_array_equal(result.scores[name], values)
+        assert result.summary()[name].item() == pytest.approx(values.mean())
+
+
+def test_bad_metrics_are_refused_or_reported(make_trials):
+    X, y = make_trials(12)
+    for scoring, message in (("acuracy", "acuracy"), ({"fold": "f1"}, "Rename that metric")):
+        with pytest.raises(ValueError, match=message):
+            evaluate(LDA, X, y, scoring=scoring)
+    with pytest.warns(UserWarning, match="'f1' is NaN"):  # it needs the labels 0 and 1
+        assert evaluate(LDA, X, y, scoring="f1", progress=False).summary()["f1"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("classes", "shape", "columns"),
+    [
+        ("ab", "ovr", ["decision"]),
+        ("abc", "ovr", ["decision_a", "decision_b", "decision_c"]),
+        ("abc", "ovo", ["decision_column_0", "decision_column_1", "decision_column_2"]),
+    ],
+)
+def test_decision_values_are_kept(make_trials, classes, shape, columns):
+    X, y = make_trials(classes=tuple(classes))
+    model = make_pipeline(EEGBandPower(), SVC(decision_function_shape=shape))
+    kept = evaluate(model, X, y, cv=BY_RUN, progress=False).predictions.query("fold == 0")
+    expected = model.fit(X[12:], y[12:]).decision_function(X[:12])
+    assert_allclose(kept[columns].squeeze(), expected)
+
+
+def test_pooled_folds_name_their_held_out_subjects(make_trials):
+    X, y = make_trials()
+    X.metadata["subject"] = np.repeat(list("abcd"), 9)
+    singly, pairs = (
+        evaluate(LDA, X, y, cv=GroupedKFold(n, "subject"), pooled=True, progress=False)
+        for n in (4, 2)
+    )
+    assert singly.scores["held_out_subject"].tolist() == list("abcd")
+    assert sorted(", ".join(pairs.scores["held_out_subject"]).split(", ")) == list("abcd")
+    rows = pairs.predictions
+    assert_array_equal(rows["held_out_subject"], X.metadata["subject"][rows["row"]])
+
+
+def test_a_regressor_is_scored_as_by_cross_validate(make_trials):
+    X, y = make_trials()
+    target = (y == "left") + np.random.default_rng(0).normal(0, 0.1, 36)
+    model = make_pipeline(Crop(eeg=(0, 2)), EEGBandPower(), Ridge())
+    result = evaluate(model, X, target, progress=False)
+    assert_allclose(result.scores["r2"], cross_validate(model, X, target, cv=BY_RUN)["test_score"])
+    assert "accuracy" not in result.summary()
+    assert result.summary()["r2"].item() > 0.5
+
+
+def test_any_search_and_any_parameter_name_are_tabulated(make_trials):
+    def run(model):
+        return evaluate(model, *make_trials(), cv=2, progress=False)
+
+    model = Pipeline([("features", EEGBandPower()), ("classifier", SVC())])
+    named = run(GridSearchCV(model, {"classifier": [SVC(C=2)]}, cv=2))
+    assert named.params[["classifier", "param_classifier"]].iloc[0].tolist() == ["SVC", "SVC(C=2)"]
+    several = {"scoring": ["accuracy", "roc_auc"], "refit": lambda results: 1, "cv": 2}
+    last = run(make_pipeline(EEGBandPower(), GridSearchCV(SVC(), {"C": [1, 2]}, **several)))
+    assert last.params["C"].tolist() == [2, 2]
+    assert {"inner_accuracy", "inner_roc_auc"} <= set(last.tables["search"])
+    tuned = run(TunedThresholdClassifierCV(LDA, cv=2, thresholds=5, store_cv_results=True))
+    assert len(tuned.tables["search"][["thresholds", "scores"]]) == 10
+
+
+def fnirs_means(X):
+    return X.fnirs.data.mean(axis=2)
+
+
+def lda_after(features):
+    return Pipeline([("features", features), ("lda", LinearDiscriminantAnalysis())])
+
+
+@pytest.mark.parametrize(
+    ("model", "modality"),
+    [
+        (lda_after(FunctionTransformer(fnirs_means)), "fnirs"),
+        (lda_after(make_union(EEGBandPower(), FunctionTransformer(fnirs_means))), "hybrid"),
+        (make_pipeline(Scale(), EEGBandPower(), DummyClassifier(strategy="uniform")), "eeg"),
+        (GridSearchCV(lda_after(EEGBandPower()), {"features": [FNIRSWindowMean()]}, cv=2), "fnirs"),
+        (
+            RandomizedSearchCV(
+                lda_after(None), {"features": [EEGBandPower(), FNIRSWindowMean()]}, n_iter=2, cv=2
+            ),
+            "hybrid",
+        ),
+        (HybridClassifier(eeg_estimator=LDA, fnirs_estimator=DummyClassifier()), "hybrid"),
+        (HybridClassifier("fnirs", eeg_estimator=LDA), "fnirs"),
+    ],
+)
+def test_a_decoder_is_labelled_with_the_modalities_that_it_reads(make_trials, model, modality):
+    scores = evaluate(model, *make_trials(), cv=2, progress=False).scores
+    assert set(scores["modality"]) == {modality}
+
+
+def test_scikit_learns_composites_share_their_features_too(make_trials, monkeypatch):
+    sizes, measure = [], EEGBandPower.measure
+    monkeypatch.setattr(
+        EEGBandPower, "measure", lambda self, part: sizes.append(len(part)) or measure(self, part)
+    )
+    model = VotingClassifier([("one", CalibratedClassifierCV(LDA, cv=2))], voting="soft")
+    # Processes would each compute what the parent has not, so it must be done before any fit.
+    precompute(model, memoized(make_trials()[0]))
+    assert sizes == [36]
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky"])
+def test_workers_get_scikit_learns_configuration(make_trials, backend):
+    class Reporter(DummyClassifier):
+        def fit(self, X, y):
+            self.memory_ = get_config()["working_memory"]
+            return super().fit(X, y)
+
+    options = {"scoring": lambda model, X, y: model.memory_, "n_jobs": 2, "progress": False}
+    with parallel_config(backend=backend), config_context(working_memory=7):
+        assert evaluate(Reporter(), *make_trials(), **options).scores["score"].tolist() == [7] * 3
+
+
+def test_a_backend_that_cannot_stream_its_results_works(make_trials):
+    serial = evaluate(LDA, *make_trials(), cv=9, progress=False)
+    with parallel_config(backend="multiprocessing"):
+        parallel = evaluate(LDA, *make_trials(), cv=9, n_jobs=2, progress=False)
+    pd.testing.assert_frame_equal(parallel.predictions, serial.predictions)
