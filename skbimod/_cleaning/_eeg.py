@@ -1,27 +1,28 @@
 """From an EEG recording to its usable, cleaned scalp channels."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._trials import LogEntry, listing, standard_name
-from ._cleaner import MARKED_BAD, Cleaner, Fault, require_channels, start_cleaning, wrong_type
+from .._trials import listing, standard_name
+from ._cleaner import (
+    MARKED_BAD,
+    Cleaned,
+    Cleaner,
+    Fault,
+    require_channels,
+    start_cleaning,
+    wrong_type,
+)
+from ._damage import blank_stuck, bridge, find_unusable
 from ._filters import band_pass, notch
 from ._ocular import regress_eog, remove_ocular_components
+from ._quality import eeg_quality
 from ._settings import Preprocessing
 
 _MASTOIDS = (("M1", "M2"), ("A1", "A2"), ("LM", "RM"), ("TP9", "TP10"))
 _INVALID = "NaN or infinite"
-
-
-def _kind(name: str, kind: str) -> str:
-    """Return a channel's type; EDF and BrainVision call every channel EEG, whatever its name."""
-    if kind == "csd":
-        return "eeg"
-    found = re.search("eog|ecg|ekg|emg", name.lower())
-    return found[0].replace("k", "c") if found and kind in ("eeg", "misc") else kind
 
 
 def _find(raw: Any, names: Sequence[str]) -> list[int | None]:
@@ -32,7 +33,7 @@ def _find(raw: Any, names: Sequence[str]) -> list[int | None]:
 
 
 def _reference_picks(raw: Any, reference: str | tuple[str, ...] | None) -> list[int]:
-    """Find the channels of a named reference; none if any is missing."""
+    """Find the channels of a named reference. Return none if any of them is missing."""
     if reference is None or reference == "average":
         return []
     for names in _MASTOIDS if reference == "mastoids" else [reference]:
@@ -42,39 +43,44 @@ def _reference_picks(raw: Any, reference: str | tuple[str, ...] | None) -> list[
     return []
 
 
+def _marked(raw: Any, settings: Preprocessing) -> set[int | None]:
+    """Return the channels that the user or the recording marks as bad."""
+    return set(_find(raw, [*settings.eeg_bads, *raw.info["bads"]]))
+
+
 def _drop_unusable(cleaner: Cleaner, references: list[int]) -> str:
-    """Leave out bad channels, and say what the invalid samples that remain are."""
+    """Leave out bad channels, and return the words for the invalid samples that remain."""
     raw, listed = cleaner.raw, cleaner.settings.eeg_bads
     found = _find(raw, listed)
     if missing := [name for name, pick in zip(listed, found, strict=True) if pick is None]:
         cause = f"there is no channel {listing(missing)} among {listing(raw.ch_names)}"
         cleaner.cannot("eeg_bads", cause, "Those names were ignored")
-    marked = {*found, *_find(raw, raw.info["bads"])}
+    marked = _marked(raw, cleaner.settings)
     rows = [row for row, pick in enumerate(cleaner.picks) if pick in marked]
     cleaner.drop(dict.fromkeys(rows, MARKED_BAD), "bad channel")
-    invalid = cleaner.blank_stuck(_INVALID)
+    invalid = f"flat, {_INVALID}" if blank_stuck(cleaner) else _INVALID
     # The electrode that a recording was referenced to is stored as zeros, and is not broken.
-    reasons = {
-        row: reason
-        for row, reason in cleaner.unusable(invalid).items()
+    faults = {
+        row: fault
+        for row, fault in find_unusable(cleaner, invalid).items()
         if cleaner.picks[row] not in references or cleaner.data[row].any()
     }
-    cleaner.drop(reasons, "bad channel")
+    cleaner.drop(faults, "bad channel")
     return invalid
 
 
 def _drop_noisy(cleaner: Cleaner, eeg: list[int], limit: float) -> None:
     steps = np.array([np.nanmedian(np.abs(np.diff(cleaner.data[row]))) for row in eeg])
     typical = np.median(steps)
-    reasons = {
+    faults = {
         row: Fault("noisy", f"{step / typical:.1f} times as noisy as the median channel")
         for row, step in zip(eeg, steps, strict=True)
         if step > limit * typical > 0
     }
     cleaner.note(
-        "noisy channels", "noise_check", f"{len(reasons)} above {limit:g} times the median channel"
+        "noisy channels", "noise_check", f"{len(faults)} above {limit:g} times the median channel"
     )
-    cleaner.drop(reasons, "bad channel")
+    cleaner.drop(faults, "bad channel")
 
 
 def _set_reference(cleaner: Cleaner, eeg: list[int], references: list[int]) -> None:
@@ -95,12 +101,38 @@ def _set_reference(cleaner: Cleaner, eeg: list[int], references: list[int]) -> N
         cleaner.note(
             "reference", "reference", listing(cleaner.names[row] for row in rows) or "average"
         )
-        cleaner.drop(dict.fromkeys(rows, Fault("reference", "the reference")), "dropped channel")
+        cleaner.drop(
+            dict.fromkeys(rows, Fault("reference", "it is the reference")), "dropped channel"
+        )
 
 
-def clean_eeg(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntry]]:
-    """Return a cleaned copy of the usable EEG channels of a Raw, and the log of what was done."""
-    kinds = [_kind(*both) for both in zip(raw.ch_names, raw.get_channel_types(), strict=True)]
+def _as_recorded(raw: Any, picks: list[int], settings: Preprocessing) -> Any:
+    """Return the usable channels among the picks without any cleaning, or None if none is."""
+    marked = _marked(raw, settings)
+    if not (picks := [pick for pick in picks if pick not in marked]):
+        return None
+    cleaner = Cleaner(raw, "eeg", picks, settings)
+    if len(faults := find_unusable(cleaner, _INVALID)) == len(picks):
+        return None
+    cleaner.drop(faults, "bad channel")
+    bridge(cleaner, _INVALID)
+    return cleaner.to_raw()
+
+
+def _auxiliary(cleaner: Cleaner) -> dict[str, Any]:
+    """Read the EOG, the EMG and the unfiltered EEG again, for control analyses."""
+    raw, settings = cleaner.raw, cleaner.settings
+    kinds = np.array(raw.get_channel_types())
+    picks = {kind: np.flatnonzero(kinds == kind).tolist() for kind in ("eog", "emg")}
+    if settings.eeg_band or settings.eeg_notch:
+        picks["eeg_unfiltered"] = cleaner.picks.tolist()
+    found = {name: _as_recorded(raw, chosen, settings) for name, chosen in picks.items()}
+    return {name: signals for name, signals in found.items() if signals is not None}
+
+
+def clean_eeg(raw: Any, preprocessing: Preprocessing) -> Cleaned:
+    """Return a cleaned copy of the usable EEG channels of a Raw."""
+    kinds = ["eeg" if kind == "csd" else kind for kind in raw.get_channel_types()]
     require_channels(raw, "eeg", "eeg" in kinds)
     references = _reference_picks(raw, preprocessing.eeg_reference)
     for pick in references:
@@ -112,11 +144,13 @@ def clean_eeg(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntr
     def rows(kind: str) -> list[int]:
         return [row for row, pick in enumerate(cleaner.picks) if kinds[pick] == kind]
 
+    quality = eeg_quality(cleaner, rows("eeg"))
     invalid = _drop_unusable(cleaner, references)
     require_channels(raw, "eeg", bool(rows("eeg")))
     if preprocessing.eeg_noise_ratio:
         _drop_noisy(cleaner, rows("eeg"), preprocessing.eeg_noise_ratio)
-    cleaner.bridge(invalid)
+    quality.insert(2, "kept", quality["channel"].isin(cleaner.names))
+    bridge(cleaner, invalid)
     band_pass(cleaner)
     notch(cleaner)
     if preprocessing.eeg_reference:
@@ -127,4 +161,4 @@ def clean_eeg(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntr
         remove_ocular_components(cleaner, rows("eeg"), rows("eog"))
     others = {row: wrong_type(kind) for kind in ("eog", "reference") for row in rows(kind)}
     cleaner.drop(others, "dropped channel")
-    return cleaner.finish()
+    return cleaner.finish(_auxiliary(cleaner), quality)

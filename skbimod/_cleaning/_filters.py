@@ -13,19 +13,26 @@ _ORDER = 4
 _PAD_PERIODS = 5
 # MNE's Hamming filter lasts this many periods of its narrowest transition band.
 _FIR_PERIODS = 3.3
+_NOTCH_SECONDS = _FIR_PERIODS / 0.5
+_BLOCK_VALUES = 2**19
 
 
 def _butterworth(data: np.ndarray, sfreq: float, low: float | None, high: float | None) -> None:
     """Filter in place. The ends are mirrored as often as needed, so any length will do."""
+    # MNE's IIR filter mirrors only once, so a 0.01 Hz edge rings through a short recording.
     edges = [edge for edge in (low, high) if edge]
     kind = "bandpass" if low and high else "highpass" if low else "lowpass"
     sos = signal.butter(_ORDER, np.squeeze(edges), kind, fs=sfreq, output="sos")
     n_times = data.shape[1]
     n_pad = min(math.ceil(_PAD_PERIODS * sfreq / edges[0]), 100 * n_times)
-    for values in data:
+    n_rows = max(1, _BLOCK_VALUES // (n_times + 2 * n_pad))
+    for first in range(0, len(data), n_rows):
+        block = data[first : first + n_rows]
         # Mirroring turns a trend into a corner, which would ring.
-        padded = np.pad(signal.detrend(values) if low else values, n_pad, mode="symmetric")
-        values[:] = signal.sosfiltfilt(sos, padded, padlen=0)[n_pad : n_pad + n_times]
+        padded = np.pad(
+            signal.detrend(block) if low else block, [(0, 0), (n_pad, n_pad)], "symmetric"
+        )
+        block[:] = signal.sosfiltfilt(sos, padded, padlen=0)[:, n_pad : n_pad + n_times]
 
 
 def band_pass(cleaner: Cleaner) -> None:
@@ -42,7 +49,7 @@ def band_pass(cleaner: Cleaner) -> None:
     if not (low or high):
         return
     designs = set()
-    for segment in cleaner.segments():
+    for segment in (cleaner.data[:, columns] for columns in cleaner.segments):
         fir_seconds = _FIR_PERIODS / min(low or 2, 2)
         if cleaner.modality == "eeg" and segment.shape[1] > fir_seconds * cleaner.sfreq:
             segment[:] = mne.filter.filter_data(
@@ -54,8 +61,11 @@ def band_pass(cleaner: Cleaner) -> None:
             designs.add(f"Butterworth of order {_ORDER}")
     band = f"{low:g}-{high:g}" if low and high else f"above {low:g}" if low else f"below {high:g}"
     detail = f"{band} Hz, zero-phase {' or '.join(sorted(designs))}"
-    if low and (seconds := cleaner.data.shape[1] / cleaner.sfreq) < 1 / low:
-        detail += f"; in {seconds:.3g} s the lower edge removes only the mean and the trend"
+    seconds = min(part.stop - part.start for part in cleaner.segments) / cleaner.sfreq
+    if low and seconds < 1 / low:
+        detail += (
+            f"; in a segment of {seconds:.3g} s the lower edge removes only the mean and the trend"
+        )
     cleaner.note("filter", "band_pass", detail)
 
 
@@ -68,8 +78,13 @@ def notch(cleaner: Cleaner) -> None:
     if not frequencies.size:
         cleaner.cannot("eeg_notch", f"the Nyquist frequency is {cleaner.sfreq / 2:g} Hz")
         return
-    for segment in cleaner.segments():
+    for segment in (cleaner.data[:, columns] for columns in cleaner.segments):
+        # MNE pads a segment that is shorter than the filter with zeros, so its offset would ring.
+        is_short = segment.shape[1] < _NOTCH_SECONDS * cleaner.sfreq
+        offset = segment.mean(axis=1, keepdims=True) if is_short else 0
+        segment -= offset
         segment[:] = mne.filter.notch_filter(
             segment, cleaner.sfreq, frequencies, copy=False, verbose="error"
         )
+        segment += offset
     cleaner.note("notch", "notch", f"{mains:g} Hz and its harmonics")

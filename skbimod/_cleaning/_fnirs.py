@@ -1,169 +1,182 @@
 """From light intensity, optical density or haemoglobin to cleaned haemoglobin."""
 
-import re
 from collections.abc import Mapping
-from itertools import combinations
 from typing import Any
 
 import mne
 import numpy as np
+import pandas as pd
 
-from .._trials import LogEntry, listing
-from ._cleaner import MARKED_BAD, Cleaner, Fault, require_channels, start_cleaning
+from .._trials import listing
+from ._cleaner import MARKED_BAD, Cleaned, Cleaner, Fault, require_channels, start_cleaning
+from ._damage import blank_stuck, bridge, find_unusable
 from ._filters import band_pass
-from ._optics import PULSE_SFREQ, absorption, repair_motion, scalp_coupling
+from ._optics import absorption, repair_motion
+from ._probe import HAEMOGLOBIN, colours_of, distances_of, is_short, pair_name, pairs_of
+from ._quality import list_pairs, pulse_quality, why_no_pulse
 from ._settings import Preprocessing
+from ._short import separate_short
 
-_HAEMOGLOBIN = {"hbo", "hbr"}
 _INTENSITY = {"fnirs_cw_amplitude"}
-_CHROMOPHORE = re.compile(r"hbo2?|hbr|o2hb|hhb|(de)?oxy(-?hb)?", re.IGNORECASE)
-# Files round positions, so a pair meant to be 15 mm apart may be a little more.
-_DISTANCE_SLACK = 1e-4
 
 
-def _locs(cleaner: Cleaner) -> np.ndarray:
-    return np.array([cleaner.raw.info["chs"][pick]["loc"] for pick in cleaner.picks])
+def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> Cleaned:
+    """Return the cleaned haemoglobin of the usable pairs of a Raw, which is not changed."""
+    kinds = raw.get_channel_types()
+    stages = [stage for stage in (HAEMOGLOBIN, {"fnirs_od"}, _INTENSITY) if stage & set(kinds)]
+    require_channels(raw, "fnirs", bool(stages))
+    cleaner = start_cleaning(raw, "fnirs", kinds, stages[0], preprocessing)
+    is_light, had_short = stages[0] != HAEMOGLOBIN, bool(is_short(cleaner).any())
+    quality = list_pairs(cleaner)
+
+    _drop_marked(cleaner)
+    _drop_far(cleaner)
+    _drop_damaged(cleaner, is_light, is_intensity=stages[0] == _INTENSITY)
+    if stages[0] == _INTENSITY:
+        _to_density(cleaner)
+    quality = quality.join(_check_coupling(cleaner, is_light), on="channel")
+    quality.insert(2, "kept", quality["channel"].isin(list(pairs_of(cleaner))))
+    if preprocessing.fnirs_tddr:
+        _repair_motion(cleaner)
+    short = separate_short(cleaner, had_short)
+    if not is_light:
+        _note_converted(cleaner)
+    elif preprocessing.fnirs_beer_lambert:
+        _to_haemoglobin(cleaner)
+    else:
+        _label_as_density(cleaner)
+
+    auxiliary = {}
+    if preprocessing.fnirs_band:
+        auxiliary["fnirs_unfiltered"] = cleaner.copy_rows(np.arange(len(cleaner.data))).to_raw()
+    band_pass(cleaner)
+    if short:
+        if is_light:
+            _to_haemoglobin(short)
+        band_pass(short)
+        auxiliary["short"] = short.to_raw()
+    return cleaner.finish(auxiliary, quality)
 
 
-def _distances(cleaner: Cleaner) -> np.ndarray:
-    """Give each row's distance from source to detector in metres, NaN where unknown."""
-    distances = mne.preprocessing.nirs.source_detector_distances(cleaner.raw.info)[cleaner.picks]
-    return np.where(distances > 0, distances, np.nan)
-
-
-def _colours(cleaner: Cleaner) -> np.ndarray:
-    """Give each row's wavelength; for haemoglobin, 0 for HbO and 1 for HbR."""
-    colours = []
-    kinds = cleaner.raw.get_channel_types(cleaner.picks)
-    for name, kind, loc in zip(cleaner.names, kinds, _locs(cleaner), strict=True):
-        suffix = name.rpartition(" ")[2]
-        if kind in _HAEMOGLOBIN:
-            colours.append(float(kind == "hbr"))
-        elif " " in name and suffix.replace(".", "", 1).isdigit():
-            colours.append(float(suffix))
-        elif " " in name and loc[9] > 0:
-            colours.append(loc[9])
-        else:
-            raise ValueError(
-                f"The pair and wavelength of fNIRS channel {name!r} are unknown. Name channels "
-                "as MNE does: 'S1_D1 760'."
-            )
-    return np.array(colours)
-
-
-def _pair_name(name: str, kind: str) -> str:
-    """Return a channel's name without its wavelength or chromophore."""
-    if kind in _HAEMOGLOBIN:
-        return _CHROMOPHORE.sub("", name).strip(" _-") or name
-    return name.rpartition(" ")[0] or name
-
-
-def _pairs(cleaner: Cleaner) -> dict[str, list[int]]:
-    """Return the rows of each source-detector pair, by rising wavelength."""
-    names, colours = cleaner.names, _colours(cleaner)
-    pairs: dict[str, list[int]] = {}
-    for row, kind in enumerate(cleaner.raw.get_channel_types(cleaner.picks)):
-        pairs.setdefault(_pair_name(names[row], kind), []).append(row)
-    return {pair: sorted(rows, key=lambda row: colours[row]) for pair, rows in pairs.items()}
-
-
-def _drop_pairs(cleaner: Cleaner, reasons: Mapping[int, Fault]) -> None:
-    """Drop bad rows with the rest of their pairs."""
+def _drop_pairs(cleaner: Cleaner, faults: Mapping[int, Fault]) -> None:
+    """Drop bad rows together with the rest of their pairs."""
     names = cleaner.names
     spread: dict[int, Fault] = {}
-    for rows in _pairs(cleaner).values():
-        if bad := [row for row in rows if row in reasons]:
-            partner = Fault("pair_is_bad", f"its pair has {names[bad[0]]}")
-            spread |= {row: reasons.get(row, partner) for row in rows}
+    for rows in pairs_of(cleaner).values():
+        if bad := [row for row in rows if row in faults]:
+            partner = Fault("pair_is_bad", f"{names[bad[0]]} of the same pair is bad")
+            spread |= {row: faults.get(row, partner) for row in rows}
     cleaner.drop(spread, "bad channel")
 
 
 def _drop_marked(cleaner: Cleaner) -> None:
     listed = cleaner.settings.fnirs_bads
     names = cleaner.raw.ch_names
-    known = {*names, *map(_pair_name, names, cleaner.raw.get_channel_types())}
+    known = {*names, *map(pair_name, names, cleaner.raw.get_channel_types())}
     if missing := [name for name in listed if not {name, name.rpartition(" ")[0]} & known]:
-        cause = f"there is no pair {listing(missing)} among {listing(_pairs(cleaner))}"
+        cause = f"there is no pair {listing(missing)} among {listing(pairs_of(cleaner))}"
         cleaner.cannot("fnirs_bads", cause, "Those names were ignored")
     marked = {*listed, *(name.rpartition(" ")[0] for name in listed)}
-    rows = [row for pair, rows in _pairs(cleaner).items() if pair in marked for row in rows]
+    rows = [row for pair, rows in pairs_of(cleaner).items() if pair in marked for row in rows]
     named = {*listed, *cleaner.raw.info["bads"]}
     rows += [row for row, name in enumerate(cleaner.names) if name in named]
     _drop_pairs(cleaner, dict.fromkeys(rows, MARKED_BAD))
 
 
-def _unconvertible(cleaner: Cleaner) -> dict[int, Fault]:
-    """Find the rows that the Beer-Lambert law cannot take."""
-    unknown = np.flatnonzero(np.isnan(_distances(cleaner))).tolist()
+def _drop_far(cleaner: Cleaner) -> None:
+    """Drop the pairs that are too far apart for light to get from the source to the detector."""
+    if (limit := cleaner.settings.fnirs_max_distance) is None:
+        return
+    distances = distances_of(cleaner)
+    far = distances.round(4) > limit
+    if far.any() and (far | is_short(cleaner) | np.isnan(distances)).all():
+        cause = f"the closest long pair is {distances[far].min() * 1e3:.3g} mm apart"
+        cleaner.cannot("fnirs_max_distance", cause, "All pairs were kept; check length_unit")
+        return
+    beyond = f"more than fnirs_max_distance ({limit * 1e3:g} mm)"
+    faults = {
+        int(row): Fault("too_far", f"its optodes are {distances[row] * 1e3:.0f} mm apart, {beyond}")
+        for row in np.flatnonzero(far)
+    }
+    cleaner.drop(faults, "dropped channel")
+
+
+def _drop_damaged(cleaner: Cleaner, is_light: bool, is_intensity: bool) -> None:
+    """Drop the pairs that cannot be used, and bridge the invalid samples of the others."""
+    invalid = "NaN, zero or negative" if is_intensity else "NaN or infinite"
+    if is_intensity:
+        cleaner.data[cleaner.data <= 0] = np.nan
+    if blank_stuck(cleaner):
+        invalid = f"flat, {invalid}"
+    unconvertible = _find_unconvertible(cleaner) if is_light else {}
+    _drop_pairs(cleaner, find_unusable(cleaner, invalid) | unconvertible)
+    bridge(cleaner, invalid)
+
+
+def _find_unconvertible(cleaner: Cleaner) -> dict[int, Fault]:
+    """Find the rows that the Beer-Lambert law cannot convert."""
+    unknown = np.flatnonzero(np.isnan(distances_of(cleaner))).tolist()
     if len(unknown) == len(cleaner.data):
         raise ValueError(
-            "The fNIRS has no source-detector distances, so it cannot become haemoglobin. "
-            "Give the optodes their positions, as with raw.set_montage."
+            "The fNIRS has no source-detector distances, so it cannot be converted to haemoglobin. "
+            "Set the positions of the optodes, for example with raw.set_montage."
         )
-    alone = [rows[0] for rows in _pairs(cleaner).values() if len(rows) == 1]
-    faults = dict.fromkeys(unknown, Fault("no_distance", "no distance"))
-    return faults | dict.fromkeys(alone, Fault("one_wavelength", "only one wavelength"))
+    alone = [rows[0] for rows in pairs_of(cleaner).values() if len(rows) == 1]
+    faults = dict.fromkeys(unknown, Fault("no_distance", "its distance is unknown"))
+    return faults | dict.fromkeys(alone, Fault("one_wavelength", "it has only one wavelength"))
 
 
-def _drop_uncoupled(cleaner: Cleaner, limit: float, is_light: bool) -> None:
-    """Drop pairs whose wavelengths do not share a pulse (Pollonini et al. 2014)."""
-    if not is_light:
-        cleaner.cannot("fnirs_min_coupling", "the index needs light, and this is haemoglobin")
-    elif cleaner.sfreq < PULSE_SFREQ:
-        cause = f"the pulse needs a rate of {PULSE_SFREQ:g} Hz, and this is {cleaner.sfreq:g} Hz"
-        cleaner.cannot("fnirs_min_coupling", cause)
-    else:
-        reasons: dict[int, Fault] = {}
-        for rows in _pairs(cleaner).values():
-            index = scalp_coupling(
-                cleaner.data[np.ravel([*combinations(rows, 2)])], cleaner.sfreq
-            ).min()
-            if not index >= limit:
-                fault = Fault("poor_coupling", f"coupling index {index:.2f}, below {limit:g}")
-                reasons |= dict.fromkeys(rows, fault)
+def _to_density(cleaner: Cleaner) -> None:
+    # MNE's optical_density refuses pairs with different wavelengths, and copies the recording.
+    cleaner.data /= cleaner.data.mean(axis=1, keepdims=True)
+    np.negative(np.log(cleaner.data, out=cleaner.data), out=cleaner.data)
+    cleaner.note("optical density", "optical_density", "relative to each channel's mean intensity")
+
+
+def _check_coupling(cleaner: Cleaner, is_light: bool) -> pd.DataFrame:
+    """Return each pair's pulse measures, and drop the pairs below ``fnirs_min_coupling``."""
+    limit = cleaner.settings.fnirs_min_coupling
+    if cause := why_no_pulse(cleaner, is_light):
+        if limit:
+            cleaner.cannot("fnirs_min_coupling", cause)
+        return pd.DataFrame(np.nan, list(pairs_of(cleaner)), ["coupling", "peak_power"])
+    pulse = pulse_quality(cleaner)
+    if limit:
+        faults = {
+            row: Fault("poor_coupling", f"coupling index {index:.2f}, below {limit:g}")
+            for pair, rows in pairs_of(cleaner).items()
+            if (index := pulse.loc[pair, "coupling"]) < limit
+            for row in rows
+        }
         cleaner.note("scalp coupling", "coupling_check", f"pairs below {limit:g} are left out")
-        _drop_pairs(cleaner, reasons)
+        _drop_pairs(cleaner, faults)
+    return pulse
 
 
-def _is_short(cleaner: Cleaner) -> np.ndarray:
-    # MNE-NIRS's get_short_channels copies the recording, and fails if no channel is short.
-    return _distances(cleaner) <= cleaner.settings.fnirs_short_distance + _DISTANCE_SLACK
+def _repair_motion(cleaner: Cleaner) -> None:
+    for segment in cleaner.segments:
+        cleaner.data[:, segment] = repair_motion(cleaner.data[:, segment], cleaner.sfreq)
+    cleaner.note("motion correction", "tddr", "temporal derivative distribution repair")
 
 
-def _regress_short(cleaner: Cleaner, expected: bool) -> None:
-    """Subtract from each long row its fit by the nearest short one (Scholkmann et al. 2014)."""
-    # MNE-NIRS regresses both wavelengths on the short pair's first one, and fits on bad spans too.
-    is_short, colours, locs = _is_short(cleaner), _colours(cleaner), _locs(cleaner)
-    millimetres = f"{cleaner.settings.fnirs_short_distance * 1e3:g} mm"
-    if not is_short.any():
-        report = cleaner.warn if expected else cleaner.note
-        report(
-            "fnirs_short_regression",
-            "no_short_channels",
-            f"Short-channel regression was skipped: no usable fNIRS pair is {millimetres} or less "
-            "apart. For a probe without short channels, set fnirs_short_regression=False.",
-        )
-        return
-    good, short = cleaner.good_samples(), np.flatnonzero(is_short)
-    centres = (locs[:, 3:6] + locs[:, 6:9]) / 2
-    for row in np.flatnonzero(~is_short):
-        away = np.linalg.norm(centres[short] - centres[row], axis=1).round(6)
-        # The nearest pair, then its nearest colour; names settle ties, so that order does not.
-        keys = (np.array(cleaner.names)[short], np.abs(colours[short] - colours[row]), away)
-        scalp = cleaner.data[short[np.lexsort(keys)[0]]]
-        scalp = scalp - scalp[good].mean()
-        if power := scalp[good] @ scalp[good]:
-            cleaner.data[row] -= scalp[good] @ cleaner.data[row, good] / power * scalp
-    cleaner.note(
-        "short-channel regression",
-        "short_regression",
-        f"on the nearest pair of {millimetres} or less",
-    )
+def _note_converted(cleaner: Cleaner) -> None:
+    """Refuse the settings that need light, as the recording holds haemoglobin."""
+    cause = "the recording already holds haemoglobin"
+    if not cleaner.settings.fnirs_beer_lambert:
+        cleaner.cannot("fnirs_beer_lambert", cause, "The haemoglobin was kept")
+    if cleaner.settings._insists("fnirs_ppf"):
+        cleaner.cannot("fnirs_ppf", cause)
 
 
-def _to_haemoglobin(cleaner: Cleaner) -> Any:
-    """Apply the Beer-Lambert law, and give the Info of the new channels."""
-    pairs, colours, distances = _pairs(cleaner), _colours(cleaner), _distances(cleaner)
+def _label_as_density(cleaner: Cleaner) -> None:
+    cleaner.info = cleaner.info.copy()
+    kinds = dict.fromkeys(cleaner.names, "fnirs_od")
+    cleaner.info.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
+
+
+def _to_haemoglobin(cleaner: Cleaner) -> None:
+    """Apply the Beer-Lambert law. Each pair becomes one row of HbO and one of HbR."""
+    pairs, colours, distances = pairs_of(cleaner), colours_of(cleaner), distances_of(cleaner)
     ppf = cleaner.settings.fnirs_ppf
     wavelengths = listing(f"{colour:g}" for colour in np.unique(colours))
     if isinstance(ppf, tuple) and any(len(rows) != len(ppf) for rows in pairs.values()):
@@ -173,63 +186,11 @@ def _to_haemoglobin(cleaner: Cleaner) -> Any:
     for target, rows in zip(converted, pairs.values(), strict=True):
         forward = absorption(colours[rows].tolist(), distances[rows[0]], ppf)
         target[:] = np.linalg.pinv(forward) @ cleaner.data[rows]
-    cleaner.data = converted.reshape(2 * len(pairs), -1)
-    cleaner.picks = cleaner.picks[[row for rows in pairs.values() for row in rows[:2]]]
-    cleaner.note("Beer-Lambert law", "beer_lambert", f"{wavelengths} nm, path-length factor {ppf}")
-    info = mne.pick_info(cleaner.raw.info, cleaner.picks, verbose="error")
+    picks = cleaner.picks[[row for rows in pairs.values() for row in rows[:2]]]
+    info = mne.pick_info(cleaner.info, picks, verbose="error")
     kinds = {f"{pair} {kind}": kind for pair in pairs for kind in ("hbo", "hbr")}
-    mne.rename_channels(info, dict(zip(cleaner.names, kinds, strict=True)), verbose="error")
+    mne.rename_channels(info, dict(zip(info["ch_names"], kinds, strict=True)), verbose="error")
     info.set_channel_types(kinds, on_unit_change="ignore", verbose="error")
-    return info
-
-
-def clean_fnirs(raw: Any, preprocessing: Preprocessing) -> tuple[Any, list[LogEntry]]:
-    """Return the cleaned haemoglobin of the usable pairs of a Raw, and the log of what was done."""
-    kinds = raw.get_channel_types()
-    stages = [stage for stage in (_HAEMOGLOBIN, {"fnirs_od"}, _INTENSITY) if stage & set(kinds)]
-    require_channels(raw, "fnirs", bool(stages))
-    cleaner = start_cleaning(raw, "fnirs", kinds, stages[0], preprocessing)
-    is_light, is_intensity = stages[0] != _HAEMOGLOBIN, stages[0] == _INTENSITY
-    # Haemoglobin without short channels has usually been through this step already.
-    expects_short = is_light or bool(_is_short(cleaner).any())
-
-    _drop_marked(cleaner)
-    invalid = "NaN, zero or negative" if is_intensity else "NaN or infinite"
-    if is_intensity:
-        cleaner.data[cleaner.data <= 0] = np.nan
-    invalid = cleaner.blank_stuck(invalid)
-    reasons = cleaner.unusable(invalid) | (_unconvertible(cleaner) if is_light else {})
-    _drop_pairs(cleaner, reasons)
-    cleaner.bridge(invalid)
-    if is_intensity:
-        cleaner.data /= cleaner.data.mean(axis=1, keepdims=True)
-        np.negative(np.log(cleaner.data, out=cleaner.data), out=cleaner.data)
-        cleaner.note(
-            "optical density", "optical_density", "relative to each channel's mean intensity"
-        )
-    if preprocessing.fnirs_min_coupling:
-        _drop_uncoupled(cleaner, preprocessing.fnirs_min_coupling, is_light)
-    if preprocessing.fnirs_tddr:
-        cleaner.data = repair_motion(cleaner.data, cleaner.sfreq)
-        cleaner.note("motion correction", "tddr", "temporal derivative distribution repair")
-    if _is_short(cleaner).all():
-        cleaner.warn(
-            "fnirs_short_distance",
-            "only_short_channels",
-            f"Every fNIRS pair is short (at most {np.max(_distances(cleaner)) * 1e3:.3g} mm), so "
-            "all were kept and none regressed. Check the length unit, or lower "
-            "fnirs_short_distance.",
-        )
-    else:
-        if preprocessing.fnirs_short_regression:
-            _regress_short(cleaner, expects_short)
-        if not preprocessing.fnirs_keep_short:
-            short = np.flatnonzero(_is_short(cleaner)).tolist()
-            cleaner.drop(
-                dict.fromkeys(short, Fault("short_channel", "a short channel")), "dropped channel"
-            )
-    if not is_light and preprocessing._insists("fnirs_ppf"):
-        cleaner.cannot("fnirs_ppf", "the recording already holds haemoglobin")
-    info = _to_haemoglobin(cleaner) if is_light else None
-    band_pass(cleaner)
-    return cleaner.finish(info)
+    cleaner.data = converted.reshape(len(picks), -1)
+    cleaner.info, cleaner.picks = info, np.arange(len(picks))
+    cleaner.note("Beer-Lambert law", "beer_lambert", f"{wavelengths} nm, path-length factor {ppf}")

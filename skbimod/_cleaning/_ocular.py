@@ -1,7 +1,7 @@
 """Removal of blinks and eye movements from the EEG.
 
-MNE fits both models, on the samples outside bad spans. Their weights are then applied row by row,
-which spares a second copy of the recording.
+MNE fits both models, on the samples outside bad spans. The weights are applied here, because MNE
+would centre the signals over the whole recording and not within each segment.
 """
 
 import math
@@ -40,17 +40,20 @@ def _independent_rows(data: np.ndarray) -> list[int]:
 def regress_eog(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
     """Subtract from each EEG row its least-squares fit by the EOG (Gratton et al. 1983)."""
     good = cleaner.good_samples()
-    used = [eog[row] for row in _independent_rows(cleaner.data[eog][:, good])] if eog else []
+    eyes = cleaner.centred(cleaner.data[eog], good)
+    used = _independent_rows(eyes[:, good]) if eog else []
     if not used:
         cleaner.cannot("eeg_eog_regression", "the recording has no usable EOG channel")
         return
     # The type "misc" lets MNE fit whatever reference the recording has.
     kinds = ["misc"] * len(eeg) + ["eog"] * len(used)
-    sample = _as_raw(cleaner.data[np.ix_(eeg + used, good)], cleaner.sfreq, kinds)
+    eyes = eyes[used]
+    sample = np.empty((len(kinds), good.sum()))
+    for target, values in zip(sample, [*(cleaner.data[row] for row in eeg), *eyes], strict=True):
+        target[:] = values[good]
     with mne.use_log_level("error"):
-        model = mne.preprocessing.EOGRegression(picks="misc", proj=False).fit(sample)
-    eyes = cleaner.data[used]
-    eyes -= eyes[:, good].mean(axis=1, keepdims=True)
+        model = mne.preprocessing.EOGRegression(picks="misc", proj=False)
+        model.fit(_as_raw(sample, cleaner.sfreq, kinds))
     for row, weights in zip(eeg, model.coef_, strict=True):
         cleaner.data[row] -= weights @ eyes
     names = listing(cleaner.names[row] for row in eog)
@@ -60,13 +63,15 @@ def regress_eog(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
 def _fit_sample(cleaner: Cleaner) -> np.ndarray:
     """Return a bounded number of good samples, free of the slow drift that misleads ICA."""
     good = np.flatnonzero(cleaner.good_samples())
-    samples = good[:: math.ceil(len(good) / _MAX_FIT_SAMPLES)]
-    high = 30 if cleaner.sfreq > 80 else None
-    sfreq = cleaner.sfreq
-    return np.array([
-        mne.filter.filter_data(values, sfreq, 1, high, method="iir", verbose="error")[samples]
-        for values in cleaner.data
-    ])  # fmt: skip
+    chosen = np.zeros_like(cleaner.invalid)
+    chosen[good[:: math.ceil(len(good) / _MAX_FIT_SAMPLES)]] = True
+    sfreq, high = cleaner.sfreq, 30 if cleaner.sfreq > 80 else None
+    parts = []
+    for segment in cleaner.segments:
+        data = cleaner.data[:, segment]
+        filtered = mne.filter.filter_data(data, sfreq, 1, high, method="iir", verbose="error")
+        parts.append(filtered[:, chosen[segment]])
+    return np.hstack(parts)
 
 
 def _count_components(sample: np.ndarray) -> int:
@@ -111,8 +116,7 @@ def remove_ocular_components(cleaner: Cleaner, eeg: list[int], eog: list[int]) -
     ocular = [i for i in np.argsort(-scores)[:_MAX_REMOVED] if scores[i] > _MIN_CORRELATION]
     weights = np.zeros((len(ocular), len(cleaner.data)))
     weights[:, eeg] = unmixing[ocular]
-    sources = weights @ cleaner.data
-    sources -= sources.mean(axis=1, keepdims=True)
+    sources = cleaner.centred(weights @ cleaner.data, np.ones_like(cleaner.invalid))
     for row, pattern in zip(eeg, patterns[:, ocular], strict=True):
         cleaner.data[row] -= pattern @ sources
     cleaner.note(

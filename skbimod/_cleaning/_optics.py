@@ -4,6 +4,7 @@ On a Raw they need every pair to have the same wavelengths, and exactly two befo
 probes break both rules, so the rows are passed to them two at a time.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -16,9 +17,10 @@ from numpy.typing import ArrayLike
 _TABLE = (250, 1000)
 # MNE looks for the pulse up to 1.5 Hz, with a transition band of 0.3 Hz.
 PULSE_SFREQ = 2 * (1.5 + 0.3)
+_PULSE_SECONDS = 10
 
 
-def _density_raw(data: np.ndarray, sfreq: float, wavelengths: Sequence[int]) -> Any:
+def _density_raw(data: np.ndarray, sfreq: float, wavelengths: Sequence[int] = (760, 850)) -> Any:
     """Wrap an even number of rows as pairs whose optodes are a centimetre apart."""
     names = [f"S{row // 2 + 1}_D1 {wavelengths[row % 2]}" for row in range(len(data))]
     info = mne.create_info(names, sfreq, "fnirs_od")
@@ -49,15 +51,36 @@ def absorption(wavelengths: Sequence[float], distance: float, ppf: ArrayLike) ->
     return extinction * distance * np.reshape(ppf, (-1, 1))
 
 
-def scalp_coupling(data: np.ndarray, sfreq: float) -> np.ndarray:
-    """Return the scalp coupling index of rows 0 and 1, rows 2 and 3, and so on."""
-    raw = _density_raw(data, sfreq, (760, 850))
+def scalp_coupling(data: np.ndarray, sfreq: float, segments: Sequence[slice]) -> np.ndarray:
+    """Return the scalp coupling index of rows 0 and 1, of rows 2 and 3, and so on."""
+    raw = _density_raw(data, sfreq)
+    joins = [segment.start / sfreq for segment in segments[1:]]
+    raw.annotations.append(joins, np.zeros(len(joins)), ["EDGE"] * len(joins))
     with mne.use_log_level("error"):
         return mne.preprocessing.nirs.scalp_coupling_index(raw)[::2]
 
 
+def pulse_window(sfreq: float) -> int:
+    """Return the number of samples from which one value of the peak power is computed."""
+    return math.ceil(_PULSE_SECONDS * sfreq)
+
+
+def peak_power(data: np.ndarray, sfreq: float) -> np.ndarray:
+    """Return the median peak power of rows 0 and 1, of rows 2 and 3, and so on."""
+    if data.shape[1] < pulse_window(sfreq):
+        return np.full(len(data) // 2, np.nan)
+    import mne_nirs  # It takes seconds to load, so it is imported only when it is needed.
+
+    _, scores, _ = mne_nirs.preprocessing.peak_power(
+        _density_raw(data, sfreq), _PULSE_SECONDS, threshold=0, verbose="error"
+    )
+    return np.median(scores[::2], axis=1)
+
+
 def repair_motion(data: np.ndarray, sfreq: float) -> np.ndarray:
     """Apply temporal derivative distribution repair to each row."""
+    if data.shape[1] < 2:
+        return data
     even = np.resize(data, (len(data) + len(data) % 2, data.shape[1]))
-    raw = _density_raw(even, sfreq, (760, 850))
-    return mne.preprocessing.nirs.tddr(raw, verbose="error").get_data()[: len(data)]
+    repaired = mne.preprocessing.nirs.tddr(_density_raw(even, sfreq), verbose="error")
+    return repaired.get_data()[: len(data)]

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .._trials import SHORT_DISTANCE
+
 Band = tuple[float | None, float | None]
 
 _PRESETS: dict[str, dict[str, Any]] = {
@@ -106,6 +108,10 @@ _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
         "None or a peak-to-peak limit in volts, such as 200e-6 for 200 µV",
     ),
     "fnirs_bads": _NAMES,
+    "fnirs_max_distance": (
+        _or_none(lambda value: _positive(value, 0.01, at_most=0.3)),
+        "None or a distance in metres from 0.01 to 0.3, such as 0.045 for 45 mm",
+    ),
     "fnirs_min_coupling": (
         _or_none(lambda value: _positive(value, at_most=1)),
         "None or a correlation above 0 and at most 1",
@@ -117,7 +123,8 @@ _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
     ),
     "fnirs_short_regression": _FLAG,
     "fnirs_keep_short": _FLAG,
-    "fnirs_ppf": (_factors, "a positive number, or one for each wavelength"),
+    "fnirs_beer_lambert": _FLAG,
+    "fnirs_ppf": (_factors, "a positive number, or one per wavelength"),
     "fnirs_band": _BAND,
     "fnirs_reject": (
         _or_none(lambda value: _positive(value, at_most=0.01)),
@@ -132,8 +139,9 @@ class Preprocessing:
     """What to do to each continuous recording before it is cut into trials.
 
     Pass it, or the name of a preset, to :func:`pair_recordings`. The steps run in the order
-    below, on each run alone and without the labels, and ``X.log`` records them. Channels that
-    are flat, marked bad or often invalid are always left out.
+    below, on each run alone and without the labels, and ``X.log`` records them. No filter crosses
+    a break in the recording. Channels that are flat, marked bad or often invalid are always left
+    out.
 
     Parameters
     ----------
@@ -158,7 +166,10 @@ class Preprocessing:
     eeg_reject : float, optional
         Drop a trial from both modalities if an EEG channel spans more than this, in volts.
     fnirs_bads : list of str, default=()
-        Pairs (``"S1_D1"``) or channels to leave out. A channel takes its pair with it.
+        Pairs (``"S1_D1"``) or channels to leave out. The whole pair is always left out.
+    fnirs_max_distance : float or None, default=0.06
+        Leave out pairs that are more than this many metres apart, where too little light
+        arrives to carry a signal. None keeps all pairs.
     fnirs_min_coupling : float, optional
         Leave out pairs whose scalp coupling index is below this. 0.5 is usual.
     fnirs_tddr : bool, default=False
@@ -169,16 +180,19 @@ class Preprocessing:
         Regress the nearest short channel of the same wavelength out of each long channel.
     fnirs_keep_short : bool, default=False
         Keep the short channels as inputs.
+    fnirs_beer_lambert : bool, default=True
+        Convert light to haemoglobin. If false, the trials hold the optical density of each
+        wavelength.
     fnirs_ppf : float or tuple of float, default=6.0
-        The path-length factor, or one for each wavelength from the shortest to the longest.
+        The path-length factor, or one per wavelength from the shortest to the longest.
     fnirs_band : tuple of (float or None, float or None) or None, default=(0.01, 0.7)
         The edges in hertz of a zero-phase Butterworth filter.
     fnirs_reject : float, optional
         Drop a trial from both modalities if an fNIRS channel spans more than this, in mol/L.
     optional : list of str, default=()
-        Fields whose step is adapted or skipped, with a warning, where a recording lacks what it
-        needs. Defaults always are; any other value that cannot be met is an error.
-        :meth:`preset` lists its own choices here.
+        Fields whose step may be adapted or skipped, with a warning, if a recording lacks what the
+        step needs. Fields at their default are always optional. Any other value that cannot be
+        met is an error. :meth:`preset` lists the study's fields here.
 
     Examples
     --------
@@ -199,11 +213,13 @@ class Preprocessing:
     eeg_ica_seed: int = 0
     eeg_reject: float | None = None
     fnirs_bads: tuple[str, ...] = ()
+    fnirs_max_distance: float | None = 0.06
     fnirs_min_coupling: float | None = None
     fnirs_tddr: bool = False
-    fnirs_short_distance: float = 0.015
+    fnirs_short_distance: float = SHORT_DISTANCE
     fnirs_short_regression: bool = True
     fnirs_keep_short: bool = False
+    fnirs_beer_lambert: bool = True
     fnirs_ppf: float | tuple[float, ...] = 6.0
     fnirs_band: Band | None = (0.01, 0.7)
     fnirs_reject: float | None = None
@@ -216,22 +232,27 @@ class Preprocessing:
                 object.__setattr__(self, name, convert(value))
             except (TypeError, ValueError):
                 raise ValueError(f"{name} must be {allowed}; got {value!r}.") from None
+        for name in ("fnirs_ppf", "fnirs_reject"):
+            if not self.fnirs_beer_lambert and name in self._changed():
+                raise ValueError(
+                    f"{name} applies to haemoglobin, so it needs fnirs_beer_lambert=True."
+                )
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "Preprocessing":
-        """Return a study's recipe.
+        """Return the settings that a study used.
 
         Parameters
         ----------
         name : {"hons2026", "chiarelli2018", "cooney2022", "ghonchi2020"}
             The study.
         **changes
-            Fields to set otherwise. Unlike the study's own, these must be met.
+            Fields to change. Unlike the study's own values, these are not optional.
 
         Returns
         -------
         Preprocessing
-            The recipe.
+            The settings.
         """
         if name not in _PRESETS:
             raise ValueError(f"No preset is called {name!r}. Choose from {', '.join(_PRESETS)}.")
@@ -248,7 +269,7 @@ class Preprocessing:
         return {field.name: value for field, value in values if value != field.default}
 
     def _insists(self, name: str) -> bool:
-        """Tell whether a field's step must run exactly as given."""
+        """Return whether a field's step must run exactly as given."""
         return name in self._changed() and name not in self.optional
 
 

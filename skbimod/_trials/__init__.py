@@ -1,5 +1,6 @@
 """``PairedTrials`` and the input checks. Imports nothing else of the package."""
 
+from ._auxiliary import join_auxiliary
 from ._channels import (
     MODALITIES,
     NAMES,
@@ -68,6 +69,7 @@ __all__ = [
     "guard_synthetic",
     "is_windowed",
     "iter_chunks",
+    "join_auxiliary",
     "listing",
     "log_entries",
     "memoized",

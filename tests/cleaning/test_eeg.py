@@ -19,7 +19,7 @@ def raw(recorded):
 
 
 def clean(raw, **fields):
-    return clean_eeg(raw, Preprocessing(**fields))
+    return clean_eeg(raw, Preprocessing(**fields))[:2]
 
 
 def entries(log, kind):
@@ -32,7 +32,6 @@ def assert_same(ours, theirs, tolerance=1e-9):
 
 
 def test_defaults_keep_the_scalp_channels_untouched(raw):
-    raw.set_channel_types({"HEOG": "eeg"}, verbose="error")  # as EDF would have it
     cleaned, log = clean(raw)
     assert cleaned.ch_names == raw.ch_names[:14]
     assert_same(cleaned, raw, 0)
@@ -83,7 +82,7 @@ def test_a_dropout_of_the_device_costs_time_and_no_channel(raw):
 
 def test_hons_recipe_equals_mne(raw):
     raw.rename_channels({"F3": "M1", "F4": "M2"})
-    cleaned, log = clean_eeg(raw, Preprocessing.preset("hons2026"))
+    cleaned, log = clean_eeg(raw, Preprocessing.preset("hons2026"))[:2]
     with mne.use_log_level("error"):
         raw.set_eeg_reference(["M1", "M2"]).filter(1, 70, picks="all").notch_filter(50, "all")
         expected = mne.preprocessing.EOGRegression().fit(raw).apply(raw)
@@ -94,7 +93,7 @@ def test_hons_recipe_equals_mne(raw):
 def test_a_redundant_eog_channel_changes_nothing(raw):
     expected, _ = clean(raw, eeg_eog_regression=True)
     raw["Oz"] = raw.get_data("VEOG") - raw.get_data("HEOG")
-    cleaned, _ = clean(raw.rename_channels({"Oz": "EOG3"}), eeg_eog_regression=True)
+    cleaned, _ = clean(raw.set_channel_types({"Oz": "eog"}), eeg_eog_regression=True)
     assert_same(cleaned, expected)
 
 
@@ -107,6 +106,7 @@ def test_the_online_reference_may_be_zeros(raw):
 
 @pytest.mark.parametrize("with_eog", [True, False])
 def test_ica_removes_blinks_and_spares_the_back_of_the_head(raw, with_eog):
+    raw.crop(0, 30).resample(100, verbose="error")
     blinking = raw.get_data("VEOG")[0] > 100e-6
     raw = raw if with_eog else raw.pick("eeg")
     plain, _ = clean(raw, eeg_band=(1, 40))
@@ -117,15 +117,16 @@ def test_ica_removes_blinks_and_spares_the_back_of_the_head(raw, with_eog):
 
 
 def test_ica_is_seeded_silent_and_ignores_the_unit(raw, capsys):
+    raw.crop(0, 10).pick(raw.ch_names[:6] + raw.ch_names[-2:])
     settings = Preprocessing.preset("cooney2022")
-    volts, _ = clean_eeg(raw, settings)
-    micro, _ = clean_eeg(raw.apply_function(lambda x: x * 1e6, "all"), settings)
+    volts = clean_eeg(raw, settings).raw
+    micro = clean_eeg(raw.apply_function(lambda x: x * 1e6, "all"), settings).raw
     assert_same(micro.apply_function(lambda x: x / 1e6), volts, 1e-6)
     assert capsys.readouterr() == ("", "")
 
 
 def test_ica_on_real_blinks(data_dir):
-    raw = mne.io.read_raw(data_dir / "eegmmidb/S003/S003R04.edf", verbose="error")
+    raw = mne.io.read_raw(data_dir / "eegmmidb/S003/S003R04.edf", verbose="error").crop(0, 30)
     plain, cleaned = (
         clean_eeg(raw, Preprocessing.preset("cooney2022", eeg_ica=ica))[0].get_data("Fp1.")
         for ica in (False, True)
@@ -136,7 +137,7 @@ def test_ica_on_real_blinks(data_dir):
 
 def test_a_preset_adapts_to_a_poor_recording(raw):
     raw.pick(["C3", "C4"]).resample(90, verbose="error")
-    cleaned, log = clean_eeg(raw, Preprocessing.preset("hons2026"))
+    cleaned, log = clean_eeg(raw, Preprocessing.preset("hons2026"))[:2]
     adapted = {"eeg_band", "eeg_notch", "eeg_reference", "eeg_eog_regression"}
     assert set(entries(log, "warning")) == adapted
     assert_same(cleaned, raw.copy().filter(1, None, verbose="error"))
@@ -173,3 +174,26 @@ def test_filters_do_not_cross_a_join(raw):
 def test_no_eeg_channel(raw):
     with pytest.raises(ValueError, match=r"no EEG channel.*only eog"):
         clean(raw.pick("eog"))
+
+
+def test_eog_emg_and_unfiltered_eeg_are_kept_aside_as_recorded(raw):
+    raw.set_channel_types({"Oz": "emg"})
+    raw.info["bads"] = ["HEOG"]
+    cleaned = clean_eeg(raw, Preprocessing(eeg_band=(1, 20), eeg_eog_regression=True))
+    assert {name: part.ch_names for name, part in cleaned.auxiliary.items()} == {
+        "eog": ["VEOG"],
+        "emg": ["Oz"],
+        "eeg_unfiltered": cleaned.raw.ch_names,
+    }
+    for part in cleaned.auxiliary.values():
+        assert_same(part, raw, 0)
+
+
+def test_quality_recovers_the_amplitude_and_noise_of_white_noise():
+    scales = 1e-6 * np.array([10, 10, 10, 80, 0, np.nan])
+    data = 0.02 + scales[:, None] * np.random.default_rng(0).normal(size=(6, 20_000))
+    raw = mne.io.RawArray(data, mne.create_info(6, 200, "eeg"), verbose="error")
+    quality = clean_eeg(raw, Preprocessing(eeg_noise_ratio=5)).quality
+    np.testing.assert_allclose(quality["amplitude"], scales, rtol=0.05)
+    np.testing.assert_allclose(quality["noise_ratio"], scales / 1e-5, rtol=0.05)
+    assert quality["kept"].tolist() == [True] * 3 + [False] * 3

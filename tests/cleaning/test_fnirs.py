@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from mne.preprocessing import nirs
 from mne_nirs.channels import get_long_channels, get_short_channels
+from mne_nirs.preprocessing import peak_power
 from mne_nirs.signal_enhancement import short_channel_regression
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
@@ -29,7 +30,7 @@ def raw(recorded):
 
 
 def clean(raw, **fields):
-    return clean_fnirs(raw, Preprocessing(**fields))
+    return clean_fnirs(raw, Preprocessing(**fields))[:2]
 
 
 def entries(log, kind):
@@ -188,7 +189,50 @@ def test_no_usable_short_channel_skips_the_regression(raw, how):
     raw[SHORT] = 1.0
     cleaned, log = clean(raw.drop_channels(SHORT) if how == "absent" else raw)
     assert_same(cleaned, expected)
-    assert "skipped" in entries(log, "warning")["fnirs_short_regression"]
+    (entry,) = (entry for entry in log if entry.item == "fnirs_short_regression")
+    assert entry.kind == {"absent": "step", "flat": "warning"}[how]
+
+
+def test_pairs_too_far_apart_are_left_out_unless_all_are(raw):
+    for channel in raw.info["chs"][:2]:
+        channel["loc"][6:9] = channel["loc"][3:6] + np.array([0.09, 0, 0])
+    cleaned, log = clean(raw)
+    assert "S1_D1 hbo" not in cleaned.ch_names
+    assert [entry.item for entry in log if entry.reason == "too_far"] == raw.ch_names[:2]
+    assert "S1_D1 hbo" in clean(raw, fnirs_max_distance=None)[0].ch_names
+    cleaned, log = clean(raw.pick(raw.ch_names[:2] + SHORT))
+    assert "S1_D1 hbo" in cleaned.ch_names
+    assert "90 mm" in entries(log, "warning")["fnirs_max_distance"]
+
+
+def test_short_channels_are_kept_aside_as_filtered_haemoglobin(raw):
+    auxiliary = clean_fnirs(raw, Preprocessing()).auxiliary
+    assert auxiliary["short"].ch_names == ["S4_D1 hbo", "S4_D1 hbr", "S8_D2 hbo", "S8_D2 hbr"]
+    assert_same(
+        auxiliary["short"], clean(raw, fnirs_short_regression=False, fnirs_keep_short=True)[0]
+    )
+    assert_same(auxiliary["fnirs_unfiltered"], clean(raw, fnirs_band=None)[0])
+
+
+def test_optical_density_can_be_kept(raw):
+    cleaned, _ = clean(raw, fnirs_beer_lambert=False, **PLAIN)
+    assert_same(cleaned, nirs.optical_density(raw))
+    assert set(cleaned.get_channel_types()) == {"fnirs_od"}
+
+
+def test_quality_equals_mne_and_mne_nirs(raw):
+    raw.crop(0, 60)
+    raw["S2_D1 830"] = np.random.default_rng(0).uniform(1, 1.01, raw.n_times)
+    density = nirs.optical_density(raw)
+    quality = clean_fnirs(raw, Preprocessing(fnirs_min_coupling=0.4)).quality
+    np.testing.assert_allclose(quality["coupling"], nirs.scalp_coupling_index(density)[::2])
+    np.testing.assert_allclose(
+        quality["peak_power"], np.median(peak_power(density)[1][::2], axis=1)
+    )
+    assert quality.loc[~quality["kept"], "channel"].tolist() == ["S2_D1"]
+    blood = clean_fnirs(nirs.beer_lambert_law(density), Preprocessing()).quality
+    assert blood["coupling"].isna().all()
+    np.testing.assert_allclose(blood["distance"], nirs.source_detector_distances(raw.info)[::2])
 
 
 def test_a_probe_of_only_short_pairs_is_kept(raw):
@@ -219,6 +263,7 @@ def test_the_default_band_adapts_to_a_slow_device():
     [
         ({"fnirs_band": (0.1, 6)}, "Nyquist frequency, 5 Hz"),
         ({"fnirs_min_coupling": 0.5}, "needs light"),
+        ({"fnirs_beer_lambert": False}, "already holds haemoglobin"),
         ({"fnirs_ppf": 5}, "already holds haemoglobin"),
         ({"fnirs_bads": "S9_D9"}, "no pair S9_D9 among S1_D1"),
     ],

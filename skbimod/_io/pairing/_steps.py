@@ -76,7 +76,7 @@ def clean(run: RunFiles, settings: Settings) -> dict[str, Any]:
     raws = {}
     for side in run.sources:
         recording = run.opened.pop(side, None) or run.open(side, settings.read_options)
-        raws[side], log = _CLEAN[side](recording.raw, settings.preprocessing)
+        raws[side], log, *_ = _CLEAN[side](recording.raw, settings.preprocessing)
         run.log += log
     if "eeg" in raws:
         raws["eeg"].rename_channels(standard_names(raws["eeg"].ch_names), verbose="error")
