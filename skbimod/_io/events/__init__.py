@@ -11,11 +11,15 @@ from ._markers import (
     read_markers,
     spellings,
 )
-from ._tables import DESIGN_COLUMNS, decode, read_events
+from ._options import ONSET_UNITS, TableOptions
+from ._tables import DESIGN_COLUMNS, read_events
+from ._text import decode
 
 __all__ = [
     "DESIGN_COLUMNS",
+    "ONSET_UNITS",
     "EventMap",
+    "TableOptions",
     "count_markers",
     "decode",
     "is_bad",

@@ -3,14 +3,17 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import product
 from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from ..._cleaning import is_break
 from ..._trials import MODALITIES, listing
+from ._pulses import Pulses, find_pulses
+from ._text import misreadings
 
 # For each modality, the markers that stand for each label.
 EventMap = dict[str, dict[Any, list[str]]]
@@ -21,7 +24,7 @@ _SUMMARY_CHANNELS = ("STI101", "STI 014")
 
 
 def _plain(name: Any) -> str:
-    text = " ".join(str(name).split())
+    text = " ".join(unicodedata.normalize("NFC", str(name)).split())
     return f"{float(text):.15g}" if _NUMBER.fullmatch(text) else text
 
 
@@ -39,9 +42,13 @@ def _last_part(name: Any) -> str:
 def spellings(marker: str, names: Iterable[str]) -> list[str]:
     """Find the names that mean a marker, by the strictest reading that finds any."""
     names = list(names)
-    readings: tuple[Callable[[Any], str], ...] = (_plain, marker_key, _last_part)
-    for read in readings[: 2 if "/" in marker else 3]:
-        if found := [name for name in names if read(name) == read(marker)]:
+    readings: list[Callable[[Any], str]] = [_plain, marker_key]
+    if "/" not in marker:
+        readings.append(_last_part)
+    # As a last resort, look for what the marker becomes in a file of another code page.
+    for forms, read in product([{marker}, misreadings(marker)], readings):
+        keys = {read(form) for form in forms}
+        if keys and (found := [name for name in names if read(name) in keys]):
             if len({marker_key(name) for name in found}) > 1:
                 raise ValueError(
                     f"The marker {marker!r} could be any of {listing(map(repr, found))}. "
@@ -52,7 +59,7 @@ def spellings(marker: str, names: Iterable[str]) -> list[str]:
 
 
 def lookalikes(markers: Iterable[str], names: Iterable[str]) -> list[str]:
-    """Find the names that no marker means, but that differ from one as a typing slip would."""
+    """Find the unused names that differ from a marker only in case, spaces or punctuation."""
 
     def loosely(name: str) -> str:
         return unicodedata.normalize("NFKC", name).casefold().replace(" ", "").rstrip(".,;:")
@@ -70,34 +77,45 @@ def count_markers(names: Iterable[str]) -> str:
 
 
 def is_bad(description: str) -> bool:
-    """Tell whether an annotation marks data that no trial may touch."""
-    return description.lower().startswith(("bad", "edge")) or description == "boundary"
+    """Return whether an annotation marks a break, or data that no trial may touch."""
+    return description.lower().startswith(("bad", "edge")) or is_break(description)
 
 
-def _pulses(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the first sample and the code of each pulse in a stim channel."""
-    samples = np.nan_to_num(samples)
-    if np.abs(samples).max() < 0.1:  # a format that took the codes for microvolts
-        samples = samples * 1e6
-    values = np.rint(samples).astype(np.int64)
-    if np.mean(values > 0xFFFF) > 0.5 or values[0] > 0xFFFF:  # BioSemi's status bits
-        values &= 0xFFFF
-    if np.median(values) > 0xFF:  # unconnected upper lines idle high
-        values &= ~(np.bitwise_and.reduce(values) & ~0xFF)
-    starts = np.flatnonzero(np.diff(values, prepend=0))
-    codes, lengths = values[starts], np.diff(starts, append=len(values))
-    # The lines of a port do not switch at once, so a code can pass through a part of its bits.
-    passing = np.zeros(len(codes), dtype=bool)
-    for shift in (-1, 1):
-        passing |= (np.roll(lengths, shift) > 1) & (codes & np.roll(codes, shift) == codes)
-    real = (codes != 0) & ~(passing & (lengths == 1))
-    return starts[real], codes[real]
+def _stim_pulses(raw: Any) -> dict[str, Pulses]:
+    """Return the pulses of each stim channel that carries codes."""
+    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    channels = [name for name, kind in kinds if kind == "stim"]
+    channels = [name for name in _SUMMARY_CHANNELS if name in channels][:1] or channels
+    pulses = {
+        name: find_pulses(raw.get_data([raw.ch_names.index(name)], verbose="error")[0], name)
+        for name in channels
+    }
+    # A channel that rises at every eighth sample carries a signal, not codes.
+    return {
+        name: found for name, found in pulses.items() if 0 < len(found.starts) < raw.n_times / 8
+    }
+
+
+def _doubts(channel: str, pulses: Pulses, annotated: Counter[str]) -> Iterator[str]:
+    """Describe the codes on a stim channel that do not become markers."""
+    for code, count in Counter(map(str, pulses.codes)).items():
+        if 0 < annotated[code] < count:
+            yield (
+                f"the marker {code} is read from {annotated[code]} annotation(s), although "
+                f"{channel} has {count} such pulses; to use those, delete the annotations"
+            )
+    if pulses.n_falls and not annotated:
+        yield (
+            f"{channel} falls {pulses.n_falls} time(s) from one code straight to a lower one, "
+            "which is not a marker in MNE or here; to count those, pass the result of "
+            "mne.find_events(raw, consecutive=True) as the event table"
+        )
 
 
 def read_markers(raw: Any, warn: Callable[[str], None] | None = None) -> pd.DataFrame:
-    """Gather annotations and stim pulses as ``onset``, from the first sample, and ``marker``.
+    """List annotations and stim pulses as ``onset``, from the first sample, and ``marker``.
 
-    A code that both hold is taken from the annotations; ``warn`` hears if that loses pulses.
+    A code that both hold is taken from the annotations. ``warn`` is told of unused pulses.
     """
     notes = raw.annotations
     rows = [
@@ -106,43 +124,38 @@ def read_markers(raw: Any, warn: Callable[[str], None] | None = None) -> pd.Data
         if not is_bad(str(name))
     ]
     annotated = Counter(marker_key(name) for _, name in rows)
-    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    channels = [name for name, kind in kinds if kind == "stim"]
-    channels = [name for name in _SUMMARY_CHANNELS if name in channels][:1] or channels
-    pulses = {
-        name: _pulses(raw.get_data([raw.ch_names.index(name)], verbose="error")[0])
-        for name in channels
-    }
-    # A channel that changes at every fourth sample carries a signal, not codes.
-    active = {name: found for name, found in pulses.items() if 0 < len(found[0]) < raw.n_times / 4}
-    for channel, (starts, codes) in active.items():
-        prefix = f"{channel}/" if len(active) > 1 else ""
+    channels = _stim_pulses(raw)
+    for channel, pulses in channels.items():
+        prefix = f"{channel}/" if len(channels) > 1 else ""
         rows += [
             (start / raw.info["sfreq"], f"{prefix}{code}")
-            for start, code in zip(starts, codes, strict=True)
+            for start, code in zip(pulses.starts, pulses.codes, strict=True)
             if str(code) not in annotated
         ]
-        for code, count in Counter(map(str, codes)).items():
-            if warn and 0 < annotated[code] < count:
-                warn(
-                    f"the marker {code} is read from {annotated[code]} annotation(s), although "
-                    f"{channel} has {count} such pulses; to use those, delete the annotations"
-                )
+        if warn:
+            for doubt in _doubts(channel, pulses, annotated):
+                warn(doubt)
     table = pd.DataFrame(rows, columns=["onset", "marker"]).astype({"onset": float})
     return table.sort_values("onset", kind="stable", ignore_index=True)
 
 
+def _as_list(markers: Any) -> list[Any]:
+    if markers is None:
+        return []
+    return list(markers) if isinstance(markers, tuple | list) else [markers]
+
+
 def parse_events(events: Any) -> EventMap:
-    """Check the argument ``events``, and split it by modality."""
+    """Check the argument ``events``, and split it by modality. One of the two may have none."""
     example = "as in {'left': 'T1'} or {'left': ('T1', '1')}"
     if not isinstance(events, Mapping) or not events:
-        raise ValueError(f"events must map each label to its marker, {example}; got {events!r}.")
+        raise ValueError(f"`events` must map each label to its marker, {example}; got {events!r}.")
     parsed: EventMap = {modality: {} for modality in MODALITIES}
     for label, value in events.items():
         sides = value if isinstance(value, tuple | list) else (value, value)
-        groups = [side if isinstance(side, tuple | list) else [side] for side in sides]
-        valid = all(group and all(isinstance(m, str | Real) for m in group) for group in groups)
-        if len(groups) != 2 or not valid:
+        groups = [_as_list(side) for side in sides]
+        valid = all(isinstance(marker, str | Real) for group in groups for marker in group)
+        if len(groups) != 2 or not any(groups) or not valid:
             raise ValueError(
                 f"events[{label!r}] must be a marker or a pair (EEG marker, fNIRS marker), "
                 f"{example}; got {value!r}."
