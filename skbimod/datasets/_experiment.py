@@ -1,7 +1,7 @@
 """The checked options of a simulation, and the order and timing of its trials."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -9,12 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._trials import own_random_state
+from .._trials import listing, own_random_state
 from ._presets import PRESETS, STIMULI, WORDS, Preset
 
 # Seconds recorded before a run's first trial and after its last onset, and between blocks.
 LEAD, TAIL, _BREAK = 10.0, 25.0, 15.0
 _MIN_BLOCKS = 4
+CONFOUNDS = ("eyes", "muscle", "scalp", "before_cue", "early_fnirs", "sequence")
+ConfoundsLike = str | Sequence[str] | Mapping[str, float] | None
+# The share of the trials that leave a fixed cycle when the confound "sequence" has size 1.
+_OUT_OF_CYCLE = 0.2
 _TASKS = [(word_type, stimulus) for word_type in WORDS for stimulus in STIMULI]
 
 
@@ -31,6 +35,17 @@ def check_number(name: str, value: Any, low: float, high: float) -> float:
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
     return float(value)
+
+
+def _check_confounds(confounds: ConfoundsLike) -> dict[str, float]:
+    """Return the size of every confound, which is 0 for those that are not named."""
+    names = [confounds] if isinstance(confounds, str) else list(confounds or ())
+    if unknown := [repr(name) for name in names if name not in CONFOUNDS]:
+        raise ValueError(f"confounds must be among {', '.join(CONFOUNDS)}; got {listing(unknown)}.")
+    sizes = confounds if isinstance(confounds, Mapping) else dict.fromkeys(names, 1.0)
+    return {
+        name: check_number(f"confounds[{name!r}]", sizes.get(name, 0), 0, 100) for name in CONFOUNDS
+    }
 
 
 def subject_seeds(random_state: Any, n_subjects: int) -> list[np.random.SeedSequence]:
@@ -68,6 +83,7 @@ class Experiment:
         fnirs_effect: float,
         drift: float,
         subject_variability: float,
+        confounds: ConfoundsLike,
     ) -> None:
         if name not in PRESETS:
             raise ValueError(f"preset must be one of {', '.join(PRESETS)}; got {name!r}.")
@@ -101,6 +117,7 @@ class Experiment:
         self.fnirs_effect = check_number("fnirs_effect", fnirs_effect, 0, 100)
         self.drift = check_number("drift", drift, 0, 20)
         self.variability = check_number("subject_variability", subject_variability, 0, 5)
+        self.confounds = _check_confounds(confounds)
         self.pairs = preset.probe()
 
     @property
@@ -132,17 +149,27 @@ class Experiment:
             seconds = onsets[-1] + max(tail, TAIL)
             yield SimulatedRun(pd.DataFrame(columns), onsets, conditions % self.n_classes, seconds)
 
+    def _shuffle(self, cycle: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Put conditions in random order; with the confound "sequence", only a few of them."""
+        if not (size := self.confounds["sequence"]):
+            return rng.permutation(cycle)
+        moved = rng.permutation(len(cycle))[: round(len(cycle) * _OUT_OF_CYCLE**size)]
+        shuffled = cycle.copy()
+        shuffled[np.sort(moved)] = cycle[moved]
+        return shuffled
+
     def _order(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield each run's conditions and block numbers, as balanced as the counts allow."""
         n_conditions = self.n_classes * self.n_tasks
         balanced = np.arange(self.n_trials) % n_conditions
         if not self.preset.block_size:
             for conditions in np.array_split(balanced, self.n_runs):
-                yield rng.permutation(conditions), np.zeros_like(conditions)
+                yield self._shuffle(conditions, rng), np.zeros_like(conditions)
             return
         counts = np.bincount(balanced)
         rounds = np.repeat(np.arange(self._n_rounds), n_conditions)
-        order = np.concatenate([rng.permutation(n_conditions) for _ in range(self._n_rounds)])
+        cycle = np.arange(n_conditions)
+        order = np.concatenate([self._shuffle(cycle, rng) for _ in range(self._n_rounds)])
         sizes = counts[order] // self._n_rounds + (rounds < counts[order] % self._n_rounds)
         for blocks in np.array_split(np.arange(len(order)), self.n_runs):
             yield np.repeat(order[blocks], sizes[blocks]), np.repeat(blocks + 1, sizes[blocks])

@@ -1,20 +1,20 @@
 """A simulated person, whose EEG and haemoglobin both simulators record.
 
-Class labels enter only through terms multiplied by ``eeg_effect`` or ``fnirs_effect``. The two
-modalities and the order of trials draw from separate generators.
+Class labels enter only through terms multiplied by ``eeg_effect`` or ``fnirs_effect``, and through
+planted confounds. The modalities, the order of trials and the confounds have separate generators.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft, special
 
 from .._trials import standard_positions
+from ._confounds import Confounds
 from ._experiment import Experiment, SimulatedRun
 from ._montages import whole_head
+from ._noise import Noise, gains, haemodynamic_response, peak
 
 _N_BACKGROUND = 24
-_DRIFT_SECONDS = 120.0
 _MAINS = 50.0
 # EEG, in µV. The spread of a source over the scalp is in metres.
 _EEG_SPREAD = 0.04
@@ -31,60 +31,6 @@ _CORTEX_DENSITY = 0.25  # per root hertz, at 0.1 Hz
 _SCALP_DENSITY = 0.4
 _OPTICAL_NOISE = 0.05
 _PHYSIOLOGY = ((1.1, 0.04, 1.6), (0.25, 0.02, 1.0), (0.1, 0.012, 2.0))  # pulse, breath, Mayer
-
-
-def _gains(sensors: np.ndarray, sources: np.ndarray, spread: float) -> np.ndarray:
-    """Weigh by nearness, shape (n_sensors, n_sources)."""
-    return np.exp(-((sensors[:, None] - sources) ** 2).sum(axis=2) / (2 * spread**2))
-
-
-def _peak(frequencies: np.ndarray, centre: float, width: float, height: float) -> np.ndarray:
-    return height * np.exp(-(((frequencies - centre) / width) ** 2) / 2)
-
-
-def _haemodynamic_response(times: np.ndarray, task_seconds: float) -> np.ndarray:
-    """Return the SPM double-gamma response to a task of this length, with a peak of 1."""
-
-    def response(times: np.ndarray) -> np.ndarray:
-        ends = np.maximum([times, times - task_seconds], 0)
-        steps = special.gammainc(6, ends) - special.gammainc(16, ends) / 6
-        return steps[0] - steps[1]
-
-    return response(times) / response(np.linspace(0, task_seconds + 10, 200)).max()
-
-
-class _Noise:
-    """Random processes on one time axis, each of shape (n_rows, n_times)."""
-
-    def __init__(self, rng: np.random.Generator, times: np.ndarray) -> None:
-        self.rng, self.times = rng, times
-        self.sfreq = (len(times) - 1) / (times[-1] - times[0])
-        self._n_fft = fft.next_fast_len(len(times), real=True)
-        self.frequencies = fft.rfftfreq(self._n_fft, 1 / self.sfreq)
-
-    def white(self, n_rows: int) -> np.ndarray:
-        """Draw noise of unit variance."""
-        return self.rng.standard_normal((n_rows, len(self.times)), dtype=np.float32)
-
-    def coloured(self, n_rows: int, density: np.ndarray) -> np.ndarray:
-        """Draw noise with this amplitude per root hertz at each of ``frequencies``."""
-        parts = self.rng.standard_normal((n_rows, 2 * len(density)), dtype=np.float32)
-        spectra = parts.view(np.complex64)
-        spectra *= (density * np.sqrt(self._n_fft * self.sfreq) / 2).astype(np.float32)
-        spectra[:, 0] = 0
-        return fft.irfft(spectra, self._n_fft)[:, : len(self.times)]
-
-    def slow(self, n_rows: int) -> Iterator[np.ndarray]:
-        """Yield rows of about unit variance that take two minutes to forget their value."""
-        knots = np.arange(self.times[0], self.times[-1] + 2 * _DRIFT_SECONDS, _DRIFT_SECONDS)
-        knots -= self.rng.uniform(0, _DRIFT_SECONDS)
-        for values in self.rng.normal(size=(n_rows, len(knots))):
-            yield np.interp(self.times, knots, values).astype(np.float32)
-
-    def span(self, start: float, seconds: float) -> tuple[slice, np.ndarray]:
-        """Find the samples of an event, and their times from its start."""
-        samples = slice(*np.searchsorted(self.times, [start, start + seconds]))
-        return samples, self.times[samples] - start
 
 
 class Subject:
@@ -108,18 +54,21 @@ class Subject:
         self._latency = vary(0.3)
         self._eeg_effect = experiment.eeg_effect * np.exp(vary(0.15))
         self._fnirs_effect = experiment.fnirs_effect * np.exp(vary(0.15))
+        self._confounds = Confounds(experiment, self._sites, seed.spawn(1)[0])
 
     def eeg(
         self, run: SimulatedRun, electrodes: Sequence[str], artefacts: float
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return a run's EEG, and its vertical and horizontal EOG, in volts as float32."""
+    ) -> dict[str, tuple[list[str], np.ndarray]]:
+        """Return the names and samples of a run's channels by type, in volts as float32."""
         sfreq = self.experiment.eeg_sfreq
-        noise = _Noise(self._eeg_rng, np.arange(round(run.seconds * sfreq)) / sfreq)
+        noise = Noise(self._eeg_rng, np.arange(round(run.seconds * sfreq)) / sfreq)
         sources = np.concatenate([*self._brain(run, noise), artefacts * self._artefacts(noise)])
+        self._confounds.add_anticipation(sources[_N_BACKGROUND:-3], run, noise.times)
+        self._confounds.add_gaze(sources[-3:-1], run, noise.times)
         sensors = standard_positions(electrodes)
-        eyes = _gains(sensors, standard_positions(["Fpz", "F9", "F10"]), 0.05)
+        eyes = gains(sensors, standard_positions(["Fpz", "F9", "F10"]), 0.05)
         mixing = np.column_stack([
-            _gains(sensors, np.vstack([self._background, self._sites]), _EEG_SPREAD),
+            gains(sensors, np.vstack([self._background, self._sites]), _EEG_SPREAD),
             eyes[:, 0],
             (eyes[:, 1] - eyes[:, 2]) / 2,
             1 + 5 * sensors[:, 0],  # hum is stronger on the side nearer the mains
@@ -129,14 +78,17 @@ class Subject:
         eog = 1.5e-6 * sources[-3:-1]
         for row in (*eog, *signals):
             row += np.float32(1e-6 * _SENSOR_DENSITY * np.sqrt(sfreq / 2)) * noise.white(1)[0]
-        return signals, eog
+        channels = {"eeg": (list(electrodes), signals), "eog": (["VEOG", "HEOG"], eog)}
+        if (emg := self._confounds.add_muscle(signals, sensors, run, noise.times)) is not None:
+            channels["emg"] = [f"EMG{number + 1}" for number in range(len(emg))], emg
+        return channels
 
-    def _brain(self, run: SimulatedRun, noise: _Noise) -> tuple[np.ndarray, np.ndarray]:
+    def _brain(self, run: SimulatedRun, noise: Noise) -> tuple[np.ndarray, np.ndarray]:
         """Return the 1/f sources, and the rhythmic sources at the class sites."""
         frequencies, task_seconds = noise.frequencies, self.experiment.preset.task_seconds
         density = _BACKGROUND_DENSITY * np.maximum(frequencies, 0.5) ** (-self._exponent / 2)
         background = noise.coloured(_N_BACKGROUND, density)
-        peaks = [_peak(frequencies, n * self._alpha, *shape) for n, *shape in _RHYTHMS]
+        peaks = [peak(frequencies, n * self._alpha, *shape) for n, *shape in _RHYTHMS]
         rhythms = noise.coloured(len(self._sites), np.sum(peaks, axis=0))
         drift = self.experiment.drift
         for row, gain in zip([*background, *rhythms], noise.slow(_N_BACKGROUND + 4), strict=True):
@@ -155,7 +107,7 @@ class Subject:
         return background, rhythms
 
     @staticmethod
-    def _artefacts(noise: _Noise) -> np.ndarray:
+    def _artefacts(noise: Noise) -> np.ndarray:
         """Return blinks, sideways eye movements and mains hum, shape (3, n_times)."""
         rng, end = noise.rng, noise.times[-1]
         sources = np.zeros((3, len(noise.times)), dtype=np.float32)
@@ -172,40 +124,42 @@ class Subject:
 
     def haemoglobin(self, run: SimulatedRun, times: np.ndarray, scalp_weight: float) -> np.ndarray:
         """Return HbO and HbR in mol/L at even times on the EEG's clock, (n_pairs, 2, n_times)."""
-        pairs, noise = self.experiment.pairs, _Noise(self._fnirs_rng, times)
+        pairs, noise = self.experiment.pairs, Noise(self._fnirs_rng, times)
         centres = np.array([pair.centre for pair in pairs])
         is_long = np.array([not pair.is_short for pair in pairs])
         slope = (np.maximum(noise.frequencies, 0.05) / 0.1) ** -0.75
 
         def field(density: float, spread: float) -> np.ndarray:
-            mixing = _gains(centres, centres, spread)
+            mixing = gains(centres, centres, spread)
             mixing /= np.linalg.norm(mixing, axis=1, keepdims=True)
             return mixing @ noise.coloured(len(pairs), density * slope)
 
         cortex = field(_CORTEX_DENSITY, 0.015) + self._responses(run, noise, centres, is_long)
         cortex *= is_long[:, None]
         peaks = [
-            _peak(noise.frequencies, centre * tempo, *shape)
+            peak(noise.frequencies, centre * tempo, *shape)
             for (centre, *shape), tempo in zip(_PHYSIOLOGY, self._tempo, strict=True)
         ]
         scalp = field(_SCALP_DENSITY, 0.06) + noise.coloured(1, np.sum(peaks, axis=0))
         scalp *= scalp_weight
+        self._confounds.add_scalp_response(scalp, centres, run, times)
         both = np.stack([cortex + scalp, 0.2 * scalp - 0.3 * cortex], axis=1)
         both[:, 1] += is_long[:, None] * field(0.3 * _CORTEX_DENSITY, 0.015)
         both += _OPTICAL_NOISE * noise.white(2 * len(pairs)).reshape(both.shape)
         drifts = np.array(list(noise.slow(2 * len(pairs)))).reshape(both.shape)
         both += 0.4 * self.experiment.drift * drifts * [[1], [0.4]]
+        self._confounds.add_movement(both, is_long, run, times)
         return 1e-6 * both
 
     def _responses(
-        self, run: SimulatedRun, noise: _Noise, centres: np.ndarray, is_long: np.ndarray
+        self, run: SimulatedRun, noise: Noise, centres: np.ndarray, is_long: np.ndarray
     ) -> np.ndarray:
         """Sum the overlapping HbO responses to a run's trials, shape (n_pairs, n_times)."""
         preset = self.experiment.preset
-        patterns = _gains(centres, self._sites, _FNIRS_SPREAD)
+        patterns = gains(centres, self._sites, _FNIRS_SPREAD)
         patterns /= patterns[is_long].max(axis=0)
         lags = np.arange(0, preset.task_seconds + 32, 0.05)
-        shape = _haemodynamic_response(lags, preset.task_seconds)
+        shape = haemodynamic_response(lags, preset.task_seconds)
         courses = np.zeros((len(self._sites), len(noise.times)))
         for onset, site in zip(run.onsets, run.classes, strict=True):
             samples, times = noise.span(onset + self._latency, lags[-1])

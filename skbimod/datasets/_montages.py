@@ -102,7 +102,7 @@ def whole_head() -> tuple[str, ...]:
 
 @cache
 def shin_electrodes() -> tuple[str, ...]:
-    """Order the electrodes of Shin 2017 likewise."""
+    """Order the electrodes of Shin 2017 so that the first n cover the head."""
     return tuple(_spread(["CCP3h", "CCP4h", "AFF1h", "Pz"], SHIN_ELECTRODES.split()))
 
 
@@ -128,7 +128,7 @@ def star_probe(offsets: Sequence[tuple[float, float]]) -> list[Pair]:
 
 
 def grid_probe() -> list[Pair]:
-    """Lay 8 sources and 7 detectors 30 mm apart over the temples, with a short pair a source."""
+    """Lay 8 sources and 7 detectors 30 mm apart over the temples, with one short pair each."""
     cells = [(site, column, row) for site in ("C5", "C6") for column in range(4) for row in (0, 1)]
     sources = [cell for cell in cells if (cell[1] + cell[2]) % 2]
     detectors = [cell for cell in cells if cell not in sources][:-1]

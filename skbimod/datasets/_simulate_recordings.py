@@ -11,6 +11,7 @@ from .._trials import standard_positions
 from ._experiment import (
     LEAD,
     TAIL,
+    ConfoundsLike,
     Experiment,
     SimulatedRun,
     check_count,
@@ -34,12 +35,13 @@ def _as_raw(data: np.ndarray, info: Any, markers: mne.Annotations) -> Any:
 def _record_eeg(subject: Subject, run: SimulatedRun) -> tuple[np.ndarray, Any]:
     experiment = subject.experiment
     names = experiment.electrodes + ["M1", "M2"] * experiment.preset.mastoids
-    kinds = ["eeg"] * len(names) + ["eog"] * 2
-    info = mne.create_info([*names, "VEOG", "HEOG"], experiment.eeg_sfreq, kinds)
+    channels = subject.eeg(run, names, 1.0)
+    kinds = {name: kind for kind, (members, _) in channels.items() for name in members}
+    info = mne.create_info(list(kinds), experiment.eeg_sfreq, list(kinds.values()))
     positions = dict(zip(names, standard_positions(names), strict=True))
     info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"), verbose="error")
     info["line_freq"] = 50
-    return np.concatenate(subject.eeg(run, names, 1.0), dtype=float), info
+    return np.concatenate([samples for _, samples in channels.values()], dtype=float), info
 
 
 def _record_light(subject: Subject, run: SimulatedRun, times: np.ndarray) -> tuple[np.ndarray, Any]:
@@ -67,6 +69,7 @@ def simulate_recordings(
     offset: float = 12.0,
     drift_ppm: float = 100.0,
     lost_markers: int = 0,
+    confounds: ConfoundsLike = None,
     random_state: int | np.random.RandomState | np.random.Generator | None = None,
 ) -> tuple[list[Any], list[Any], dict[str, tuple[str, str]]]:
     """Simulate what an EEG and an fNIRS device would save for one person.
@@ -87,8 +90,8 @@ def simulate_recordings(
     n_runs : int, optional
         The number of recordings on each device.
     n_eeg_channels : int, optional
-        The number of scalp electrodes. ``VEOG`` and ``HEOG`` come on top, and for
-        ``"hons2026"`` the mastoids ``M1`` and ``M2``.
+        The number of scalp electrodes. ``VEOG`` and ``HEOG`` are added to them, and for
+        ``"hons2026"`` also the mastoids ``M1`` and ``M2``.
     eeg_sfreq : float, optional
         The EEG's rate in hertz.
     eeg_effect, fnirs_effect : float, default=1.0
@@ -96,22 +99,26 @@ def simulate_recordings(
     drift : float, default=1.0
         The size of slow changes in the signals' amplitude and level.
     subject_variability : float, default=1.0
-        How far this person may lie from the average one.
+        How much this person may differ from the average person.
     offset : float, default=12.0
         The fNIRS time at EEG time 0, in seconds.
     drift_ppm : float, default=100.0
         How much faster the fNIRS clock runs, in parts per million.
     lost_markers : int, default=0
         The number of markers, drawn at random, that the fNIRS misses in each run.
+    confounds : str, list of str or dict of str to float, optional
+        Sources other than the brain's response that also reveal the class: ``"eyes"``,
+        ``"muscle"``, ``"scalp"``, ``"before_cue"``, ``"early_fnirs"`` and ``"sequence"``. A dict
+        also sets their sizes, which are 1 otherwise. :func:`~skbimod.audit_sources` looks for them.
     random_state : int, RandomState or Generator, optional
         The seed.
 
     Returns
     -------
     eeg : list of mne.io.Raw
-        One a run, with markers ``T1``, ``T2`` and so on.
+        One per run, with markers ``T1``, ``T2`` and so on.
     fnirs : list of mne.io.Raw
-        One a run, with markers ``1``, ``2`` and so on, rounded to its samples. It has short
+        One per run, with markers ``1``, ``2`` and so on, rounded to its samples. It has short
         channels where the study had them.
     events : dict
         Each label's two markers, as :func:`~skbimod.pair_recordings` takes them.
@@ -139,6 +146,7 @@ def simulate_recordings(
         fnirs_effect=fnirs_effect,
         drift=drift,
         subject_variability=subject_variability,
+        confounds=confounds,
     )
     offset = check_number("offset", offset, -3600, 3600)
     speed = 1 + 1e-6 * check_number("drift_ppm", drift_ppm, -1e5, 1e5)

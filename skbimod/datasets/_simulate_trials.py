@@ -1,14 +1,25 @@
 """``simulate_trials``."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._trials import Channels, PairedTrials, Signals, Window
-from ._experiment import Experiment, check_count, check_number, subject_seeds
+from ._experiment import (
+    ConfoundsLike,
+    Experiment,
+    SimulatedRun,
+    check_count,
+    check_number,
+    subject_seeds,
+)
 from ._model import Subject
+from ._montages import Pair
 
 # The share of blinks, hum and scalp signal that is left in trials, as if by preprocessing.
 _RESIDUE = 0.2
@@ -22,6 +33,75 @@ def _times(name: str, window: Any, sfreq: float) -> np.ndarray:
     start = check_number(f"The start of {name}", window[0], -_MAX_WINDOW, _MAX_WINDOW)
     stop = check_number(f"The stop of {name}", window[1], start + 1 / sfreq, _MAX_WINDOW)
     return np.arange(math.floor(start * sfreq + 1e-6), math.ceil(stop * sfreq - 1e-6)) / sfreq
+
+
+def _haemoglobin_channels(pairs: Sequence[Pair]) -> Channels:
+    return Channels(
+        "fnirs",
+        tuple(f"{pair.name} {kind}" for pair in pairs for kind in ("hbo", "hbr")),
+        ("hbo", "hbr") * len(pairs),
+        np.repeat([pair.loc() for pair in pairs], 2, axis=0),
+    )
+
+
+class _Cutter:
+    """Cuts the trials out of one run after another, into an array for each kind of channel."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        n_subjects: int,
+        eeg_times: np.ndarray,
+        fnirs_times: np.ndarray,
+    ) -> None:
+        self._experiment = experiment
+        self._times = {"eeg": eeg_times, "fnirs": fnirs_times}
+        self._n_rows, self._n_filled = n_subjects * experiment.n_trials, 0
+        self._arrays: dict[str, tuple[Channels, np.ndarray]] = {}
+
+    def record(self, subject: Subject, run: SimulatedRun) -> None:
+        """Simulate a run and keep its trials."""
+        self._record_eeg(subject, run)
+        self._record_fnirs(subject, run)
+        self._n_filled += len(run.onsets)
+
+    def signals(self, rates: dict[str, float]) -> dict[str, Signals]:
+        """Return both modalities and the auxiliary signals."""
+        return {
+            kind: Signals(
+                data, rates[channels.modality], self._times[channels.modality][0], channels
+            )
+            for kind, (channels, data) in self._arrays.items()
+        }
+
+    def _next_rows(self, kind: str, channels: Channels, run: SimulatedRun) -> np.ndarray:
+        if kind not in self._arrays:
+            shape = self._n_rows, len(channels.names), len(self._times[channels.modality])
+            self._arrays[kind] = channels, np.empty(shape, dtype=np.float32)
+        return self._arrays[kind][1][self._n_filled : self._n_filled + len(run.onsets)]
+
+    def _record_eeg(self, subject: Subject, run: SimulatedRun) -> None:
+        experiment, times = self._experiment, self._times["eeg"]
+        firsts = np.rint((run.onsets + times[0]) * experiment.eeg_sfreq).astype(int)
+        for kind, (names, samples) in subject.eeg(run, experiment.electrodes, _RESIDUE).items():
+            channels = replace(Channels.from_names("eeg", names), types=(kind,) * len(names))
+            for trial, first in zip(self._next_rows(kind, channels, run), firsts, strict=True):
+                trial[:] = samples[:, first : first + len(times)]
+
+    def _record_fnirs(self, subject: Subject, run: SimulatedRun) -> None:
+        pairs, study = self._experiment.pairs, self._experiment.preset
+        is_short = np.array([pair.is_short for pair in pairs])
+        kept = ~is_short | study.keeps_short
+        clock = np.arange(0, run.seconds, 1 / study.fnirs_sfreq)
+        blood = subject.haemoglobin(run, clock, 1.0 if kept.all() else _RESIDUE)
+        for kind, mask in {"fnirs": kept, "short": is_short}.items():
+            if not mask.any():
+                continue
+            trials = self._next_rows(kind, _haemoglobin_channels(list(compress(pairs, mask))), run)
+            for channel, values in enumerate(blood[mask].reshape(-1, len(clock))):
+                trials[:, channel] = np.interp(
+                    run.onsets[:, None] + self._times["fnirs"], clock, values
+                )
 
 
 def simulate_trials(
@@ -40,6 +120,7 @@ def simulate_trials(
     fnirs_effect: float = 1.0,
     drift: float = 1.0,
     subject_variability: float = 1.0,
+    confounds: ConfoundsLike = None,
     random_state: int | np.random.RandomState | np.random.Generator | None = None,
 ) -> tuple[PairedTrials, np.ndarray]:
     """Simulate paired trials shaped like those of a published study.
@@ -57,7 +138,7 @@ def simulate_trials(
         The number of people.
     n_trials : int, optional
         The trials of one subject, over all classes and tasks. ``"hons2026"`` keeps at least four
-        blocks a class, and shortens them.
+        blocks per class, and shortens them.
     n_classes : int, optional
         From 2 to 4.
     n_tasks : int, default=1
@@ -73,12 +154,16 @@ def simulate_trials(
         The start and stop of a trial, in seconds from its onset.
     eeg_effect, fnirs_effect : float, default=1.0
         The size of the class effect in each modality. At 0 the labels are independent of the
-        signals. At 1 ordinary decoders lie between chance and ceiling.
+        signals. At 1 ordinary decoders score between chance and 100%.
     drift : float, default=1.0
         The size of slow changes in amplitude and level. They make neighbouring trials alike,
         so a shuffled split of a block design scores above chance even without an effect.
     subject_variability : float, default=1.0
         How much people differ in sites, rhythms, latency and effect size; 0 for not at all.
+    confounds : str, list of str or dict of str to float, optional
+        Sources other than the brain's response that also reveal the class: ``"eyes"``,
+        ``"muscle"``, ``"scalp"``, ``"before_cue"``, ``"early_fnirs"`` and ``"sequence"``. A dict
+        also sets their sizes, which are 1 otherwise. :func:`~skbimod.audit_sources` looks for them.
     random_state : int, RandomState or Generator, optional
         The seed. Changing an effect or adding subjects leaves the noise as it was.
 
@@ -87,7 +172,7 @@ def simulate_trials(
     X : PairedTrials
         The trials as float32, in volts and mol/L, with sensor positions. The metadata has
         ``trial``, ``subject``, ``label``, ``session``, ``run``, ``onset`` and, for a block
-        design, ``block``.
+        design, ``block``. The EOG and any EMG and short channels are in ``X.auxiliary``.
     y : ndarray of shape (n_subjects * n_trials,)
         The labels, as strings.
 
@@ -118,6 +203,7 @@ def simulate_trials(
         fnirs_effect=fnirs_effect,
         drift=drift,
         subject_variability=subject_variability,
+        confounds=confounds,
     )
     study, eeg_rate = experiment.preset, experiment.eeg_sfreq
     fnirs_rate = eeg_rate if study.fnirs_at_eeg_rate else study.fnirs_sfreq
@@ -127,38 +213,20 @@ def simulate_trials(
     fnirs_times = _times("fnirs_window", fnirs_window, fnirs_rate)
     lead, tail = 1 - min(eeg_times[0], fnirs_times[0]), 1 + max(eeg_times[-1], fnirs_times[-1])
 
-    kept = [study.keeps_short or not pair.is_short for pair in experiment.pairs]
-    pairs = [pair for pair, keep in zip(experiment.pairs, kept, strict=True) if keep]
-    scalp_weight = 1.0 if all(kept) else _RESIDUE
-    n_rows = check_count("n_subjects", n_subjects, 1) * experiment.n_trials
-    eeg = np.empty((n_rows, len(experiment.electrodes), len(eeg_times)), dtype=np.float32)
-    fnirs = np.empty((n_rows, 2 * len(pairs), len(fnirs_times)), dtype=np.float32)
-    tables, row = [], 0
+    cutter = _Cutter(experiment, check_count("n_subjects", n_subjects, 1), eeg_times, fnirs_times)
+    tables = []
     for number, seed in enumerate(subject_seeds(random_state, n_subjects), 1):
         subject = Subject(experiment, seed)
         for run in experiment.runs(subject.design_rng, lead, tail):
-            scalp, _ = subject.eeg(run, experiment.electrodes, _RESIDUE)
-            clock = np.arange(0, run.seconds, 1 / study.fnirs_sfreq)
-            blood = subject.haemoglobin(run, clock, scalp_weight)[kept].reshape(-1, len(clock))
-            for channel, values in enumerate(blood):
-                trials = np.interp(run.onsets[:, None] + fnirs_times, clock, values)
-                fnirs[row : row + len(trials), channel] = trials
-            for first in np.rint((run.onsets + eeg_times[0]) * eeg_rate).astype(int):
-                eeg[row] = scalp[:, first : first + len(eeg_times)]
-                row += 1
+            cutter.record(subject, run)
             run.table.insert(0, "subject", number)
             tables.append(run.table)
-
-    haemoglobin = Channels(
-        "fnirs",
-        tuple(f"{pair.name} {kind}" for pair in pairs for kind in ("hbo", "hbr")),
-        ("hbo", "hbr") * len(pairs),
-        np.repeat([pair.loc() for pair in pairs], 2, axis=0),
-    )
+    signals = cutter.signals({"eeg": eeg_rate, "fnirs": fnirs_rate})
     X = PairedTrials(
-        Signals(eeg, eeg_rate, eeg_times[0], Channels.from_names("eeg", experiment.electrodes)),
-        Signals(fnirs, fnirs_rate, fnirs_times[0], haemoglobin),
+        signals.pop("eeg"),
+        signals.pop("fnirs"),
         metadata=pd.concat(tables),
         simulated=True,
+        auxiliary=signals,
     )
     return X, X.metadata["label"].to_numpy(dtype=str)
