@@ -28,7 +28,7 @@ def as_columns(columns: Columns) -> list[Hashable]:
 
 
 def check_table(data: pd.DataFrame, labels: Sequence[Hashable], numbers: Sequence[str]) -> None:
-    """Require these columns, with no gap in the labels and only finite numbers."""
+    """Require these columns, with no missing label and only finite numbers."""
     if not isinstance(data, pd.DataFrame):
         raise TypeError(f"The table must be a pandas DataFrame; got {type(data).__name__}.")
     columns = [*labels, *numbers]
@@ -60,7 +60,7 @@ def cell_name(cell: tuple) -> Any:
 def split_cells(
     data: pd.DataFrame, by: Sequence[Hashable], value: str, subject: str | None = None
 ) -> Cells:
-    """Give each cell's values in order of appearance: its rows, or a mean for each subject."""
+    """Return each cell's values in order of appearance: its rows, or one mean per subject."""
     check_table(data, [*by] if subject is None else [*by, subject], [value])
     cells = {}
     keys = [data[column].to_numpy() for column in by]
@@ -73,7 +73,7 @@ def split_cells(
 
 
 def check_crossed(cells: Cells, by: Sequence[Hashable]) -> list[list[Any]]:
-    """Give each factor's levels, if there are two or more and every combination occurs."""
+    """Return each factor's levels, if there are two or more and every combination occurs."""
     levels = [list(dict.fromkeys(labels)) for labels in zip(*cells, strict=True)]
     for column, found in zip(by, levels, strict=True):
         if len(found) < 2:
@@ -113,7 +113,7 @@ def align_subjects(cells: Cells, wanted: Sequence[tuple]) -> np.ndarray:
 
 
 def check_varies(deviations: ArrayLike, values: ArrayLike, cause: str) -> None:
-    """Refuse deviations that are zero but for the rounding of ``values``."""
+    """Refuse deviations that are zero apart from the rounding of ``values``."""
     if np.abs(deviations).max() <= 1e-12 * np.abs(values).max():
         raise ValueError(f"Zero variance: {cause}, so the statistic is undefined.")
 
@@ -128,7 +128,7 @@ def check_varies_within(cells: Cells, value: str) -> None:
 def check_fraction(name: str, fraction: float) -> None:
     """Require a probability strictly between 0 and 1."""
     if not 0 < fraction < 1:
-        raise ValueError(f"{name} must lie between 0 and 1; got {fraction!r}.")
+        raise ValueError(f"{name} must be between 0 and 1; got {fraction!r}.")
 
 
 def check_count(name: str, count: int, minimum: int) -> None:

@@ -1,4 +1,4 @@
-"""What can be said of one person's accuracy."""
+"""Tests and measures of one person's accuracy."""
 
 from typing import Any, NamedTuple
 
@@ -23,8 +23,8 @@ class McNemarResult(NamedTuple):
 def mcnemar(y_true: ArrayLike, y_pred_a: ArrayLike, y_pred_b: ArrayLike) -> McNemarResult:
     """Test whether two decoders differ in accuracy on the same trials, by McNemar's exact test.
 
-    This answers "does fNIRS add to EEG?" for one person. Trials must be independent: give one
-    held-out prediction a trial, not one a window or a repeat.
+    This answers "does fNIRS add to EEG?" for one person. Trials must be independent: pass one
+    held-out prediction per trial, and not one per window or repeat.
 
     Parameters
     ----------
@@ -49,7 +49,7 @@ def mcnemar(y_true: ArrayLike, y_pred_a: ArrayLike, y_pred_b: ArrayLike) -> McNe
     truth, a, b = arrays = [np.asarray(y, dtype=object) for y in (y_true, y_pred_a, y_pred_b)]
     if truth.ndim != 1 or not truth.size or not truth.shape == a.shape == b.shape:
         raise ValueError(
-            "y_true, y_pred_a and y_pred_b must each hold one label a trial; got shapes "
+            "y_true, y_pred_a and y_pred_b must each hold one label per trial; got shapes "
             f"{truth.shape}, {a.shape} and {b.shape}."
         )
     if any(pd.isna(labels).any() for labels in arrays):
@@ -69,8 +69,9 @@ def chance_threshold(
     """Return the accuracy that must be exceeded to be better than guessing.
 
     Guessing gets a binomial number of trials right, and lands above this threshold with a
-    probability of at most ``alpha`` (Combrisson and Jerbi, 2015). That holds for independent
-    trials. For blocks, use :func:`skbimod.grouped_permutation_test`.
+    probability of at most ``alpha`` (Combrisson and Jerbi, 2015). That holds for a separate test
+    set of independent trials. Cross-validated scores exceed it more often than that, and so do
+    those of blocks: test these with :func:`skbimod.grouped_permutation_test`.
 
     Parameters
     ----------
@@ -81,7 +82,7 @@ def chance_threshold(
     alpha : float, default=0.05
         The one-sided significance level.
     chance : float, optional
-        The accuracy of guessing, by default ``1 / n_classes``. For unbalanced classes give the
+        The accuracy of guessing, by default ``1 / n_classes``. For unequal classes pass the
         share of the largest.
 
     Returns
@@ -106,7 +107,7 @@ def chance_threshold(
 def information_transfer_rate(
     accuracy: ArrayLike, n_classes: int, trial_duration: float | None = None
 ) -> Any:
-    r"""Return Wolpaw's information transfer rate, in bits a trial or a minute.
+    r"""Return Wolpaw's information transfer rate, in bits per trial or per minute.
 
     For accuracy :math:`P` and :math:`N` equally likely classes with evenly spread errors, a
     trial carries :math:`\log_2 N + P \log_2 P + (1 - P) \log_2 \frac{1 - P}{N - 1}` bits. The
@@ -124,7 +125,7 @@ def information_transfer_rate(
     Returns
     -------
     float or ndarray
-        Bits a minute if ``trial_duration`` is given, and otherwise bits a trial.
+        Bits per minute if ``trial_duration`` is given, and otherwise bits per trial.
 
     Examples
     --------

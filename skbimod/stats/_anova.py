@@ -49,7 +49,7 @@ def _numbered(cells: Cells, levels: list[list]) -> pd.DataFrame:
 
 
 def _result(effects: dict[tuple[int, ...], str], table: pd.DataFrame) -> pd.DataFrame:
-    """Lay out the columns F, df and df_error of a statsmodels table, a row an effect."""
+    """Lay out the columns F, df and df_error of a statsmodels table, one row per effect."""
     table = table.loc[[_term(effect) for effect in effects], ["F", "df", "df_error"]]
     table = table.round({"df": 0, "df_error": 0}).astype({"df": int, "df_error": int})
     table["F"] = table["F"].clip(lower=0)  # rounding can take a null effect below zero
@@ -70,7 +70,7 @@ def anova(data: pd.DataFrame, factors: Columns, *, value: str = "accuracy") -> p
     Parameters
     ----------
     data : pandas.DataFrame
-        A row an observation.
+        One row per observation.
     factors : str or list of str
         The columns that hold the factors.
     value : str, default="accuracy"
@@ -79,7 +79,8 @@ def anova(data: pd.DataFrame, factors: Columns, *, value: str = "accuracy") -> p
     Returns
     -------
     pandas.DataFrame
-        A row an ``effect``, with ``F``, ``df``, ``df_error``, ``p`` and ``partial_eta_squared``.
+        One row per ``effect``, with ``F``, ``df``, ``df_error``, ``p`` and
+        ``partial_eta_squared``.
 
     Examples
     --------
@@ -100,7 +101,7 @@ def anova(data: pd.DataFrame, factors: Columns, *, value: str = "accuracy") -> p
     levels = check_crossed(cells, factors)
     if len(data) == len(cells):
         raise ValueError(
-            "Too few observations: with one row a cell, nothing is left to estimate the error. "
+            "Too few observations: with one row per cell, nothing is left to estimate the error. "
             "Add rows, or leave out a factor."
         )
     check_varies_within(cells, value)
@@ -136,7 +137,7 @@ def repeated_anova(
     Returns
     -------
     pandas.DataFrame
-        A row an ``effect``, with the columns of :func:`anova`. ``p`` assumes sphericity;
+        One row per ``effect``, with the columns of :func:`anova`. ``p`` assumes sphericity;
         ``p_corrected`` scales both degrees of freedom by Greenhouse and Geisser's ``epsilon``.
 
     Examples

@@ -59,7 +59,7 @@ def shapiro(
     Returns
     -------
     pandas.DataFrame
-        A row a cell: the columns of ``by``, the number of subjects ``n``, ``W`` and ``p``.
+        One row per cell: the columns of ``by``, the number of subjects ``n``, ``W`` and ``p``.
 
     Examples
     --------
@@ -92,7 +92,7 @@ def bootstrap(
     subject: str | None = "subject",
     value: str = "accuracy",
 ) -> pd.DataFrame:
-    """Give each cell's mean over subjects, with a percentile bootstrap interval.
+    """Return each cell's mean over subjects, with a percentile bootstrap interval.
 
     With few subjects such an interval is narrower than its level promises.
 
@@ -105,9 +105,9 @@ def bootstrap(
     confidence : float, default=0.95
         The level of the interval.
     n_resamples : int, default=10000
-        How often the subjects are drawn anew, with replacement.
+        The number of resamples of the subjects, drawn with replacement.
     random_state : int, Generator or RandomState, optional
-        Fixes the draws.
+        The seed of the resampling.
     subject : str or None, default="subject"
         Rows are first averaged for each label of this column. With None every row counts.
     value : str, default="accuracy"
@@ -116,8 +116,8 @@ def bootstrap(
     Returns
     -------
     pandas.DataFrame
-        A row a cell: the columns of ``by``, the number of subjects ``n``, ``mean``, ``low`` and
-        ``high``.
+        One row per cell: the columns of ``by``, the number of subjects ``n``, ``mean``, ``low``
+        and ``high``.
 
     Examples
     --------

@@ -30,7 +30,7 @@ def _find_pair(pair: Sequence[Any], cells: Cells) -> tuple[tuple, ...]:
     for given, cell in zip(pair, found, strict=True):
         if cell not in cells:
             raise ValueError(
-                f"pairs names {given!r}, which no row has. Give a label for each column of by; "
+                f"pairs names {given!r}, which no row has. Pass one label per column of by; "
                 f"the cells are {listing(map(cell_name, cells), 12)}."
             )
     return found
@@ -71,7 +71,7 @@ def paired_t(
     Returns
     -------
     pandas.DataFrame
-        A row a pair: the cells ``a`` and ``b`` (several labels are joined by ``" / "``), the
+        One row per pair: the cells ``a`` and ``b`` (several labels are joined by ``" / "``), the
         ``difference`` a - b with its interval ``low`` to ``high``, ``t``, ``df``, ``p`` and
         ``p_corrected``.
 
@@ -126,18 +126,18 @@ def tukey(
     Parameters
     ----------
     data : pandas.DataFrame
-        A row an observation.
+        One row per observation.
     factor : str
         The column that holds the factor.
     confidence : float, default=0.95
-        The level that the intervals have together.
+        The joint confidence level of the intervals.
     value : str, default="accuracy"
         The column to test.
 
     Returns
     -------
     pandas.DataFrame
-        A row a pair: the levels ``a`` and ``b``, the ``difference`` a - b with its interval
+        One row per pair: the levels ``a`` and ``b``, the ``difference`` a - b with its interval
         ``low`` to ``high``, ``df`` and ``p_corrected``.
 
     Examples
