@@ -45,7 +45,7 @@ def wrap_distinct(labels: Iterable[Any], width: int, n_lines: int) -> list[str]:
 
 
 def series_style(number: int) -> dict[str, Any]:
-    """Return a class or a run its colour, and other dashes once the colours run out."""
+    """Return the colour of a class or run, with other dashes once the colours run out."""
     lap, place = divmod(number, len(SERIES))
     return {"color": SERIES[place], "linestyle": DASHES[lap % len(DASHES)]}
 

@@ -70,7 +70,7 @@ def class_means(
     codes, classes = pd.factorize(check_labels(y, len(X)), sort=True)
     subjects = unit_ids(X.metadata, "subject")
     unit = "subjects" if subjects.any() else "trials"
-    shape = (len(picks), signals.shape[2])
+    shape = transform(signals[:1].data[:, picks].astype(float)).shape[1:]
     over_subjects = _Moments((len(classes), *shape))
     for subject in np.unique(subjects):
         mean, error = np.full((2, len(classes), *shape), np.nan)

@@ -57,7 +57,7 @@ def _fit_of_match(match: Any) -> _Fit:
 def plot_clock(
     X: PairedTrials | MarkerMatch, *, title: str | None = None, ax: AxesLike = None
 ) -> Figure:
-    """Plot how the fNIRS clock drifts against the EEG's, and what the fit leaves over.
+    """Plot how the fNIRS clock drifts against the EEG's, and the residuals of the fit.
 
     Each run's offset is taken out, so that runs can share the axes. Residuals within about one
     fNIRS sample, with no step or curve, mean that the clocks are well described.

@@ -18,12 +18,12 @@ def plot_confusion(
     title: str | None = None,
     ax: AxesLike = None,
 ) -> Figure:
-    """Plot what each class was taken for, a panel a modality, over all subjects and folds.
+    """Plot the confusion matrix of each modality, over all subjects and folds.
 
     Parameters
     ----------
     predictions : pandas.DataFrame
-        A row a held-out trial or window, with ``modality``, ``y_true`` and ``y_pred``.
+        One row per held-out trial or window, with ``modality``, ``y_true`` and ``y_pred``.
     by : str or list of str, optional
         The columns that get panels of their own; by default those of ``study``, ``protocol`` and
         ``classifier`` that vary.

@@ -19,7 +19,7 @@ def plot_grid(tensorizer: Any, *, title: str | None = None, ax: AxesLike = None)
     Parameters
     ----------
     tensorizer : ScalpTensorizer
-        A fitted one.
+        A fitted tensorizer.
     title : str, optional
         The heading.
     ax : matplotlib.axes.Axes, optional

@@ -36,7 +36,7 @@ def _project(positions: np.ndarray) -> np.ndarray:
 
 
 def _locate(scores: pd.Series, X: PairedTrials) -> pd.DataFrame:
-    """Give each feature its score, its place ``x``, ``y`` and the heading of its panel."""
+    """Return each feature's score, its place ``x``, ``y`` and the heading of its panel."""
     table = split_feature_names(scores.index)
     table["score"] = scores.to_numpy(dtype=float, na_value=np.nan)
     if table.duplicated(["modality", "channel", "measure"]).any():
@@ -117,7 +117,7 @@ def plot_scalp(
     title: str | None = None,
     ax: AxesLike = None,
 ) -> Figure:
-    """Map a score of each feature on the head, a panel for each measure and chromophore.
+    """Map a score of each feature on the head, with one panel per measure and chromophore.
 
     The head is seen from above, nose up. EEG is interpolated between the electrodes if there are
     at least 16 and all have a score. fNIRS covers only patches, so each channel is a disc.
@@ -170,7 +170,7 @@ def plot_scalp(
         if placed[table["modality"] == modality].any():
             notes.append(f"No position, so not shown: {listing(rows['channel'].unique(), 4)}.")
         else:
-            notes.append(f"The {NAMES[modality]} has no positions on the head, so is not shown.")
+            notes.append(f"The {NAMES[modality]} has no positions on the head, so it is not shown.")
     shown = table[placed & np.isfinite(table["score"])]
     if shown.empty:
         raise ValueError("Every feature that has a position has a NaN or infinite score.")

@@ -13,11 +13,16 @@ from .._score_table import Columns
 from ._canvas import DASHES, GREY, PLAIN, AxesLike, Canvas, wrap
 from ._conditions import split_conditions
 
+_AXIS_LABELS = {
+    "accuracy": "Accuracy",
+    "balanced_accuracy": "Balanced accuracy",
+    "k": "Features kept, k",
+    "step": "Training step",
+}
+
 
 def _axis_label(column: str) -> str:
-    return {"accuracy": "Accuracy", "k": "Features kept, k", "step": "Training step"}.get(
-        column, wrap(column, 40, 2)
-    )
+    return _AXIS_LABELS.get(column, wrap(column, 40, 2))
 
 
 def _check_levels(values: pd.Series, **levels: float | None) -> None:
@@ -31,7 +36,7 @@ def _check_levels(values: pd.Series, **levels: float | None) -> None:
 
 
 def _draw_chance(draw: Callable[..., Line2D], chance: float | None) -> list[tuple[Any, str]]:
-    """Draw the chance level, if there is one, and give its legend entry."""
+    """Draw the chance level, if there is one, and return its legend entry."""
     if chance is None:
         return []
     return [(draw(chance, color=GREY, linestyle="--", lw=1, zorder=1), f"Chance, {chance:.3g}")]
@@ -140,7 +145,7 @@ def plot_curve(
     title: str | None = None,
     ax: AxesLike = None,
 ) -> Figure:
-    """Plot accuracy against a setting, a line a modality, with the standard error over subjects.
+    """Plot accuracy against a setting, with one line per modality and its standard error.
 
     Parameters
     ----------

@@ -9,94 +9,28 @@ from scipy import ndimage, signal
 
 from .._trials import (
     PairedTrials,
-    Signals,
     Window,
+    are_short,
     channels_of,
     check_signals,
     listing,
-    samples_in,
     standard_name,
 )
-from ._canvas import GREY, PLAIN, AxesLike, Canvas, check_paired, series_style, wrap, wrap_distinct
-from ._class_means import ClassMeans, class_means
+from ._canvas import AxesLike, check_paired
+from ._class_means import class_means
+from ._panels import (
+    CHOSEN_BY_LABELS,
+    N_CHOSEN,
+    as_names,
+    baseline_of,
+    caption,
+    choose_panels,
+    draw_means,
+    electrodes,
+)
 from ._scalp import CHROMOPHORES
 
-_N_CHOSEN = 3
 _MOTOR_SITES = ("C3", "Cz", "C4")
-_SHORT_METRES = 0.015
-_CHOSEN_BY_LABELS = (
-    "These channels were chosen using the labels, as those where the classes differ most, so the "
-    "gaps overstate the effect."
-)
-
-
-def _baseline(signals: Signals, baseline: Window | None) -> tuple[slice, str]:
-    """Return the baseline's samples, and its span in words."""
-    if baseline is None:
-        before_onset = signals.times[0] <= -0.5 / signals.sfreq and signals.tstop > 0
-        baseline = (signals.tmin, 0 if before_onset else min(signals.tmin + 1, signals.tstop))
-    return samples_in(signals, baseline, "baseline"), f"{baseline[0]:.3g} to {baseline[1]:.3g} s"
-
-
-def _as_names(channels: str | Sequence[str]) -> list[str]:
-    names = [channels] if isinstance(channels, str) else list(dict.fromkeys(channels))
-    if not names:
-        raise ValueError("channels is empty. Name some, or pass None for the default.")
-    return names
-
-
-def _draw(
-    means: ClassMeans,
-    times: np.ndarray,
-    panels: Sequence[tuple[int, str]],
-    ylabel: str,
-    n_columns: int,
-    ax: AxesLike,
-) -> Canvas:
-    """Draw a panel for each (row of ``means``, heading)."""
-    names = wrap_distinct(means.classes, 44, 1)
-    labels = [f"{name} ({count})" for name, count in zip(names, means.counts, strict=True)]
-    legend_height = sum(0.19 + 0.15 * (len(label) > 30) for label in labels)
-    n_rows = -(-len(panels) // n_columns)
-    canvas = Canvas(
-        ax,
-        len(panels),
-        size=(2.6, max(2.2, (legend_height + 0.2) / n_rows)),
-        margin=(1.2 + 0.07 * min(30, max(map(len, labels))), 1),
-        n_columns=n_columns,
-    )
-    for number, (axes, (row, heading)) in enumerate(zip(canvas.axes, panels, strict=True)):
-        lines = []
-        for code, (mean, error) in enumerate(
-            zip(means.mean[:, row], means.error[:, row], strict=True)
-        ):
-            style = series_style(code)
-            lines += axes.plot(times, mean, linewidth=1.3, **style)
-            alpha = 0.22 if len(labels) <= 4 else 0.08
-            axes.fill_between(
-                times, mean - error, mean + error, color=style["color"], alpha=alpha, linewidth=0
-            )
-        axes.axhline(0, color=GREY, linewidth=0.6, zorder=0)
-        if times[0] < 0 < times[-1]:
-            axes.axvline(0, color=GREY, linewidth=0.6, zorder=0)
-        axes.margins(x=0)
-        axes.set_title(wrap(heading, 28, 2), fontsize="medium", **PLAIN)
-        if ax is not None or number >= len(panels) - n_columns:
-            axes.set_xlabel("Time from onset (s)")
-        if ax is not None or number % n_columns == 0:
-            axes.set_ylabel(ylabel)
-    for first in range(0, len(panels), n_columns):  # one scale along each row
-        row_axes = canvas.axes[first : first + n_columns]
-        limits = [axes.get_ylim() for axes in row_axes]
-        for axes in row_axes:
-            axes.set_ylim(np.min(limits), np.max(limits))
-    canvas.legend(list(zip(lines, labels, strict=True)))
-    return canvas
-
-
-def _caption(means: ClassMeans, span: str) -> str:
-    shading = f" Shading: standard error over {means.unit}." * bool(np.isfinite(means.error).any())
-    return f"Baseline: {span}. In brackets: trials.{shading}"
 
 
 def plot_erd(
@@ -125,16 +59,16 @@ def plot_erd(
     band : (float, float), default=(8, 30)
         In hertz.
     baseline : (float, float), optional
-        In seconds. By default the time before the onset, or without one the first second.
+        In seconds. By default the time before the onset, or the first second if there is none.
     channels : str or list of str, optional
-        A panel each. By default all of up to four; else C3, Cz and C4; and without C3 and C4,
-        the three where the classes differ most, which the figure then says.
+        One panel per channel. By default all channels if there are at most four, and otherwise C3,
+        Cz and C4. Without C3 and C4, the three where the classes differ most are shown.
     smoothing : float, default=0.5
         The length of the moving average, in seconds.
     title : str, optional
         The heading.
     ax : sequence of matplotlib.axes.Axes, optional
-        Where to draw, one for each channel.
+        Where to draw, one per channel.
 
     Returns
     -------
@@ -159,13 +93,10 @@ def plot_erd(
         )
     if not 0 <= smoothing < np.inf:
         raise ValueError(f"smoothing must be 0 or more seconds; got {smoothing!r}.")
-    samples, span = _baseline(eeg, baseline)
-    names = eeg.ch_names
+    samples, span = baseline_of(eeg, baseline)
+    names = electrodes(eeg, channels)
     sites = {standard_name(name): name for name in names}
-    if channels is not None:
-        asked = _as_names(channels)
-        names = [name if name in names else sites.get(name, name) for name in asked]
-    elif len(names) > 4 and {"C3", "C4"} <= set(sites):
+    if channels is None and len(names) > 4 and {"C3", "C4"} <= set(sites):
         names = [sites[site] for site in _MOTOR_SITES if site in sites]
     sections = signal.butter(4, band, "bandpass", fs=eeg.sfreq, output="sos")
 
@@ -176,14 +107,10 @@ def plot_erd(
         return ndimage.uniform_filter1d(filtered**2, round(smoothing * eeg.sfreq) // 2 * 2 + 1)
 
     means = class_means(X, y, "eeg", channels_of(eeg).find(names), power, percent_of=samples)
-    rows, notes = list(range(len(names))), [_caption(means, span)]
-    if channels is None and len(names) > 4:
-        rows = sorted(np.argsort(-means.contrast())[:_N_CHOSEN])
-        notes.append(_CHOSEN_BY_LABELS)
-    panels = [(row, names[row]) for row in rows]
-    canvas = _draw(means, eeg.times, panels, "Power change (%)", min(len(rows), 4), ax)
+    panels, notes = choose_panels(means, names, by_labels=channels is None)
+    canvas = draw_means(means, eeg.times, panels, "Power change (%)", min(len(panels), 4), ax)
     title = title or f"EEG power, {band[0]:g} to {band[1]:g} Hz"
-    return canvas.finish(title, notes, simulated=X.simulated)
+    return canvas.finish(title, [caption(means, span), *notes], simulated=X.simulated)
 
 
 def plot_haemoglobin(
@@ -206,15 +133,14 @@ def plot_haemoglobin(
     y : array-like of shape (n_trials,)
         The labels.
     baseline : (float, float), optional
-        In seconds. By default the time before the onset, or without one the first second.
+        In seconds. By default the time before the onset, or the first second if there is none.
     channels : str or list of str, optional
         Channels (``"S1_D1 hbo"``), or pairs (``"S1_D1"``) for both chromophores. By default all
-        of up to four long pairs; else the three where the classes differ most, which the figure
-        then says.
+        long pairs if there are at most four, and otherwise the three where the classes differ most.
     title : str, optional
         The heading.
     ax : sequence of matplotlib.axes.Axes, optional
-        Where to draw, one for each channel, HbO first.
+        Where to draw, one per channel, HbO first.
 
     Returns
     -------
@@ -240,16 +166,16 @@ def plot_haemoglobin(
             f"The fNIRS holds {listing(np.unique(types))}, not haemoglobin. Convert it first, as "
             "pair_recordings does."
         )
-    samples, span = _baseline(fnirs, baseline)
+    samples, span = baseline_of(fnirs, baseline)
     pairs = np.array([n.removesuffix(f" {kind}") for n, kind in zip(names, types, strict=True)])
     if channels is None:
         locs = channels_of(fnirs).locs
         distances = np.linalg.norm(locs[:, 3:6] - locs[:, 6:9], axis=1)
-        long = usable & ~((distances > 0) & (distances < _SHORT_METRES))
+        long = usable & ~are_short(distances)
         picks = np.flatnonzero(long if long.any() else usable).tolist()
     else:
         picks = []
-        for name in _as_names(channels):
+        for name in as_names(channels):
             if not (found := usable & ((names == name) | (pairs == name))).any():
                 raise ValueError(
                     f"No haemoglobin channel or pair is called {name!r}. "
@@ -261,16 +187,16 @@ def plot_haemoglobin(
         return 1e6 * (trials - trials[:, :, samples].mean(axis=2, keepdims=True))
 
     means = class_means(X, y, "fnirs", picks, change)
-    pairs, types, notes = pairs[picks], types[picks], [_caption(means, span)]
+    pairs, types, notes = pairs[picks], types[picks], [caption(means, span)]
     shown = list(dict.fromkeys(pairs))
     if channels is None and len(shown) > 4:
-        shown = list(dict.fromkeys(pairs[np.argsort(-means.contrast())]))[:_N_CHOSEN]
-        notes.append(_CHOSEN_BY_LABELS)
+        shown = list(dict.fromkeys(pairs[np.argsort(-means.contrast())]))[:N_CHOSEN]
+        notes.append(CHOSEN_BY_LABELS)
     panels = [
         (int(row), f"{pair} {chromophore}")
         for kind, chromophore in CHROMOPHORES.items()
         for pair in shown
         for row in np.flatnonzero((pairs == pair) & (types == kind))
     ]
-    canvas = _draw(means, fnirs.times, panels, "Change (µM)", min(len(shown), 4), ax)
+    canvas = draw_means(means, fnirs.times, panels, "Change (µM)", min(len(shown), 4), ax)
     return canvas.finish(title or "Haemoglobin", notes, simulated=X.simulated)

@@ -12,12 +12,16 @@ ODD = ["$a_$", "_x"]
 N_PANELS = {
     "plot_clock": 2,
     "plot_confusion": 1,
+    "plot_controls": 1,
     "plot_curve": 1,
     "plot_erd": 2,
+    "plot_evoked": 2,
     "plot_grid": 1,
     "plot_haemoglobin": 2,
+    "plot_quality": 1,
     "plot_scalp": 2,
     "plot_scores": 1,
+    "plot_spectrum": 2,
 }
 
 
@@ -35,17 +39,25 @@ def arguments():
         eeg_positions=[[-0.06, 0, 0.1], [0.06, 0, 0.1]],
         metadata={"run": y, "onset": np.arange(8), "fnirs_onset": np.arange(8) + 3},
     )
-    X.simulated = True
+    quality = pd.DataFrame({"modality": "eeg", "channel": ODD, "kept": True, "amplitude": 1e-5})
+    X = PairedTrials(X.eeg, X.fnirs, metadata=X.metadata, simulated=True, quality=quality)
+    controls = pd.DataFrame(
+        {"control": ODD, "flagged": True, "balanced_accuracy": 1, "chance": 0.5}
+    )
     table = pd.DataFrame({"modality": "eeg", "classifier": y, "k": 1, "accuracy": 0.5})
     return {
         "plot_clock": [X],
         "plot_confusion": [pd.DataFrame({"modality": "eeg", "y_true": y, "y_pred": y})],
+        "plot_controls": [controls],
         "plot_curve": [table, "k"],
         "plot_erd": [X, y],
+        "plot_evoked": [X, y],
         "plot_grid": [ScalpTensorizer(grid_size=3).fit(X.pick("eeg"))],
         "plot_haemoglobin": [X, y],
+        "plot_quality": [X],
         "plot_scalp": [pd.Series(1.0, [f"eeg:{name}:{name}" for name in ODD]), X],
         "plot_scores": [table],
+        "plot_spectrum": [X, y],
     }
 
 
