@@ -15,7 +15,14 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skbimod import EEGBandPower, GroupedKFold, MutualInfoSelector, PairedTrials, evaluate
+from skbimod import (
+    EEGBandPower,
+    GroupedKFold,
+    LeakageWarning,
+    MutualInfoSelector,
+    PairedTrials,
+    evaluate,
+)
 from skbimod.datasets import simulate_trials
 from skbimod.studies import hons2026
 
@@ -66,7 +73,7 @@ def hons_search() -> Case:
     inner = StratifiedKFold(5, shuffle=True, random_state=0)
     features = hons2026.pipeline()["features"].fit_transform(X)
     warnings.simplefilter("ignore", ConvergenceWarning)
-    warnings.filterwarnings("ignore", "The split leaks")  # it is the paper's
+    warnings.simplefilter("ignore", LeakageWarning)  # the split is the paper's
 
     def with_skbimod() -> tuple[Any, float]:
         result = evaluate(hons2026.search(cv=inner), X, y, cv=[(train, test)], progress=False)
@@ -98,23 +105,24 @@ def hons_search() -> Case:
     )
 
 
-def two_workers(*, started: bool) -> Case:
+def two_workers(*, started: bool, n_folds: int = 4) -> Case:
     """Compare one subject's strict nested search, with or without the workers' start-up."""
     X, y = simulate_trials("hons2026", random_state=0)
     search = hons2026.search(cv=GroupedKFold(3, by="block"))
 
-    cv = GroupedKFold(4, by="block")
-    if started:  # as they are from a study's second stage on
+    cv = list(GroupedKFold(4, by="block").split(X, y))
+    if started:  # as they are after the first stage of a study
         evaluate(search.estimator, X, y, cv=cv, n_jobs=2, progress=False)
+    state = "already running" if started else "with start-up"
 
     def run(n_jobs: int) -> Any:
-        result = evaluate(search, X, y, cv=cv, n_jobs=n_jobs, progress=False)
+        result = evaluate(search, X, y, cv=cv[:n_folds], n_jobs=n_jobs, progress=False)
         if n_jobs > 1:
             get_reusable_executor(reuse=True).shutdown()
         return result.tables["search"]
 
     return Case(
-        f"Hons nested search, two workers, {'already running' if started else 'with start-up'}",
+        f"Hons nested search, {n_folds} of 4 folds, two workers, {state}",
         "one worker",
         partial(run, 2),
         partial(run, 1),
@@ -131,4 +139,5 @@ CASES = {
     "hons-search": hons_search,
     "two-workers": partial(two_workers, started=False),
     "two-workers-started": partial(two_workers, started=True),
+    "two-workers-one-fold": partial(two_workers, started=True, n_folds=1),
 }

@@ -15,6 +15,7 @@ from typing import Any
 import joblib
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator, clone
 
 from ._trials import PairedTrials, describe_layout, source_trials
 
@@ -32,11 +33,11 @@ def package_versions() -> dict[str, str]:
 
 
 def _is_users(definition: Any) -> bool:
-    """Tell code that can be edited between two runs from code that a version number pins."""
+    """Tell whether this is the user's own code, which no version number describes."""
     module = inspect.getmodule(definition)
     if module is None or module.__name__ == "__main__":
         return True
-    file = getattr(module, "__file__", None)
+    file = vars(module).get("__file__")  # getattr would load a lazy module
     ours = module.__name__.partition(".")[0] == "skbimod"
     return bool(file) and not ours and not str(file).startswith(_LIBRARY_FOLDERS)
 
@@ -47,7 +48,7 @@ def _users_sources(module: types.ModuleType) -> dict[str, bytes]:
     while pending:
         module = pending.pop()
         if module.__name__ not in sources and _is_users(module):
-            file = Path(getattr(module, "__file__", None) or "")
+            file = Path(vars(module).get("__file__") or "")
             sources[module.__name__] = file.read_bytes() if file.is_file() else b""
             pending += filter(None, map(inspect.getmodule, list(vars(module).values())))
     return sources
@@ -58,8 +59,15 @@ def _names_in(code: types.CodeType) -> list[str]:
     return [*code.co_names, *(name for part in inner for name in _names_in(part))]
 
 
+def _is_frozen(estimator: Any) -> bool:
+    """Tell whether cloning keeps the fitted state, which then decides the result too."""
+    default = BaseEstimator.__sklearn_clone__
+    has_own_clone = getattr(type(estimator), "__sklearn_clone__", default) is not default
+    return has_own_clone and clone(estimator) is estimator
+
+
 def _parts(value: Any) -> Any:
-    """Take one object apart into what decides its behaviour."""
+    """List the parts of an object that decide its behaviour."""
     if isinstance(value, Mapping):
         return list(value.items())
     if isinstance(value, set | frozenset):
@@ -90,9 +98,8 @@ def _parts(value: Any) -> Any:
         if _is_users(value):
             parts += [value.__globals__.get(name) for name in _names_in(value.__code__)]
         return parts
-    if hasattr(value, "get_params"):
-        frozen = type(value).__name__ == "FrozenEstimator"  # its fitted state is a parameter
-        return [type(value), joblib.hash(value) if frozen else value.get_params(deep=False)]
+    if hasattr(value, "get_params") and not _is_frozen(value):
+        return [type(value), value.get_params(deep=False)]
     if type(value).__module__.startswith("sklearn.metrics"):  # a scorer may wrap a user's function
         return [type(value), vars(value)]
     if isinstance(value, pd.DataFrame):
@@ -104,8 +111,8 @@ def _parts(value: Any) -> Any:
         return [trials_fingerprint(value)]
     try:
         return [type(value), joblib.hash(value)]
-    except (pickle.PicklingError, TypeError):  # its state cannot be seen, so never reuse a result
-        return uuid.uuid4().hex
+    except (pickle.PicklingError, TypeError, ValueError):
+        return uuid.uuid4().hex  # its state cannot be read, so no result is ever reused
 
 
 def _describe(value: Any, enclosing: tuple[int, ...] = ()) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_regressor
 
+from .._transformers import TrialTransformer
 from .._trials import MODALITIES, NAMES, PairedTrials
 from ._parts import count_fits, is_pipeline, is_search, last_step, parts_of
 
@@ -76,13 +77,20 @@ def _default_name(estimator: Any) -> str:
 
 
 def _declared(estimator: Any, trials: PairedTrials) -> Iterator[str]:
-    """Yield the ``modality`` of every step, in every candidate of a search."""
+    """Yield the ``modality`` of the steps that get the trials, in every candidate of a search."""
     if isinstance(modality := getattr(estimator, "modality", None), str) and modality in MODALITIES:
         yield modality
-        return
-    steps = [step for _, step in estimator.steps] if is_pipeline(estimator) else None
-    for part in steps or parts_of(estimator, trials):
-        yield from _declared(part, trials)
+    elif is_pipeline(estimator):
+        # A step of unknown kind may withhold a modality from those after it.
+        steps = (step for _, step in estimator.steps if not _keeps_modalities(step))
+        yield from _declared(next(steps, None), trials)
+    else:
+        for part in parts_of(estimator, trials):
+            yield from _declared(part, trials)
+
+
+def _keeps_modalities(step: Any) -> bool:
+    return isinstance(step, TrialTransformer | str | None) or hasattr(step, "fit_resample")
 
 
 def needs_modality(model: Any, trials: PairedTrials, modality: str) -> bool:

@@ -11,7 +11,7 @@ from .._trials import Signals, Window, listing
 from ._base import MICRO, ChannelFeatures, check_windows, second_before_onset, window_label
 
 _BANDS = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, 45.0)}
-_CACHE_SIZED = 2**16  # values a chunk; Welch's method is bound by memory, not arithmetic
+_CACHE_SIZED = 2**16  # values per chunk; Welch's method is bound by memory, not arithmetic
 
 
 def _welch_power(signals: Signals, bands: Sequence[Window], n_segment: int) -> np.ndarray:

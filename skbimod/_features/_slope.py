@@ -9,18 +9,18 @@ from ._base import MICRO, ChannelFeatures, check_windows, window_label
 
 
 def regression_slope(signals: Signals, regressor: np.ndarray) -> np.ndarray:
-    """Regress each trial and channel on ``regressor`` and a constant; give the slope."""
+    """Regress each trial and channel on ``regressor`` and a constant, and return the slope."""
     if np.ptp(regressor) == 0:
         raise ValueError(
             f"The window ({signals.tmin:.4g}, {signals.tstop:.4g}) s is too short for a "
-            "regression. It needs two or more samples, and for HRFBeta some after the onset."
+            "regression. It needs two or more samples. For HRFBeta, some must follow the onset."
         )
     centred = regressor - regressor.mean()
     return signals.map(lambda data: (data * centred).sum(axis=2)) / (centred @ centred)
 
 
 class FNIRSSlope(ChannelFeatures):
-    """Least-squares slope of haemoglobin in time windows, in µM a second.
+    """Least-squares slope of haemoglobin in time windows, in µM per second.
 
     Parameters
     ----------
@@ -40,7 +40,7 @@ class FNIRSSlope(ChannelFeatures):
     --------
     >>> import numpy as np
     >>> from skbimod import FNIRSSlope
-    >>> ramp = 0.5e-6 * np.arange(50).reshape(1, 1, 50) / 10  # 0.5 µM a second
+    >>> ramp = 0.5e-6 * np.arange(50).reshape(1, 1, 50) / 10  # 0.5 µM per second
     >>> FNIRSSlope(sfreq=10).fit_transform(ramp)
     array([[0.5]])
     """

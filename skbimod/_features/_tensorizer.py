@@ -19,7 +19,7 @@ _MIDLINE = 0.25
 
 
 def _split_names(signals: Signals) -> dict[str, tuple[str, str]]:
-    """Give each fNIRS channel's pair and plane: ``"S1_D1 hbo"`` is ``("S1_D1", "hbo")``."""
+    """Return each fNIRS channel's pair and plane: ``"S1_D1 hbo"`` is ``("S1_D1", "hbo")``."""
     split = {}
     for name, kind in zip(signals.ch_names, signals.ch_types, strict=True):
         pair, _, suffix = name.rpartition(" ")
@@ -38,7 +38,7 @@ def _project(positions: np.ndarray) -> np.ndarray:
 
 
 def _assign_cells(positions: np.ndarray, size: int) -> list[Cell]:
-    """Give each sensor its own cell, as near as possible to where it lies and on its own side."""
+    """Assign each sensor its own cell, close to its position and on the same side of the head."""
     right, front = _project(positions).T
     front = front - (front.max() + front.min()) / 2
     centre = (size - 1) / 2
@@ -102,7 +102,7 @@ class ScalpTensors:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
-            raise ValueError("The grids are built on demand, so they cannot be had without a copy.")
+            raise ValueError("The grids are built on demand, so copy=False is not possible.")
         batch = {name: signals.data for name, signals in self.trials.signals.items()}
         return np.asarray(fill_grids(batch, self.places, self.frame_shape), dtype=dtype)
 
@@ -117,7 +117,7 @@ class ScalpTensors:
 def stack_frames(batch: Mapping[str, np.ndarray]) -> np.ndarray:
     """Join the modalities' channels, shape (n_trials, n_times, n_channels).
 
-    The modality with fewer samples holds each of them over the frames of the other.
+    The modality with fewer samples repeats each of them to fill the frames of the other.
     """
     n_times = max(data.shape[2] for data in batch.values())
     held = [data[:, :, np.arange(n_times) * data.shape[2] // n_times] for data in batch.values()]
@@ -145,9 +145,9 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
     left on the left, front at the top. There is a plane for each chromophore or wavelength, and
     each plane also holds the EEG. Other cells are zero, and values keep their units.
 
-    If the modalities differ in their number of samples, the one with fewer is held over the
-    frames of the other, from its first sample to its last. Give both the same duration, with
-    :class:`Crop` or :func:`sliding_windows`, for a frame to be one instant of both.
+    If the modalities differ in their number of samples, each sample of the slower one is
+    repeated to fill the frames of the other. Cut both to the same duration, with :class:`Crop` or
+    :func:`sliding_windows`, so that a frame shows the same instant in both.
 
     Parameters
     ----------
@@ -200,7 +200,7 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         self.planes = planes
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Give each sensor a cell.
+        """Assign each sensor to a cell.
 
         Parameters
         ----------

@@ -14,7 +14,7 @@ def _mean(signals: Signals) -> np.ndarray:
 
 
 class FNIRSWindowMean(ChannelFeatures):
-    """Mean haemoglobin in time windows, less a baseline, in µM.
+    """Mean haemoglobin in time windows, minus a baseline, in µM.
 
     Parameters
     ----------

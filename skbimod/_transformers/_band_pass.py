@@ -56,14 +56,14 @@ class BandPass(TrialTransformer):
     """Filter each trial with a zero-phase Butterworth filter.
 
     A trial's edges ring for a few cycles of the lower cut-off, so filter first and
-    :class:`Crop` afterwards. Cut-offs slower than a trial is long belong in
+    :class:`Crop` afterwards. A cut-off whose period is longer than a trial belongs in
     :class:`Preprocessing`, which filters the continuous recording.
 
     Parameters
     ----------
     eeg, fnirs : (float, float), optional
-        The band of each modality in hertz; an edge of None is open. By default the modality is
-        left as it is.
+        The band of each modality in hertz; None as an edge means no limit. By default the
+        modality is unchanged.
     eeg_order : int, default=4
         The order of the EEG filter, which runs forwards and backwards.
     fnirs_order : int, default=2

@@ -12,7 +12,7 @@ class Baseline(TrialTransformer):
     Parameters
     ----------
     eeg, fnirs : (float, float), optional
-        The span, in seconds from the trial's onset. By default the modality is left as it is.
+        The span, in seconds from the trial's onset. By default the modality is unchanged.
     sfreq : float, optional
         The sampling rate, if ``X`` is an array.
     tmin : float, default=0.0

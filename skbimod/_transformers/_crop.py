@@ -11,7 +11,7 @@ class Crop(TrialTransformer):
     ----------
     eeg, fnirs : (float, float), optional
         Seconds from the onset; the start is included and the stop is not. By default the
-        modality is left as it is.
+        modality is unchanged.
     fnirs_delay : float, optional
         Read the fNIRS this many seconds later. If ``fnirs`` is not set, its window is then the
         EEG's, so that a search over ``eeg`` moves both.

@@ -21,7 +21,7 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
     """Apply an MNE or pyRiemann estimator, or any other that takes 3-D arrays, to one modality.
 
     This is a transformer if the estimator is one, and a classifier if the estimator is one.
-    The estimator is built afresh from its parameters at each ``fit``, so a search also reaches
+    The estimator is rebuilt from its parameters at each ``fit``, so a search also reaches
     parameters that it reads only in its constructor, such as ``reg`` of MNE 1.13's ``CSP``.
 
     Parameters

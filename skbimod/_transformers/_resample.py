@@ -12,13 +12,13 @@ from ._base import TrialTransformer
 class Resample(TrialTransformer):
     """Change the sampling rate by the Fourier method.
 
-    That method takes a trial to be periodic, and would ring where its two ends differ, as they
-    do in fNIRS. So the line between the ends is taken out first and put back afterwards.
+    That method assumes that a trial is periodic. It would ring where the two ends differ, as they
+    do in fNIRS, so the line between the ends is subtracted first and added back afterwards.
 
     Parameters
     ----------
     eeg, fnirs : float, optional
-        The new rate of each modality in hertz. By default the modality is left as it is.
+        The new rate of each modality in hertz. By default the modality is unchanged.
     sfreq : float, optional
         The sampling rate, if ``X`` is an array.
     tmin : float, default=0.0

@@ -11,14 +11,14 @@ _Mode = Literal["channel", "global"] | None
 
 
 class Scale(TrialTransformer):
-    """Standardise each modality apart, with the statistics of the training trials.
+    """Standardise each modality separately, with the statistics of the training trials.
 
     Parameters
     ----------
     eeg, fnirs : {"channel", "global"} or None, default="channel"
-        Every channel is centred. ``"channel"`` then gives each an SD of 1, and ``"global"``
+        Every channel is centred. ``"channel"`` then scales each to an SD of 1, and ``"global"``
         divides all by one number, which keeps their relative sizes. None leaves the modality
-        as it is.
+        unchanged.
     sfreq : float, optional
         The sampling rate, if ``X`` is an array.
     tmin : float, default=0.0
@@ -27,7 +27,7 @@ class Scale(TrialTransformer):
     Attributes
     ----------
     mean_, scale_ : dict of str to ndarray of shape (n_channels,)
-        What is subtracted and what is divided by, for each modality.
+        The mean that is subtracted and the divisor, for each modality.
 
     Examples
     --------

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+from sklearn.frozen import FrozenEstimator
 from sklearn.metrics import make_scorer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -99,3 +100,11 @@ def test_a_fold_without_the_newer_columns_is_reused(make_trials, run, tmp_path):
     resumed, n_fitted = run(*make_trials())
     assert n_fitted == 0
     pd.testing.assert_frame_equal(resumed.scores, first.scores)
+
+
+def test_a_frozen_estimator_counts_with_what_it_has_learned():
+    data, y = np.random.default_rng(0).normal(size=(8, 2)), np.arange(8) % 2
+    first, second = (LinearDiscriminantAnalysis().fit(data, labels) for labels in (y, 1 - y))
+    assert fingerprint(first) == fingerprint(second)
+    frozen = [fingerprint(FrozenEstimator(model)) for model in (first, first, second)]
+    assert frozen[0] == frozen[1] != frozen[2]

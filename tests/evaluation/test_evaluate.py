@@ -266,6 +266,10 @@ def lda_after(features):
         ),
         (HybridClassifier(eeg_estimator=LDA, fnirs_estimator=DummyClassifier()), "hybrid"),
         (HybridClassifier("fnirs", eeg_estimator=LDA), "fnirs"),
+        (
+            make_pipeline(FunctionTransformer(lambda X: X.pick("fnirs")), HybridClassifier()),
+            "fnirs",
+        ),
     ],
 )
 def test_a_decoder_is_labelled_with_the_modalities_that_it_reads(make_trials, model, modality):

@@ -9,8 +9,11 @@ def add_running(parser: argparse.ArgumentParser, n_jobs: str) -> None:
     group = parser.add_argument_group("running")
     group.add_argument(
         "--out", type=Path, default=Path("results"), metavar="DIR",
-        help="the results folder (results); a rerun into it does only the missing folds",
+        help="the results folder (default: results); a rerun continues where the last one stopped",
     )  # fmt: skip
-    group.add_argument("--n-jobs", type=int, metavar="N", help=f"folds at once ({n_jobs}); -1: all")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run the folds on this Dask cluster")
+    group.add_argument(
+        "--n-jobs", type=int, metavar="N",
+        help=f"the number of fits to run at once (default: {n_jobs}); -1 uses all cores",
+    )  # fmt: skip
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run the fits on this Dask cluster")
     group.add_argument("--quiet", action="store_true", help="show no progress bar")
