@@ -33,6 +33,7 @@ from .._io.readers import (
     describe_streams,
     distance_problem,
     distances,
+    is_table,
     is_xdf,
     load_streams,
     modalities_in,
@@ -114,7 +115,7 @@ def _describe(recording: Recording, modality: str, markers: pd.DataFrame) -> Ite
             "PROBLEM" if entry.kind == "warning" else "note", f"{entry.item}: {entry.detail}"
         )
     if modality:
-        problems = [distance_problem(recording), amplitude_problem(raw, modality)]
+        problems = [distance_problem(recording), amplitude_problem(recording, modality)]
         picks = picks_of(raw, KINDS[modality])
         stop = None if modality == "fnirs" else min(raw.n_times, round(60 * sfreq))
         data, names = raw.get_data(picks, stop=stop, verbose="error"), np.array(raw.ch_names)[picks]
@@ -279,7 +280,7 @@ def describe_recordings(
     sections: list[list[str]] = []
     seen: dict[str, list[_Seen]] = {"eeg": [], "fnirs": [], "": []}
     for path in as_list(paths):
-        if Path(path).suffix.lower() in (".tsv", ".csv"):
+        if is_table(Path(path)):
             markers = count_markers(read_events(path)["marker"])
             sections.append([f"{path}: event table", _row("markers", markers)])
             continue

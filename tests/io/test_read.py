@@ -237,16 +237,6 @@ def test_the_parts_of_a_recording_are_named(lab):
         read_recording(lab.folder)
 
 
-def test_an_edf_with_pauses_is_refused(lab):
-    path = write(lab, ".edf")
-    content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
-    path.write_bytes(content)
-    assert read_recording(path).n_times == 16_000
-    path.write_bytes(content.replace(b"+159\x14\x14", b"+189\x14\x14"))
-    with pytest.raises(ValueError, match="30 s of pauses"):
-        read_recording(path)
-
-
 def test_a_huge_recording_is_refused_unread(lab):
     path = lab.snirf()
     with h5py.File(path, "r+") as file:

@@ -1,35 +1,32 @@
-"""Read: open a file of any format as a ``Recording``. Each format has its own module."""
+"""Read: open a file of any format as a ``Recording``.
 
-from ._open import (
-    check_units,
-    is_xdf,
-    modalities_of,
-    open_recording,
-    read_recording,
-    standard_names,
-)
-from ._recording import ReadOptions, Recording
-from ._units import (
-    HAEMOGLOBIN,
-    KINDS,
-    amplitude_problem,
-    distance_problem,
-    distances,
-    picks_of,
-    typical_sd,
-)
-from ._xdf import describe_streams, load_streams, modalities_in
+``_open`` shows the steps, and ``_formats`` chooses the module of the file's format. Formats with
+time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``.
+"""
+
+from ._amplitudes import amplitude_problem, typical_sd
+from ._channel_names import check_channel_names, standard_names
+from ._formats import is_table
+from ._open import check_units, modalities_of, open_recording, read_recording
+from ._options import HAEMOGLOBIN, KINDS, ReadOptions
+from ._probe import distance_problem, distances
+from ._recording import EXCLUDED, Recording, picks_of
+from ._xdf import is_xdf, modalities_in
+from ._xdf_streams import describe_streams, load_streams
 
 __all__ = [
+    "EXCLUDED",
     "HAEMOGLOBIN",
     "KINDS",
     "ReadOptions",
     "Recording",
     "amplitude_problem",
+    "check_channel_names",
     "check_units",
     "describe_streams",
     "distance_problem",
     "distances",
+    "is_table",
     "is_xdf",
     "load_streams",
     "modalities_in",

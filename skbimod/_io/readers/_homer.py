@@ -1,61 +1,110 @@
 """Homer's ``.nirs`` files."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
+from scipy.sparse import issparse
 
-from ._recording import METRES, Recording, RecordingError, check_size, fnirs_info
+from ._annotations import Marker, place_markers
+from ._aux import AuxChannel, add_aux_markers
+from ._matlab import read_variables
+from ._options import METRES
+from ._probe import fnirs_info, long_distance
+from ._recording import EXCLUDED, Recording, RecordingError, check_size
 from ._stamps import from_stamps
 
+_REQUIRED = "d", "t", "SD"
+_OPTIONAL = "s", "CondNames", "tIncMan", "aux", "aux10"
+_EXCLUDED_SPAN = "BAD_excluded_span"
 
-def read_homer(path: Path) -> Recording:
-    """Read raw intensity ``d``, its time axis ``t``, the probe ``SD`` and the stimuli ``s``."""
-    try:
-        content = loadmat(
-            path, simplify_cells=True, variable_names=["d", "t", "SD", "s", "CondNames"]
-        )
-    except NotImplementedError:
-        raise RecordingError(
-            f"{path} is a MATLAB 7.3 file. Save it with -v7, or convert it to SNIRF in Homer3."
-        ) from None
-    if missing := [name for name in ("d", "t", "SD") if name not in content]:
-        raise RecordingError(f"{path} is not a Homer .nirs file: it lacks {', '.join(missing)}.")
-    data, stamps, probe = np.asarray(content["d"], float).T, np.ravel(content["t"]), content["SD"]
-    check_size(path, *data.shape)
+
+def _columns(matrix: Any, n_times: int) -> np.ndarray:
+    """Return a matrix that has one row per sample as (n_columns, n_times)."""
+    values = np.asarray(matrix.toarray() if issparse(matrix) else matrix, dtype=float)
+    if not values.size:
+        return np.empty((0, n_times))
+    transposed = values.ndim == 2 and len(values) != n_times == values.shape[1]
+    return values if transposed else values.reshape(len(values), -1).T
+
+
+def _stimuli(content: dict[str, Any], stamps: np.ndarray) -> list[Marker]:
+    stimuli = _columns(content.get("s", []), len(stamps))
+    names = [str(name).strip() for name in np.array(content.get("CondNames", []), object).ravel()]
+    if len(names) != len(stimuli):
+        names = [str(column + 1) for column in range(len(stimuli))]
+    markers = []
+    for name, column in zip(names, stimuli, strict=True):
+        # Homer turns a stimulus negative to exclude it.
+        for label, present in ((name, column > 0), (EXCLUDED, column < 0)):
+            starts = np.diff(present.astype(int), prepend=0) > 0
+            markers += [(stamp, 0.0, label) for stamp in stamps[starts]]
+    return markers
+
+
+def _exclude_spans(recording: Recording, included: np.ndarray, stamps: np.ndarray) -> None:
+    """Mark the time spans that the user excluded, where ``tIncMan`` is zero."""
+    edges = np.flatnonzero(np.diff(included == 0, prepend=False, append=False)).reshape(-1, 2)
+    if len(edges):
+        period = 1 / recording.raw.info["sfreq"]
+        lengths = stamps[edges[:, 1] - 1] - stamps[edges[:, 0]] + period
+        spans = zip(stamps[edges[:, 0]], lengths, [_EXCLUDED_SPAN] * len(edges), strict=True)
+        place_markers(recording, list(spans))
+        detail = f"{len(edges)} span(s) of {lengths.sum():.3g} s in all were excluded in Homer"
+        recording.note("step", "bad spans", detail, "excluded_spans")
+
+
+def _exclude_channels(recording: Recording, active: np.ndarray) -> None:
+    """Mark the channels that the user excluded, where ``SD.MeasListAct`` is zero."""
+    names = recording.raw.ch_names
+    if len(active) == len(names):
+        recording.raw.info["bads"] = [names[row] for row in np.flatnonzero(active == 0)]
+
+
+def _aux_channels(content: dict[str, Any], stamps: np.ndarray) -> list[AuxChannel]:
+    lines = _columns(content.get("aux", content.get("aux10", [])), len(stamps))
+    return [AuxChannel(f"aux{number}", line, stamps) for number, line in enumerate(lines, 1)]
+
+
+def _read_probe(probe: dict[str, Any]) -> tuple[Any, str]:
+    """Return the ``mne.Info`` of the channels, and the unit of their positions."""
     listed = np.atleast_2d(probe["MeasList"]).astype(int)
-    if len(listed) != len(data):
-        raise RecordingError(
-            f"{path} lists {len(listed)} channels in SD.MeasList but holds {len(data)}."
-        )
     sources, detectors = (
         np.atleast_2d(probe[name]).astype(float)[listed[:, column] - 1]
         for column, name in enumerate(("SrcPos", "DetPos"))
     )
     unit = str(probe.get("SpatialUnit", "")).strip().lower()
-    stated = unit in METRES
-    if not stated:  # older files are in centimetres, newer ones in millimetres
-        unit = "cm" if np.quantile(np.linalg.norm(sources - detectors, axis=1), 0.75) < 8 else "mm"
+    if unit not in METRES:  # older files are in centimetres, newer ones in millimetres
+        unit = "cm" if long_distance(sources, detectors) < 10 else "mm"
     info = fnirs_info(
         listed[:, :2].tolist(),
         np.ravel(probe["Lambda"]).astype(float)[listed[:, 3] - 1].tolist(),
-        ["fnirs_cw_amplitude"] * len(data),
+        ["fnirs_cw_amplitude"] * len(listed),
         sources * METRES[unit],
         detectors * METRES[unit],
     )
+    return info, unit
 
-    stimuli = np.asarray(content.get("s", []), dtype=float)
-    stimuli = stimuli.reshape(len(stamps), -1) if stimuli.size else np.zeros((len(stamps), 0))
-    names = [str(name).strip() for name in np.ravel(content.get("CondNames", []))]
-    if len(names) != stimuli.shape[1]:
-        names = [str(column + 1) for column in range(stimuli.shape[1])]
-    rises = np.diff((stimuli > 0).astype(int), axis=0, prepend=0) > 0
-    markers = [(stamps[row], 0.0, names[column]) for row, column in np.argwhere(rises)]
-    # Homer turns a stimulus negative to exclude it.
-    markers += [(stamps[row], 0.0, "BAD_excluded") for row, _ in np.argwhere(stimuli < 0)]
-    recording = from_stamps(path, data, stamps, info, markers)
+
+def read_homer(path: Path) -> Recording:
+    """Read the light ``d``, its times ``t``, the probe ``SD``, the markers and the exclusions."""
+    content = read_variables(path, _REQUIRED + _OPTIONAL)
+    if missing := [name for name in _REQUIRED if name not in content]:
+        raise RecordingError(f"{path} is not a Homer .nirs file: it lacks {', '.join(missing)}.")
+    stamps, probe = np.ravel(content["t"]).astype(float), content["SD"]
+    data = _columns(content["d"], len(stamps))
+    check_size(path, *data.shape)
+    info, unit = _read_probe(probe)
+    if info["nchan"] != len(data):
+        raise RecordingError(
+            f"{path} lists {info['nchan']} channels in SD.MeasList but holds {len(data)}."
+        )
+    recording = from_stamps(path, data, stamps, info, _stimuli(content, stamps))
     recording.length_unit = unit
-    if not stated:
-        detail = f"the file states none; its distances are only plausible in {unit}"
-        recording.note("step", "length unit", detail)
+    if str(probe.get("SpatialUnit", "")).strip().lower() != unit:
+        detail = f"the file states no length unit; its distances are plausible only in {unit}"
+        recording.note("step", "length unit", detail, "length_unit_inferred")
+    _exclude_channels(recording, np.ravel(probe.get("MeasListAct", [])))
+    _exclude_spans(recording, np.ravel(content.get("tIncMan", []))[: len(stamps)], stamps)
+    add_aux_markers(recording, _aux_channels(content, stamps))
     return recording

@@ -1,76 +1,25 @@
 """``read_recording``: any supported file as an ``mne.io.Raw``."""
 
-import re
 import warnings
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from ..._trials import MODALITIES, NAMES, listing, standard_name
-from ._homer import read_homer
-from ._mne_formats import read_with_mne
-from ._recording import ReadOptions, Recording, RecordingError
-from ._snirf import read_snirf
-from ._units import KINDS, LIGHT, amplitude_problem, apply_units, distance_problem, picks_of
-from ._xdf import read_xdf
-
-_FORMATS = "EDF, BDF, BrainVision, EEGLAB, FIF, SNIRF, Homer .nirs, XDF or a NIRx folder"
-_KIND_BY_NAME = {
-    "eog": r"(?<![a-z])[hvlr]?eog|^[hv]eo[lrud]?$|^(loc|roc)\b",
-    "ecg": r"(?<![a-z])e[ck]g",
-    "emg": r"(?<![a-z])emg",
-    "stim": r"^(status|trig(ger)?s?|markers?|events?|stim?)[\s_-]*\d*$",
-    "misc": r"^(accel|gyro|aux|misc|respir|gsr|temperature|ppg|pleth|spo2|pulse|counter|battery"
-    r"|time ?stamp|packet|(acc[xyz]?|resp|eda|temp)(?![a-z]))",
-}
-
-
-def is_xdf(path: Path) -> bool:
-    """Tell an XDF file by its name."""
-    return path.name.lower().endswith((".xdf", ".xdfz", ".xdf.gz"))
-
-
-def _read_file(path: Path, modality: str | None, options: ReadOptions) -> Recording:
-    if not path.exists():
-        raise FileNotFoundError(f"No such file or folder: {path}")
-    if path.is_file() and not path.stat().st_size:
-        raise ValueError(f"{path} is empty (0 bytes). Copy or export it again.")
-    suffix = path.suffix.lower()
-    try:
-        if is_xdf(path):
-            return read_xdf(path, modality, options)
-        return {".snirf": read_snirf, ".nirs": read_homer}.get(suffix, read_with_mne)(path)
-    except (RecordingError, ImportError, MemoryError, PermissionError):
-        raise
-    except FileNotFoundError as error:
-        raise FileNotFoundError(f"{path} needs a file that is missing: {error}") from error
-    except Exception as error:  # parsers fail in every way on a file that is not theirs
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise ValueError(
-            f"{path} cannot be read: it is damaged, truncated or of another type ({cause}). "
-            f"Give a continuous recording in {_FORMATS}, or another format that MNE reads."
-        ) from error
-
-
-def _retype(recording: Recording) -> None:
-    """Return channels that are typed EEG, but named as something else, their true type."""
-    raw, kinds = recording.raw, {}
-    for pick in picks_of(raw, ("eeg",)):
-        name = raw.ch_names[pick]
-        for kind, pattern in _KIND_BY_NAME.items():
-            if name not in kinds and re.search(pattern, name, re.IGNORECASE):
-                kinds[name] = kind
-                recording.note("step", name, f"taken as {kind}, not EEG, by its name")
-    if kinds:
-        recording.raw = raw.copy().set_channel_types(
-            kinds, on_unit_change="ignore", verbose="error"
-        )
+from ..._trials import MODALITIES, NAMES, listing
+from ._amplitudes import amplitude_problem, set_amplitude_unit
+from ._channel_names import check_channel_names
+from ._channels import keep_channels, set_given_types, set_types_by_content, set_types_by_name
+from ._formats import read_file
+from ._options import KINDS, LIGHT, ReadOptions
+from ._probe import distance_problem, set_length_unit
+from ._recording import Recording, picks_of
 
 
 def modalities_of(raw: Any) -> list[str]:
-    """List the modalities that a Raw has channels of."""
+    """List the modalities of which a Raw has channels."""
     return [modality for modality in MODALITIES if len(picks_of(raw, KINDS[modality]))]
 
 
@@ -81,51 +30,54 @@ def _keep_modality(recording: Recording, modality: str) -> None:
         raise ValueError(
             f"{recording.name} was given as {NAMES[modality]} but has no {NAMES[modality]} "
             f"channel, only {listing(sorted(set(raw.get_channel_types())))}. Check the order of "
-            "the recordings and their channel types."
+            "the recordings, or correct the types with channel_types."
         )
     for other in set(held) - {modality}:
         names = [raw.ch_names[pick] for pick in picks_of(raw, KINDS[other])]
-        recording.raw = raw.copy().drop_channels(names)
+        recording.editable().drop_channels(names)
 
 
-def open_recording(source: Any, modality: str | None, options: ReadOptions) -> Recording:
-    """Open a path, or take a Raw, with its types and units put right. A Raw is never changed."""
+def _take(source: Any, modality: str | None, options: ReadOptions) -> Recording:
     if isinstance(source, mne.io.BaseRaw):
-        recording = Recording(source, "The Raw")
-    elif isinstance(source, str | PathLike):
-        recording = _read_file(Path(source).expanduser(), modality, options)
-        recording.name = str(source)
-    else:
+        return Recording(source, "The Raw", borrowed=True)
+    if not isinstance(source, str | PathLike):
         raise TypeError(
             f"A recording must be a path or an mne.io.Raw; got {type(source).__name__}. Use "
             "PairedTrials.from_epochs for Epochs and PairedTrials.from_arrays for arrays."
         )
-    _retype(recording)
+    recording = read_file(Path(source).expanduser(), modality, options)
+    recording.name = str(source)
+    return recording
+
+
+def open_recording(source: Any, modality: str | None, options: ReadOptions) -> Recording:
+    """Open a path, or take a Raw, and correct its types and units. A Raw is never changed."""
+    recording = _take(source, modality, options)
+    recording.stored_names = list(recording.raw.ch_names)
+    settled = set_given_types(recording, options.channel_types or {})
+    set_types_by_name(recording, settled)
     if modality is not None:
         _keep_modality(recording, modality)
-    apply_units(recording, options)
+    set_types_by_content(recording, settled)
+    if options.channels:
+        keep_channels(recording, options.channels)
+    if options.length_unit:
+        set_length_unit(recording, options.length_unit)
+    for side, unit in (("eeg", options.eeg_unit), ("fnirs", options.fnirs_unit)):
+        if unit:
+            set_amplitude_unit(recording, side, unit)
     return recording
 
 
 def check_units(recording: Recording, options: ReadOptions) -> None:
-    """Refuse distances that would scale haemoglobin, and log other implausible units."""
+    """Refuse distances that would scale haemoglobin wrongly, and log other implausible units."""
     if problem := distance_problem(recording):
         if options.length_unit is None and len(picks_of(recording.raw, LIGHT)):
             raise ValueError(f"{recording.name}: {problem}")
-        recording.note("warning", "length unit", problem)
+        recording.note("warning", "length unit", problem, "length_unit")
     for modality in MODALITIES:
-        if problem := amplitude_problem(recording.raw, modality):
-            recording.note("warning", "amplitude unit", problem)
-
-
-def standard_names(names: list[str]) -> dict[str, str]:
-    """Map EEG names to their 10-5 spelling, where that keeps them apart."""
-    spelled = [standard_name(name) or name for name in names]
-    return {
-        old: new
-        for old, new in zip(names, spelled, strict=True)
-        if old != new and spelled.count(new) == 1
-    }
+        if problem := amplitude_problem(recording, modality):
+            recording.note("warning", "amplitude unit", problem, "amplitude_unit")
 
 
 def read_recording(
@@ -138,26 +90,37 @@ def read_recording(
     eeg_stream: str | None = None,
     fnirs_stream: str | None = None,
     marker_stream: str | None = None,
+    channel_types: Mapping[str, str] | None = None,
+    channels: Sequence[str] | None = None,
 ) -> Any:
-    """Open an EEG or fNIRS recording, and check that it is whole and its units plausible.
+    """Open an EEG or fNIRS recording, and check its channels, time axis and units.
+
+    Channels that are not brain signals get another type, by their name or by their samples.
+    Breaks in time become ``BAD`` annotations. One warning lists whatever is in doubt.
 
     Parameters
     ----------
     path : path-like
-        A file that MNE reads (EDF, BDF, BrainVision, EEGLAB, FIF and others), a SNIRF, Homer
-        ``.nirs`` or XDF file, or a NIRx folder.
+        A file that MNE reads (EDF, BDF, BrainVision, EEGLAB, FIF, EGI, Neuroscan, Hitachi and
+        others), a SNIRF, Homer ``.nirs`` or XDF file, or a NIRx folder.
     modality : {"eeg", "fnirs"}, optional
-        Leave out the other modality. Needed for an XDF file that has both.
+        The modality to keep. It is needed for an XDF file that has both.
     length_unit : {"m", "cm", "mm", "um"}, optional
-        The true unit of the optode positions, where the file states a wrong one.
+        The true unit of the optode positions. It replaces the unit that the file states.
     eeg_unit : {"V", "mV", "uV", "nV"}, optional
-        The true unit of EEG values that would otherwise be taken as volts.
+        The true unit of the stored EEG values. It replaces the unit that the file states.
     fnirs_unit : {"M", "mM", "uM", "nM"}, optional
-        The true unit of haemoglobin values that would otherwise be taken as mol/L.
+        The same for stored haemoglobin values.
     eeg_stream, fnirs_stream : str, optional
-        The name of the XDF stream to read, where there are several.
+        The name of the XDF stream to read, if there are several.
     marker_stream : str, optional
-        The one XDF stream to take markers from; by default all of them.
+        The one XDF stream to take markers from. By default all marker streams are read.
+    channel_types : dict, optional
+        Maps channel names to ``"eeg"``, ``"eog"``, ``"emg"``, ``"ecg"``, ``"stim"``, ``"misc"``
+        or an fNIRS type of MNE. These types are final, whatever the name or the samples suggest.
+    channels : list of str, optional
+        The EEG channels and fNIRS pairs (``"S1_D2"``) to keep. A modality of which no channel is
+        named keeps all. Channels of other types, such as triggers and EOG, always stay.
 
     Returns
     -------
@@ -168,21 +131,21 @@ def read_recording(
     --------
     >>> import tempfile, mne, numpy as np
     >>> from skbimod import read_recording
-    >>> info = mne.create_info(["C3", "C4", "VEOG"], 100, "eeg")
+    >>> info = mne.create_info(["C3", "C4", "VEOG", "EXG1"], 100, "eeg")
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     raw = mne.io.RawArray(np.zeros((3, 500)), info, verbose="error")
-    ...     _ = raw.save(f"{folder}/run_eeg.fif", verbose="error")
-    ...     read_recording(f"{folder}/run_eeg.fif").get_channel_types()
-    ['eeg', 'eeg', 'eog']
+    ...     path = f"{folder}/run_eeg.fif"
+    ...     _ = mne.io.RawArray(np.zeros((4, 500)), info, verbose=False).save(path, verbose=False)
+    ...     raw = read_recording(path, channel_types={"EXG1": "emg"}, channels=["C3"])
+    >>> raw.ch_names, raw.get_channel_types()
+    (['C3', 'VEOG', 'EXG1'], ['eeg', 'eog', 'emg'])
     """
     if modality is not None and modality not in MODALITIES:
         raise ValueError(f"modality must be 'eeg', 'fnirs' or None; got {modality!r}.")
-    options = ReadOptions(
-        length_unit, eeg_unit, fnirs_unit, eeg_stream, fnirs_stream, marker_stream
-    )
+    streams = eeg_stream, fnirs_stream, marker_stream
+    options = ReadOptions(length_unit, eeg_unit, fnirs_unit, *streams, channel_types, channels)
     recording = open_recording(path, modality, options)
+    check_channel_names(options, recording.stored_names)
     check_units(recording, options)
-    for entry in recording.log:
-        if entry.kind == "warning":
-            warnings.warn(f"{recording.name}: {entry.detail}", stacklevel=2)
+    if doubts := [entry.detail.rstrip(".") for entry in recording.log if entry.kind == "warning"]:
+        warnings.warn(f"{recording.name}: {'. Also, '.join(doubts)}.", stacklevel=2)
     return recording.raw

@@ -1,64 +1,70 @@
-"""What every reader takes and gives."""
+"""``Recording``, which every reader returns, and the errors that readers share."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._trials import LogEntry
+from ._timeline import Timeline
 
 MAX_SAMPLES = 2**32
 MAX_CHANNELS = 20_000
-METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6}
-VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
-MOLAR = {"M": 1.0, "mM": 1e-3, "uM": 1e-6, "nM": 1e-9}
+
+# The annotations that readers write.
+BOUNDARY = "BAD boundary"  # the samples on either side are not continuous; it has no duration
+GAP = "BAD_gap"  # the time axis is true, but the samples are filler
+EXCLUDED = "BAD_excluded"  # the user excluded the stimulus that was here; it has no duration
 
 
 class RecordingError(ValueError):
-    """A fault that a reader has already put into words."""
-
-
-def ascii_unit(unit: str) -> str:
-    """Spell micro as ``u`` and mol/L as ``M``."""
-    unit = unit.strip().replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
-    return unit.replace("mol/L", "M").replace("mol/l", "M")
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The options of ``read_recording``."""
-
-    length_unit: str | None = None
-    eeg_unit: str | None = None
-    fnirs_unit: str | None = None
-    eeg_stream: str | None = None
-    fnirs_stream: str | None = None
-    marker_stream: str | None = None
-
-    def __post_init__(self) -> None:
-        for option, units in (("length_unit", METRES), ("eeg_unit", VOLTS), ("fnirs_unit", MOLAR)):
-            unit = getattr(self, option)
-            if unit is not None and ascii_unit(str(unit)) not in units:
-                raise ValueError(f"{option} must be one of {', '.join(units)}; got {unit!r}.")
+    """A fault that a reader has already explained."""
 
 
 @dataclass
 class Recording:
-    """A Raw, and what its file said that a Raw cannot hold."""
+    """A Raw, with the facts about its file that a Raw cannot hold."""
 
     raw: Any
     name: str = ""
     log: list[LogEntry] = field(default_factory=list)
-    length_unit: str = "m"  # the unit that the file's positions were taken to be in
+    length_unit: str = "m"  # the unit in which the file's positions were read
+    scales: dict[str, float] = field(default_factory=dict)  # by channel, the file's unit in SI
     start: float = 0.0  # the time stamp of the first sample
+    timeline: Timeline | None = None  # None if the file's clock has no break
+    stored_names: list[str] = field(default_factory=list)  # before any channel was left out
+    borrowed: bool = False  # whether the Raw is the caller's own object
 
-    def note(self, kind: str, item: str, detail: str) -> None:
-        """Add to the log; the modality is filled in once it is known."""
-        self.log.append(LogEntry(kind, "", item, detail))
+    def note(self, kind: str, item: str, detail: str, reason: str) -> None:
+        """Add a row to the log. The modality is filled in once it is known."""
+        self.log.append(LogEntry(kind, "", item, detail, reason=reason))
+
+    def editable(self) -> Any:
+        """Return the Raw for changing in place. The caller's own Raw is copied first."""
+        if self.borrowed:
+            self.raw, self.borrowed = self.raw.copy(), False
+        return self.raw
+
+    def raw_times(self, onsets: ArrayLike) -> np.ndarray:
+        """Convert seconds since the first sample, on the file's clock, to times in the Raw.
+
+        They differ after a pause that was cut out. A time inside the pause becomes NaN.
+        """
+        onsets = np.asarray(onsets, dtype=float)
+        return onsets if self.timeline is None else self.timeline.place(self.start + onsets)
+
+
+def picks_of(raw: Any, kinds: tuple[str, ...]) -> np.ndarray:
+    """Return the indices of the channels of these types."""
+    return np.flatnonzero(np.isin(raw.get_channel_types(), kinds))
+
+
+def truncated(path: Path, evidence: str) -> RecordingError:
+    """Return the error for a file that ends too early."""
+    return RecordingError(f"{path} is truncated: {evidence}. Copy or export it again.")
 
 
 def check_size(path: Path | str, n_channels: int, n_times: int) -> None:
@@ -71,30 +77,3 @@ def check_size(path: Path | str, n_channels: int, n_times: int) -> None:
             f"{MAX_CHANNELS:,} channels and {MAX_SAMPLES:,} values. Split it into runs, or "
             "resample it."
         )
-
-
-def fnirs_info(
-    pairs: Sequence[tuple[int, int]],
-    contents: Sequence[float | str],
-    kinds: Sequence[str],
-    sources: np.ndarray,
-    detectors: np.ndarray,
-) -> Any:
-    """Describe fNIRS channels as MNE does, at a rate still to be set.
-
-    Each channel has a source and a detector number, a wavelength or ``"hbo"``/``"hbr"``, a type,
-    and the two optodes' positions in metres.
-    """
-    names = [
-        f"S{source}_D{detector} {content if isinstance(content, str) else round(content)}"
-        for (source, detector), content in zip(pairs, contents, strict=True)
-    ]
-    if len(set(names)) < len(names):
-        raise RecordingError("The channel list names one source, detector and wavelength twice.")
-    info = mne.create_info(names, 1.0, list(kinds))
-    for channel, content, *ends in zip(info["chs"], contents, sources, detectors, strict=True):
-        source, detector = (np.pad(np.asarray(end, float), (0, 3 - len(end))) for end in ends)
-        channel["loc"][:9] = np.concatenate([(source + detector) / 2, source, detector])
-        if not isinstance(content, str):
-            channel["loc"][9] = round(content)
-    return info

@@ -1,108 +1,81 @@
 """SNIRF files.
 
-MNE's reader ignores where the time axis starts and its unit when it places events, averages the
-rate over gaps, and cannot open a file whose length unit is missing, so the file is read here.
+They are read here because MNE's reader ignores the start and the unit of the time axis when it
+places events, averages the rate over gaps, and cannot open a file that lacks a length unit.
 """
 
 import re
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ..._trials import listing
-from ._recording import (
-    METRES,
-    MOLAR,
-    Recording,
-    RecordingError,
-    ascii_unit,
-    check_size,
-    fnirs_info,
+from ._aux import add_aux_markers
+from ._options import METRES, MOLAR, ascii_unit
+from ._probe import fnirs_info
+from ._recording import Recording, RecordingError, check_size
+from ._snirf_arrays import numbered, optode_positions, plain, scalar
+from ._snirf_time import (
+    SECONDS,
+    fitting_time_unit,
+    read_aux,
+    read_stimuli,
+    read_times,
+    stated_time_unit,
 )
 from ._stamps import from_stamps
+
+Channel = dict[str, Any]  # the fields of one entry of the measurement list
 
 _FIELDS = "sourceIndex", "detectorIndex", "wavelengthIndex", "dataType", "dataTypeLabel", "dataUnit"
 _INTENSITY, _PROCESSED = 1, 99999
 _PROCESSED_KINDS = {"dod": "fnirs_od", "hbo": "hbo", "hbr": "hbr"}
-_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "unknown": 1.0, "": 1.0}
+_PREFIXES = {"": "m", "centi": "cm", "milli": "mm", "micro": "um"}
 
 
-def _plain(value: Any) -> Any:
-    return value.decode(errors="replace").strip("\0 ") if isinstance(value, bytes) else value
-
-
-def _scalar(group: Any, name: str, default: Any = "") -> Any:
-    """Read one value, which writers store bare or in an array."""
-    values = np.ravel(group[name][()]) if name in group and group[name].size else [default]
-    return _plain(values[0])
-
-
-def _numbered(group: Any, stem: str) -> list[Any]:
-    """Return the members ``stem``, ``stem1``, ``stem2``... in the order of their numbers."""
-    names = [name for name in group if re.fullmatch(rf"{stem}\d*", name)]
-    return [group[name] for name in sorted(names, key=lambda name: int(name[len(stem) :] or 0))]
-
-
-def _channel_list(block: Any) -> list[dict[str, Any]]:
+def _channel_list(block: Any) -> list[Channel]:
     if "measurementLists" in block:
         columns = {name: np.ravel(values[()]) for name, values in block["measurementLists"].items()}
         rows = range(len(columns["sourceIndex"]))
-        return [{n: _plain(v[row]) for n, v in columns.items() if len(v) > row} for row in rows]
+        return [{n: plain(v[row]) for n, v in columns.items() if len(v) > row} for row in rows]
     return [
-        {name: _scalar(entry, name) for name in _FIELDS}
-        for entry in _numbered(block, "measurementList")
+        {name: scalar(entry, name) for name in _FIELDS}
+        for entry in numbered(block, "measurementList")
     ]
 
 
-def _kind(channel: dict[str, Any]) -> str | None:
+def _kind(channel: Channel) -> str | None:
     if channel["dataType"] == _PROCESSED:
         return _PROCESSED_KINDS.get(str(channel.get("dataTypeLabel")).lower())
     return "fnirs_cw_amplitude" if channel["dataType"] == _INTENSITY else None
 
 
-def _positions(probe: Any, pairs: np.ndarray) -> list[np.ndarray]:
-    """Give each channel's source and detector, both in 3-D or both in 2-D; NaN if unknown."""
-    for layout in ("Pos3D", "Pos2D"):
-        names = f"source{layout}", f"detector{layout}"
-        if all(name in probe and probe[name].size for name in names):
-            ends = [np.atleast_2d(probe[name][()]) for name in names]
-            # Zeros stand for unknown positions, but a lone optode may be the origin.
-            if any(map(np.any, ends)) and all(end.any() or len(end) == 1 for end in ends):
-                return [end[numbers - 1] for end, numbers in zip(ends, pairs.T, strict=True)]
-    return [np.full((len(pairs), 3), np.nan)] * 2
-
-
-def _markers(nirs: Any, seconds: float, stamps: np.ndarray) -> list[tuple[float, float, str]]:
-    rows = [
-        (row[0], row[1], str(_scalar(stim, "name")))
-        for stim in _numbered(nirs, "stim")
-        if "data" in stim and stim["data"].size and stim["data"].size >= 2
-        for row in np.atleast_2d(stim["data"][()])
-    ]
-    # Some writers keep onsets in seconds beside a time axis in milliseconds.
-    if rows and max(row[0] for row in rows) <= stamps[-1]:
-        seconds = 1.0
-    # Homer writes each condition twice, as stim1 and stim01.
-    return list(dict.fromkeys((t * seconds, length * seconds, name) for t, length, name in rows))
-
-
-def _read(path: Path, nirs: Any, block: Any) -> Recording:
-    series, tags, probe = block["dataTimeSeries"], nirs.get("metaDataTags", {}), nirs["probe"]
-    check_size(path, series.shape[1], series.shape[0])
-    listed = _channel_list(block)
-    if len(listed) != series.shape[1]:
+def _read_samples(path: Path, block: Any, n_channels: int) -> np.ndarray:
+    """Return the samples as (n_channels, n_times), whichever way they are stored."""
+    series = block["dataTimeSeries"]
+    check_size(path, n_channels, series.size // max(n_channels, 1))
+    data = np.atleast_2d(np.asarray(series[()], dtype=float))
+    data = data.T if data.shape[1] == n_channels else data
+    if len(data) != n_channels:
         raise RecordingError(
-            f"{path} describes {len(listed)} channels but holds {series.shape[1]}. Export it again."
+            f"{path} describes {n_channels} channels but holds {min(data.shape)}. Export it again."
         )
-    columns = [column for column, channel in enumerate(listed) if _kind(channel)]
-    others = {str(c.get("dataTypeLabel") or c["dataType"]) for c in listed if not _kind(c)}
-    if not columns:
-        raise RecordingError(
-            f"{path} holds SNIRF data of type {listing(sorted(others))}. Export continuous-wave "
-            "intensity, optical density, or HbO and HbR."
-        )
-    channels = [listed[column] for column in columns]
+    if "dataOffset" in block:
+        data += np.reshape(block["dataOffset"][()], (-1, 1))
+    return data
+
+
+def _length_unit(tags: Any) -> str:
+    """Return the file's length unit, or mm, the commonest, if it states none."""
+    unit = ascii_unit(str(scalar(tags, "LengthUnit"))).lower()
+    if word := re.fullmatch(r"(|centi|milli|micro)met(er|re)s?", unit):
+        return _PREFIXES[word[1]]
+    return unit if unit in METRES else "mm"
+
+
+def _describe_channels(path: Path, probe: Any, channels: list[Channel], unit: str) -> Any:
     kinds = [str(_kind(channel)) for channel in channels]
     pairs = np.array([(c["sourceIndex"], c["detectorIndex"]) for c in channels], dtype=int)
     if pairs.min() < 1:
@@ -112,40 +85,58 @@ def _read(path: Path, nirs: Any, block: Any) -> Recording:
         kind if kind in ("hbo", "hbr") else float(wavelengths[int(c["wavelengthIndex"]) - 1])
         for c, kind in zip(channels, kinds, strict=True)
     ]
-    unit = ascii_unit(str(_scalar(tags, "LengthUnit"))).lower()
-    unit = unit if unit in METRES else "mm"
-    sources, detectors = (end * METRES[unit] for end in _positions(probe, pairs))
-    info = fnirs_info(pairs.tolist(), contents, kinds, sources, detectors)
-    data = np.asarray(series[()], dtype=float)
-    if "dataOffset" in block:
-        data += np.ravel(block["dataOffset"][()])
-    scales = [MOLAR.get(ascii_unit(str(c.get("dataUnit", ""))), 1.0) for c in channels]
-    data = data.T[columns] * np.array(scales)[:, None]
+    positions = optode_positions(probe, pairs, METRES[unit])
+    return fnirs_info(pairs.tolist(), contents, kinds, *positions)
 
-    time_unit = ascii_unit(str(_scalar(tags, "TimeUnit"))).lower()
-    seconds = 1.0 if time_unit.startswith("sec") else _SECONDS.get(time_unit)
-    if seconds is None:
-        raise RecordingError(f"{path} has the TimeUnit {time_unit!r}; it must be s, ms or us.")
-    stamps = np.ravel(block["time"][()]).astype(float) * seconds
-    if len(stamps) == 2 < data.shape[1]:  # the short form: start and spacing
-        stamps = stamps[0] + stamps[1] * np.arange(data.shape[1])
-    recording = from_stamps(path, data, stamps, info, _markers(nirs, seconds, stamps))
+
+def _on_time_axis(path: Path, nirs: Any, block: Any, data: np.ndarray, info: Any) -> Recording:
+    """Build the recording from its samples, with its stimuli and aux triggers."""
+    times = read_times(block, data.shape[1])
+    stated = stated_time_unit(path, nirs.get("metaDataTags", {}))
+    unit = fitting_time_unit(times, stated)
+    stamps = times * SECONDS[unit]
+    recording = from_stamps(path, data, stamps, info, read_stimuli(nirs, stamps, SECONDS[unit]))
+    if unit != (stated or "s"):
+        detail = (
+            f"the file's TimeUnit is {stated or 'unknown'}, but its times were read in {unit}, "
+            f"because only that gives a plausible rate ({recording.raw.info['sfreq']:.4g} Hz)"
+        )
+        recording.note("warning" if stated else "step", "time unit", detail, "time_unit_inferred")
+    add_aux_markers(recording, read_aux(nirs, stamps, SECONDS[unit]))
+    return recording
+
+
+def _read_block(path: Path, nirs: Any, block: Any) -> Recording:
+    listed, tags = _channel_list(block), nirs.get("metaDataTags", {})
+    data = _read_samples(path, block, len(listed))
+    rows = [row for row, channel in enumerate(listed) if _kind(channel)]
+    others = sorted({str(c.get("dataTypeLabel") or c["dataType"]) for c in listed if not _kind(c)})
+    if not rows:
+        raise RecordingError(
+            f"{path} holds SNIRF data of type {listing(others)}. Export continuous-wave "
+            "intensity, optical density, or HbO and HbR."
+        )
+    channels, unit = [listed[row] for row in rows], _length_unit(tags)
+    info = _describe_channels(path, nirs["probe"], channels, unit)
+    scales = [MOLAR.get(ascii_unit(str(c.get("dataUnit", ""))), 1.0) for c in channels]
+    recording = _on_time_axis(path, nirs, block, data[rows] * np.array(scales)[:, None], info)
     recording.length_unit = unit
-    recording.raw.info["subject_info"] = {"his_id": str(_scalar(tags, "SubjectID"))}
-    for other in sorted(others):
-        recording.note("dropped channel", other, "not intensity, optical density, HbO or HbR")
+    recording.scales = dict(zip(info["ch_names"], scales, strict=True))
+    recording.raw.info["subject_info"] = {"his_id": str(scalar(tags, "SubjectID"))}
+    for other in others:
+        detail = "it is not intensity, optical density, HbO or HbR"
+        recording.note("dropped channel", other, detail, "unsupported_data")
     return recording
 
 
 def read_snirf(path: Path) -> Recording:
     """Read the first data block of a SNIRF file."""
-    import h5py
-
     with h5py.File(path, "r") as file:
-        blocks = [(n, block) for n in _numbered(file, "nirs") for block in _numbered(n, "data")]
+        blocks = [(n, block) for n in numbered(file, "nirs") for block in numbered(n, "data")]
         if not blocks:
             raise RecordingError(f"{path} is an HDF5 file without SNIRF's /nirs/data1.")
-        recording = _read(path, *blocks[0])
+        recording = _read_block(path, *blocks[0])
     if len(blocks) > 1:
-        recording.note("warning", "data blocks", f"only the first of {len(blocks)} was read")
+        detail = f"only the first of the file's {len(blocks)} data blocks was read"
+        recording.note("warning", "data blocks", detail, "blocks_unread")
     return recording

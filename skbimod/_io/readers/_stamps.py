@@ -1,90 +1,141 @@
 """From samples with time stamps to a Raw at one steady rate."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
+from ..._trials import listing
 from .._nearest import nearest
-from ._recording import Recording, RecordingError, check_size
+from ._annotations import Marker, annotate, mark_boundaries, place_markers
+from ._clock import find_jumps, remove_jitter, repair_strays, rough_period
+from ._recording import GAP, Recording, RecordingError
+from ._timeline import Timeline
 
-_SMOOTHING = 5.0  # seconds over which the jitter of stamps is averaged
 _WANDER = 0.02  # seconds by which stamps may leave a steady rate before samples are moved
+_SHORTEST_GAP = 0.05  # seconds between two samples; less is bridged without a mark
+_LONGEST_GAP = 60.0  # seconds; a longer gap is cut out instead of filled
 
 
-def _steady(path: Path, stamps: np.ndarray) -> tuple[np.ndarray, float, np.ndarray]:
-    """Return the stamps without jitter, the rate, and the samples that follow a gap."""
-    steps = np.diff(stamps)
-    if not np.isfinite(stamps).all() or steps.min() < -1 or stamps[-1] <= stamps[0]:
+class _Segment(NamedTuple):
+    """A stretch of samples on one steady grid."""
+
+    start: float  # the time stamp of the first point of the grid
+    rows: np.ndarray  # the sample that each point takes
+    gaps: list[Marker]
+    moved: float  # the most that a sample was moved, in seconds
+
+
+def _check_stamps(path: Path, stamps: np.ndarray, n_times: int) -> None:
+    if len(stamps) != n_times:
         raise RecordingError(
-            f"The time stamps in {path} are missing or run backwards. If it joins several "
-            "recordings, export them apart."
+            f"{path} has {n_times:,} samples but {len(stamps):,} time stamps. "
+            "Export the recording again."
         )
-    usual = min(max(3 * np.quantile(steps, 0.995), 0.05), 1.0)
-    breaks = np.flatnonzero(steps > max(usual, 2.5 * np.median(steps))) + 1
-    smooth, span, n_steps = [], 0.0, 0
-    for part in np.split(stamps - stamps[0], breaks):
-        if len(part) > 1:
-            count = np.arange(len(part)) - (len(part) - 1) / 2
-            period = count @ (part - part.mean()) / (count @ count)
-            line = part.mean() + period * count
-            width = int(np.clip(_SMOOTHING / max(period, 1e-9), 1, len(part)))
-            part = line + uniform_filter1d(part - line, width, mode="reflect")
-            span, n_steps = span + period * (len(part) - 1), n_steps + len(part) - 1
-        smooth.append(part)
-    rate = float(f"{n_steps / span:.11g}")
-    return stamps[0] + np.maximum.accumulate(np.concatenate(smooth)), rate, breaks
+    if not np.isfinite(stamps).all() or rough_period(stamps) <= 0:
+        raise RecordingError(
+            f"The time stamps in {path} are missing or do not advance. Export the recording again."
+        )
+
+
+def _must_cut(steps: np.ndarray, recorded: float) -> np.ndarray:
+    """Mark the jumps that are not filled: steps back, long gaps, and gaps beyond the budget.
+
+    The shortest gaps are filled first, until there is as much filler as recorded signal.
+    """
+    cut = (steps < 0) | (steps > _LONGEST_GAP)
+    order = np.argsort(steps)
+    filler = np.cumsum(np.where(cut, 0, steps)[order])
+    cut[order] |= filler > recorded
+    return cut
+
+
+def _segment(times: np.ndarray, rows: np.ndarray, holes: np.ndarray, sfreq: float) -> _Segment:
+    """Put some samples on a steady grid. ``holes`` lists the samples that follow a gap."""
+    own = np.maximum.accumulate(times[rows])
+    gaps = [
+        (own[row - 1], own[row] - own[row - 1], GAP) for row in np.flatnonzero(np.isin(rows, holes))
+    ]
+    starts = own - np.arange(len(own)) / sfreq
+    wander = float(np.abs(starts - starts.mean()).max())
+    if not gaps and wander <= max(_WANDER, 0.5 / sfreq):
+        return _Segment(float(starts.mean()), rows, gaps, 0.0)
+    grid = own[0] + np.arange(round((own[-1] - own[0]) * sfreq) + 1) / sfreq
+    return _Segment(float(own[0]), rows[nearest(own, grid)], gaps, wander)
+
+
+def _find_segments(stamps: np.ndarray) -> tuple[list[_Segment], float]:
+    """Return the segments between the jumps that are not filled, and the rate in Hz."""
+    period = rough_period(stamps)
+    stamps = repair_strays(stamps, period)
+    jumps = find_jumps(stamps, period)
+    times, sfreq = remove_jitter(stamps, jumps)
+    steps = stamps[jumps] - stamps[jumps - 1]
+    cut = _must_cut(steps, len(stamps) / sfreq)
+    holes = jumps[~cut & (steps > max(_SHORTEST_GAP, 2.5 / sfreq))]
+    parts = np.split(np.arange(len(stamps)), jumps[cut])
+    return [_segment(times, rows, holes, sfreq) for rows in parts], sfreq
+
+
+def _make_raw(data: np.ndarray, info: Any, sfreq: float) -> Any:
+    steady = mne.create_info(info["ch_names"], sfreq, info.get_channel_types())
+    for ours, theirs in zip(steady["chs"], info["chs"], strict=True):
+        ours["loc"][:] = theirs["loc"]
+    return mne.io.RawArray(data, steady, verbose="error")
+
+
+def _mark_gaps(recording: Recording, segments: list[_Segment], timeline: Timeline) -> None:
+    gaps = [
+        (stamp - segment.start + offset, length, name)
+        for segment, offset in zip(segments, timeline.offsets, strict=True)
+        for stamp, length, name in segment.gaps
+    ]
+    if gaps:
+        annotate(recording, gaps)
+        lost = sum(length for _, length, _ in gaps)
+        detail = f"samples are missing for {lost:.3g} s in {len(gaps)} gap(s), marked {GAP}"
+        recording.note("warning", "time stamps", detail, "gap")
+
+
+def _mark_cuts(recording: Recording, timeline: Timeline) -> None:
+    recording.timeline = timeline
+    mark_boundaries(recording, timeline.offsets[1:], "the time stamps jump")
+    jumps = np.diff(timeline.starts) - timeline.durations[:-1]
+    told = listing(
+        f"{jump:+.6g} s at {onset:.1f} s"
+        for jump, onset in zip(jumps.round(2), timeline.offsets[1:], strict=True)
+    )
+    detail = f"the time stamps jump by {told}, and no trial crosses such a jump"
+    if (jumps < 0).any():
+        detail += "; if the markers' clock did not step back too, later trials are late by as much"
+    recording.note("warning", "time stamps", detail, "stamps_jump")
 
 
 def from_stamps(
-    path: Path,
-    data: np.ndarray,
-    stamps: np.ndarray,
-    info: Any,
-    markers: Iterable[tuple[float, float, str]],
+    path: Path, data: np.ndarray, stamps: np.ndarray, info: Any, markers: Sequence[Marker]
 ) -> Recording:
-    """Build a recording from (n_channels, n_times) samples; markers are on the stamps' clock.
+    """Build a recording from (n_channels, n_times) samples, and markers on the stamps' clock.
 
     Where the rate wanders or samples are missing, each point of a steady grid takes the nearest
     sample, so that no value is invented and every marker stays at its time.
     """
-    if len(stamps) != data.shape[1]:
-        raise RecordingError(
-            f"{path} has {data.shape[1]:,} samples but {len(stamps):,} time stamps. "
-            "Export the recording again."
-        )
-    times, sfreq, breaks = _steady(path, np.asarray(stamps, dtype=float))
-    errors = times - np.arange(len(times)) / sfreq
-    start, wander = errors.mean(), np.abs(errors - errors.mean()).max()
-    moved = len(breaks) or wander > max(_WANDER, 0.5 / sfreq)
+    stamps = np.asarray(stamps, dtype=float)
+    _check_stamps(path, stamps, data.shape[1])
+    segments, sfreq = _find_segments(stamps)
+    if moved := max(segment.moved for segment in segments):
+        data = data[:, np.concatenate([segment.rows for segment in segments])]
+    recording = Recording(_make_raw(data, info, sfreq), start=segments[0].start)
     if moved:
-        start, n_times = times[0], round((times[-1] - times[0]) * sfreq) + 1
-        check_size(path, len(data), n_times)
-        data = data[:, nearest(times, start + np.arange(n_times) / sfreq)]
-    steady = mne.create_info(info["ch_names"], sfreq, info.get_channel_types())
-    for ours, theirs in zip(steady["chs"], info["chs"], strict=True):
-        ours["loc"][:] = theirs["loc"]
-    recording = Recording(mne.io.RawArray(data, steady, verbose="error"), start=float(start))
-    if moved:
-        detail = f"samples placed on a steady {sfreq:.6g} Hz; they were up to {wander:.2g} s off"
-        recording.note("step", "time stamps", detail)
-
-    rows = [(onset - start, length, name) for onset, length, name in markers]
-    duration = data.shape[1] / sfreq
-    inside = [(max(t, 0.0), *rest) for t, *rest in rows if -0.5 / sfreq <= t < duration]
-    if len(inside) < len(rows):
-        detail = f"{len(rows) - len(inside)} of {len(rows)} markers lie outside the recording"
-        recording.note("warning", "markers", detail)
-    gaps = [(times[row - 1] - start, times[row] - times[row - 1], "BAD_gap") for row in breaks]
-    if gaps:
-        lost = sum(length for _, length, _ in gaps)
-        detail = f"no samples for {lost:.3g} s in {len(gaps)} gap(s), marked BAD_gap"
-        recording.note("warning", "time stamps", detail)
-    if notes := inside + gaps:
-        onsets, lengths, names = zip(*notes, strict=True)
-        annotations = mne.Annotations(onsets, np.nan_to_num(lengths).clip(0), names)
-        recording.raw.set_annotations(annotations, emit_warning=False, verbose="error")
+        detail = f"the samples were moved by up to {moved:.2g} s onto a steady {sfreq:.6g} Hz"
+        recording.note("step", "time stamps", detail, "steady_rate")
+    timeline = Timeline(
+        np.array([segment.start for segment in segments]),
+        np.array([len(segment.rows) / sfreq for segment in segments]),
+    )
+    _mark_gaps(recording, segments, timeline)
+    if len(segments) > 1:
+        _mark_cuts(recording, timeline)
+    place_markers(recording, markers)
     return recording

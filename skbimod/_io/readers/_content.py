@@ -1,0 +1,175 @@
+"""Recognising channels that are not brain signals by their samples.
+
+A few stretches of every channel are screened first, and only the suspects are read whole.
+"""
+
+from collections.abc import Iterator
+from enum import Enum
+from statistics import median_low
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._trials import standard_name
+from ._amplitudes import QUANTITIES, read_stretches
+from ._channel_names import pair_of
+from ._options import KINDS
+from ._pulses import find_pulses, holds_codes, in_codes
+from ._recording import picks_of
+
+_MIN_SAMPLES = 100  # fewer say too little
+_MIN_PULSES = 4
+_LARGEST_TEST_PULSE = 3e-3  # volts
+_RARELY = 0.25  # a live sensor changes its value at more than this share of its samples
+_ONE_WAY = 0.9  # a counter makes at least this share of its changes in one direction
+_QUIET = 5  # a line that is this many times quieter than the electrodes has no EEG
+# How many times larger than its peers a channel is when it is out of scale. Light
+# intensity has no entry, because it falls by orders of magnitude with distance.
+_SCALE_LIMITS = {"eeg": 50.0, "csd": 1e3, "hbo": 1e3, "hbr": 1e3, "fnirs_od": 1e4}
+
+
+class Finding(Enum):
+    """What a channel looks like. The name, in lower case, is the reason in the log."""
+
+    TRIGGER_LINE = "it holds pulses, like a trigger line"
+    STEPWISE = "it only steps between fixed values"
+    COUNTER = "it counts, like a sample number or a clock"
+    OUT_OF_SCALE = "its amplitude is far above that of the other channels"
+    PULSES_IN_SIGNAL = "it holds large, sharp pulses, which may come from a trigger line"
+
+
+class _Profile(NamedTuple):
+    """The statistics of a few stretches of one channel."""
+
+    changing: float = 0.0  # the share of samples that differ from the one before
+    one_way: float = 0.0  # the share of those changes that go in the commoner direction
+    step: float = 0.0  # the median size of a step from one sample to the next
+    crest: float = 0.0  # the largest step divided by that
+    spread: float = 0.0  # the median SD of a stretch
+
+
+def _profiles(stretches: np.ndarray) -> list[_Profile]:
+    """Summarise each channel of samples of shape (n_channels, n_stretches, n_times)."""
+    steps = np.diff(stretches).reshape(len(stretches), -1)
+    valid = np.isfinite(steps)
+    steps[~valid] = 0
+    rises, falls = np.count_nonzero(steps > 0, axis=1), np.count_nonzero(steps < 0, axis=1)
+    sizes = np.abs(steps, out=steps)
+    step = np.median(sizes[:, :: 1 + sizes.shape[1] // 1000], axis=1)
+    spreads = stretches[:, :, :: 1 + stretches.shape[2] // 200].std(axis=2)
+    columns = (
+        (rises + falls) / valid.sum(axis=1).clip(1),
+        np.maximum(rises, falls) / (rises + falls).clip(1),
+        step,
+        np.divide(sizes.max(axis=1), step, out=np.full(len(step), np.inf), where=step > 0),
+        np.median(np.nan_to_num(spreads), axis=1),
+    )
+    return [_Profile(*row) for row in np.column_stack(columns).tolist()]
+
+
+def _screen(raw: Any, picks: np.ndarray, is_eeg: bool) -> dict[str, _Profile]:
+    """Profile up to eight stretches of each EEG channel, or the whole of each fNIRS channel."""
+    sfreq = raw.info["sfreq"]
+    length = min(raw.n_times, round(10 * sfreq), 10_000) if is_eeg else raw.n_times
+    stretches = read_stretches(raw, picks, length / sfreq, min(raw.n_times // length, 8))
+    with np.errstate(invalid="ignore"):  # infinite samples
+        profiles = _profiles(stretches)
+    return {raw.ch_names[pick]: profile for pick, profile in zip(picks, profiles, strict=True)}
+
+
+def _typical(profiles: dict[str, _Profile], is_eeg: bool) -> _Profile:
+    """Return the median profile of the channels that are most surely brain signals, or zeros."""
+    peers = {name: p for name, p in profiles.items() if p.spread > 0 and p.changing >= _RARELY}
+    peers = {name: p for name, p in peers.items() if p.one_way < _ONE_WAY}
+    if is_eeg:
+        named = {name: p for name, p in peers.items() if standard_name(name)}
+        peers = named if len(named) > 1 else peers
+        plausible = {n: p for n, p in peers.items() if QUANTITIES["eeg"].is_plausible(p.spread)}
+        peers = plausible if len(plausible) >= len(peers) / 3 else peers
+    return _Profile(*map(median_low, zip(*peers.values(), strict=True)))
+
+
+def _is_suspect(own: _Profile, typical: _Profile, is_eeg: bool) -> bool:
+    """Tell whether a channel must be read whole. The stretches may miss a quiet line's pulses."""
+    quiet = is_eeg and own.step < typical.step / _QUIET
+    return own.changing < _RARELY or quiet or own.crest > max(10, 1.5 * typical.crest)
+
+
+def _read_whole(raw: Any, names: list[str]) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield the valid samples of each channel, reading as many together as fit in 128 MB."""
+    size = max(2**24 // raw.n_times, 1)
+    for first in range(0, len(names), size):
+        batch = names[first : first + size]
+        lines = raw.get_data([raw.ch_names.index(name) for name in batch], verbose="error")
+        yield from (
+            (name, line[np.isfinite(line)]) for name, line in zip(batch, lines, strict=True)
+        )
+
+
+def _is_test_signal(name: str, line: np.ndarray) -> bool:
+    """Tell pulses of one small height under a sensor's name, which people use to check timing."""
+    if not (len(line) and (standard_name(name) or pair_of(name))):
+        return False
+    low, high = line.min(), line.max()
+    return low < high < low + _LARGEST_TEST_PULSE and bool(np.isin(line, (low, high)).all())
+
+
+def _judge_steps(line: np.ndarray, sfreq: float, is_eeg: bool) -> Finding | None:
+    """Judge a channel that holds its value for most of the time."""
+    changes = np.diff(line) != 0
+    bursts = np.flatnonzero(np.diff(changes, prepend=False, append=False)).reshape(-1, 2)
+    # A sensor that is flat, or works only for a while, is a bad channel; cleaning reports it.
+    if not len(bursts) or np.diff(bursts).max() > max(20, sfreq / 2):
+        return None
+    few_levels = len(np.unique(line)) <= 16
+    # A coarse converter makes a slow optical signal stepwise too, but with many small steps.
+    large_steps = np.median(np.abs(np.diff(line)[changes])) > np.ptp(line) / 20
+    rare = changes.mean() < (_RARELY if few_levels else 0.1)
+    if not (rare and (is_eeg or large_steps)):
+        return None
+    has_pulses = holds_codes(in_codes(line)) or len(find_pulses(line, sfreq)[0])
+    return Finding.TRIGGER_LINE if has_pulses else Finding.STEPWISE
+
+
+def _judge_pulses(line: np.ndarray, sfreq: float, peer_step: float) -> Finding | None:
+    """Judge a channel that has far larger steps than it usually makes."""
+    sizes = np.abs(np.diff(line))
+    noise = np.median(sizes[sizes > 0])  # an electrode may be flat for a part of the recording
+    starts = find_pulses(line, sfreq)[0]
+    if len(starts) >= _MIN_PULSES:
+        heights = np.abs(line - np.median(line))
+        height = np.median(heights[starts])
+        if noise < peer_step / _QUIET or height > 1000 * peer_step:
+            return Finding.TRIGGER_LINE
+        held = np.median(heights[np.minimum(starts + 1, len(line) - 1)]) > height / 2
+        if held or height > 100 * noise:
+            return Finding.PULSES_IN_SIGNAL
+    # A filter turns the pulses of a trigger line into spikes in both directions.
+    elif noise < peer_step / _QUIET and (sizes > 100 * noise).sum() >= 2 * _MIN_PULSES:
+        return Finding.TRIGGER_LINE
+    return None
+
+
+def judge_channels(raw: Any, kind: str) -> dict[str, Finding]:
+    """Return what is odd about the channels of one type, by name."""
+    if raw.n_times < _MIN_SAMPLES:
+        return {}
+    sfreq, is_eeg = raw.info["sfreq"], kind in KINDS["eeg"]
+    profiles = _screen(raw, picks_of(raw, (kind,)), is_eeg)
+    typical = _typical(profiles, is_eeg)
+    found: dict[str, Finding | None] = dict.fromkeys(profiles)
+    suspects = [name for name, own in profiles.items() if _is_suspect(own, typical, is_eeg)]
+    for name, line in _read_whole(raw, suspects):
+        if _is_test_signal(name, line):
+            found[name] = Finding.PULSES_IN_SIGNAL
+        elif profiles[name].changing < _RARELY:
+            found[name] = _judge_steps(line, sfreq, is_eeg)
+        else:
+            found[name] = _judge_pulses(line, sfreq, typical.step if is_eeg else np.nan)
+    limit = _SCALE_LIMITS.get(kind, np.inf) * typical.spread
+    for name, own in profiles.items():
+        if own.changing > 0.5 and own.one_way >= _ONE_WAY:
+            found[name] = Finding.COUNTER
+        elif own.spread > limit > 0 and found[name] is not Finding.TRIGGER_LINE:
+            found[name] = Finding.OUT_OF_SCALE
+    return {name: finding for name, finding in found.items() if finding}

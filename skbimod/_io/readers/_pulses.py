@@ -1,0 +1,115 @@
+"""Trigger pulses on a line that may be analogue: noisy, with an offset, or in any unit."""
+
+import numpy as np
+
+from ._annotations import Marker
+
+_MIN_HEIGHT = 10  # of a pulse, in standard deviations of the line at rest
+_EDGE = 0.005  # seconds within which a pulse makes most of its rise and of its fall
+_RIM = 2  # samples at either end that are ignored
+_MAX_LEVELS = 16
+_TTL_VOLTS = 5
+_NO_PULSES = np.empty(0, int), np.empty(0)
+
+
+def in_codes(line: np.ndarray) -> np.ndarray:
+    """Undo the scaling of a format that took the codes of a trigger line for microvolts."""
+    line = np.nan_to_num(line)
+    return line * 1e6 if np.abs(line).max() < 0.1 else line
+
+
+def holds_codes(line: np.ndarray) -> bool:
+    """Tell whether a line holds whole numbers that rest at zero, as a digital port gives."""
+    whole = np.rint(line)
+    exact = np.abs(line - whole).max() < 0.05 and whole.min() == 0 and whole.max() > 0
+    return bool(exact and np.mean(whole == 0) > 0.1 and np.mean(np.diff(whole) != 0) < 0.25)
+
+
+def rising_codes(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the samples at which a digital line rises, as ``mne.find_events``, and the codes."""
+    whole = np.rint(line)
+    starts = np.flatnonzero(np.diff(whole, prepend=0) > 0)
+    return starts, whole[starts]
+
+
+def _above_rest(line: np.ndarray) -> tuple[np.ndarray, float]:
+    """Return the distance from the resting level, with pulses upwards, and the noise at rest."""
+    rest = np.median(line)
+    sign = 1 if line.max() - rest >= rest - line.min() else -1
+    low = line < (rest + line.min()) / 2
+    # A line that starts low rests there, even if blocks keep it high for most of the time.
+    if sign < 0 and low[0] and low.mean() > 0.1:
+        sign, rest = 1, np.median(line[low])
+    heights = sign * (line - rest)
+    at_rest = heights[heights <= heights.max() / 2]
+    return heights, 1.48 * float(np.median(np.abs(at_rest)))
+
+
+def _has_sharp_edges(heights: np.ndarray, spans: np.ndarray, sfreq: float) -> bool:
+    """Tell pulses from blinks and movements, which rise or fall gradually."""
+    lag = max(1, round(_EDGE * sfreq))
+    shares = []
+    for start, stop in spans:
+        pulse = heights[max(start - lag, 0) : stop + lag]
+        steps = pulse[lag:] - pulse[:-lag]
+        shares.append(min(steps.max(initial=0), -steps.min(initial=0)) / pulse.max())
+    return bool(np.median(shares) > 0.4)
+
+
+def _name_levels(levels: np.ndarray) -> np.ndarray:
+    """Return a code for each pulse: its level, or 1 on a line that is only on or off."""
+    ordered = np.sort(levels)
+    splits = np.flatnonzero(np.diff(ordered) > 0.08 * ordered[1:]) + 1
+    groups = np.split(ordered, splits)
+    centres = np.array([np.median(group) for group in groups])
+    distinct = all(len(group) > 1 and np.ptp(group) < 0.2 * group[-1] for group in groups)
+    if not distinct or len(groups) > _MAX_LEVELS:
+        return np.ones(len(levels))
+    whole = np.abs(centres - np.rint(centres)).max() < 0.1 and centres.min() > 0.5
+    if len(groups) == 1 and not whole:
+        return np.ones(len(levels))
+    codes = np.rint(centres) if whole else np.array([float(f"{c:.2g}") for c in centres])
+    return codes[np.searchsorted(ordered[splits], levels, side="right")]
+
+
+def _pulse_spans(heights: np.ndarray, noise: float) -> np.ndarray:
+    """Return the first and one-past-last sample of each pulse, shape (n_pulses, 2)."""
+    high = heights > max(_MIN_HEIGHT / 2 * noise, 0.1 * heights.max())
+    spans = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2)
+    spans = spans[spans[:, 0] > 0]
+    peaks = np.array([heights[start:stop].max() for start, stop in spans])
+    tall = peaks > _MIN_HEIGHT * noise
+    # Interference and movement swing both ways, and pulses only one way.
+    if not tall.any() or -heights.min() > np.median(peaks[tall]) / 2:
+        return spans[:0]
+    return spans[tall]
+
+
+def _analogue_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    # Resampling leaves a step at either end of a line.
+    heights, noise = _above_rest(np.pad(line[_RIM:-_RIM], _RIM, mode="edge"))
+    spans = _pulse_spans(heights, noise)
+    if not (0 < len(spans) < len(line) / 8 and _has_sharp_edges(heights, spans, sfreq)):
+        return _NO_PULSES
+    starts, levels = [], []
+    for start, stop in spans:
+        pulse = heights[start:stop]
+        starts.append(start + np.argmax(pulse >= pulse.max() / 2))
+        levels.append(np.median(pulse[pulse >= 0.8 * pulse.max()]))
+    return np.array(starts), _name_levels(np.array(levels))
+
+
+def find_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first sample and the code of each pulse; none if the line carries a signal."""
+    if (finite := np.isfinite(line)).sum() <= 2 * _RIM:
+        return _NO_PULSES
+    line = np.where(finite, line, np.median(line[finite]))
+    starts, codes = rising_codes(line) if holds_codes(line) else _analogue_pulses(line, sfreq)
+    return starts, np.ones_like(codes) if (codes == _TTL_VOLTS).all() else codes
+
+
+def pulse_markers(name: str, line: np.ndarray, times: np.ndarray) -> list[Marker]:
+    """Return a line's pulses as markers named ``name/code``."""
+    sfreq = (len(times) - 1) / (np.ptp(times) or 1)
+    pulses = zip(*find_pulses(line, sfreq), strict=True)
+    return [(float(times[start]), 0.0, f"{name}/{code:.15g}") for start, code in pulses]

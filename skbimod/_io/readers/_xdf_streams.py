@@ -1,0 +1,144 @@
+"""The streams of an XDF file: loading them, and telling what each is for."""
+
+import logging
+import re
+import struct
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._trials import listing
+from .._extras import require
+from ._recording import RecordingError
+
+_MARKER_TYPES = re.compile(r"marker|event|trig|stim")
+_RESTART_OVERLAP = 1.0  # seconds by which a restarted stream may overlap the stream before it
+
+
+def children(node: Any, *path: str) -> list[Any]:
+    """Follow a path through pyxdf's nested lists of dicts."""
+    nodes = [node]
+    for name in path:
+        nodes = [child for n in nodes if isinstance(n, dict) for child in n.get(name, [])]
+    return nodes
+
+
+def text(node: Any, *path: str) -> str:
+    """Return the text at a path in a stream header, or an empty string."""
+    found = children(node, *path)
+    return found[0].strip() if found and isinstance(found[0], str) else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One stream, with its stamps on the recorder's clock."""
+
+    name: str  # unique in the file: streams that share a name are "name#1" and "name#2"
+    header: Any
+    stamps: np.ndarray
+    samples: np.ndarray  # shape (n_times, n_columns); of objects if the stream holds text
+
+    @property
+    def stated_rate(self) -> float:
+        """The rate in the header, which is 0 for an irregular stream."""
+        return float(text(self.header, "nominal_srate") or 0)
+
+    @property
+    def channels(self) -> list[Any]:
+        """The header's description of each column, if it has any."""
+        return children(self.header, "desc", "channels", "channel")
+
+    @property
+    def labels(self) -> list[str]:
+        """The name of each column, or an empty string where the header has none."""
+        labels = [text(channel, "label") or text(channel, "name") for channel in self.channels]
+        return labels if len(labels) == self.samples.shape[1] else [""] * self.samples.shape[1]
+
+    @property
+    def role(self) -> str:
+        """One of ``"eeg"``, ``"fnirs"``, ``"marker"`` and ``"other"``."""
+        kind = text(self.header, "type").lower()
+        if self.samples.dtype == object or _MARKER_TYPES.search(kind):
+            return "marker"
+        if not self.stated_rate and self.samples.shape[1] == 1:
+            return "marker"
+        return "fnirs" if "nirs" in kind else "eeg" if kind in ("eeg", "exg") else "other"
+
+    def is_named(self, name: str | None) -> bool:
+        """Tell whether a user's name means this stream."""
+        return name in (self.name, text(self.header, "name"))
+
+
+def _check_chunks(path: Path) -> None:
+    """Walk the chunk lengths, because pyxdf reads a truncated file as far as it goes."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        if file.read(4) != b"XDF:":
+            raise RecordingError(f"{path} is not an XDF file: it does not begin with 'XDF:'.")
+        while width := file.read(1):
+            length = int.from_bytes(file.read(min(width[0], 8)), "little")
+            if width[0] not in (1, 4, 8) or not 2 <= length <= size - file.tell():
+                raise RecordingError(
+                    f"{path} is truncated or damaged at byte {file.tell():,} of {size:,}. Copy it "
+                    "again; if the recorder crashed, rescue it with pyxdf and pass a Raw."
+                )
+            file.seek(length, 1)
+
+
+def _continues(earlier: Stream, later: Stream) -> bool:
+    """Tell whether a stream is another one, restarted."""
+    alike = (earlier.role, earlier.stated_rate, earlier.labels)
+    if alike != (later.role, later.stated_rate, later.labels):
+        return False
+    return bool(later.stamps[0] > earlier.stamps[-1] - _RESTART_OVERLAP)
+
+
+def _join_restarts(namesakes: list[Stream]) -> list[Stream]:
+    """Join the streams of one name that follow each other, and number those that remain."""
+    joined: list[Stream] = []
+    for stream in sorted(namesakes, key=lambda stream: stream.stamps[0]):
+        row = next((row for row, own in enumerate(joined) if _continues(own, stream)), None)
+        if row is None:
+            joined.append(stream)
+        else:
+            stamps = np.concatenate([joined[row].stamps, stream.stamps])
+            samples = np.concatenate([joined[row].samples, stream.samples])
+            joined[row] = replace(joined[row], stamps=stamps, samples=samples)
+    if len(joined) == 1:
+        return joined
+    return [replace(own, name=f"{own.name}#{number}") for number, own in enumerate(joined, 1)]
+
+
+def load_streams(path: Path) -> list[Stream]:
+    """Read the streams that hold samples."""
+    pyxdf = require("pyxdf", "xdf", f"Reading {path}")
+    if path.suffix.lower() == ".xdf":
+        _check_chunks(path)
+    logger = logging.getLogger("pyxdf.pyxdf")
+    logger.addFilter(silence := lambda record: False)
+    try:
+        loaded = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]
+    except (EOFError, struct.error) as error:
+        raise RecordingError(f"{path} is truncated. Copy it again.") from error
+    finally:
+        logger.removeFilter(silence)
+    by_name = defaultdict(list)
+    for own in loaded:
+        if len(own["time_stamps"]):
+            name, series = text(own["info"], "name"), own["time_series"]
+            samples = np.array(series, dtype=object) if isinstance(series, list) else series
+            by_name[name].append(Stream(name, own["info"], own["time_stamps"], samples))
+    return [stream for namesakes in by_name.values() for stream in _join_restarts(namesakes)]
+
+
+def describe_streams(streams: list[Stream]) -> str:
+    """List streams by name, type and size."""
+    descriptions = (
+        f"{stream.name!r} ({text(stream.header, 'type')}, {stream.samples.shape[1]} channels, "
+        f"{len(stream.stamps)} samples)"
+        for stream in streams
+    )
+    return listing(descriptions, 20) or "none"
