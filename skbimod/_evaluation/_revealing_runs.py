@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from .._trials import block_ids, one_class_each, recording_ids, unit_ids
 
-# Randomly ordered labels exceed all of this many random designs in about 1 of 1,000 experiments.
+# With this many, labels in random order are flagged in at most 1 of 1,000 experiments.
 _N_RANDOM_DESIGNS = 1999
 # The share of a run's trials that would need another label for it to match the other runs.
 _SMALLEST_DIFFERENCE = 0.1

@@ -42,14 +42,9 @@ def run_plans(
     protocols = listing(dict.fromkeys(plan.protocol for plan in plans))
     names = listing(dict.fromkeys(fold.decoder.name for fold in folds), 3)
     title = f"{protocols}, {names}: {n_fits:,} {'fit' if n_fits == 1 else 'fits'}"
-    n_done = len(folds) - len(todo)
-    with (
-        threadpool_limits(1),
-        progress_bar(title, len(folds), n_done, folds[0].checkpoint, show=progress) as (
-            bar,
-            status,
-        ),
-    ):
+    n_done, checkpoint = len(folds) - len(todo), folds[0].checkpoint
+    showing = progress_bar(title, len(folds), n_done, checkpoint, show=progress)
+    with threadpool_limits(1), showing as (bar, status):
         if todo:
             _Scheduler(todo, status, bar).run(n_jobs)
     return [plan.result() for plan in plans]

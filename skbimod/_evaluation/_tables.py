@@ -98,7 +98,7 @@ def metric_scores(
     scorers: Mapping[str, Any], model: Any, trials: PairedTrials, truth: np.ndarray
 ) -> dict[str, float]:
     """Apply each scorer. As in ``cross_validate``, one that fails gives NaN and a warning."""
-    scores = {}
+    scores: dict[str, Any] = {}
     for name, scorer in scorers.items():
         try:
             score = scorer(model, trials, truth)

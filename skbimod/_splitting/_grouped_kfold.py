@@ -158,7 +158,9 @@ class GroupedKFold(BaseCrossValidator):
 
     def _group_numbers(self, metadata: pd.DataFrame | None, groups: ArrayLike | None) -> np.ndarray:
         """Return the number of each row's group, from the metadata or from ``groups``."""
-        given = None if groups is None else _number_groups(pd.DataFrame({"groups": list(groups)}))
+        given = None
+        if groups is not None:
+            given = _number_groups(pd.DataFrame({"groups": np.asarray(groups)}))
         if given is not None and self.by is None:
             return given
         by = "trial" if self.by is None else self.by
