@@ -2,23 +2,32 @@
 
 from ._band_power import EEGBandPower
 from ._base import ChannelFeatures
+from ._covariances import EEGCovariances, shrunk_covariances
 from ._hrf_beta import HRFBeta
 from ._names import feature_name, split_feature_names
+from ._peaks import EEGPeakPower
 from ._slope import FNIRSSlope
+from ._tangent import TangentVectors
 from ._tensorizer import ScalpTensorizer, ScalpTensors, electrodes_of, fill_grids, stack_frames
+from ._waveform import EEGWaveform
 from ._window_mean import FNIRSWindowMean
 
 __all__ = [
     "ChannelFeatures",
     "EEGBandPower",
+    "EEGCovariances",
+    "EEGPeakPower",
+    "EEGWaveform",
     "FNIRSSlope",
     "FNIRSWindowMean",
     "HRFBeta",
     "ScalpTensorizer",
     "ScalpTensors",
+    "TangentVectors",
     "electrodes_of",
     "feature_name",
     "fill_grids",
+    "shrunk_covariances",
     "split_feature_names",
     "stack_frames",
 ]

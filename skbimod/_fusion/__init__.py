@@ -1,6 +1,19 @@
-"""The default decoder and its stored format."""
+"""The decoder, its views and its stored format."""
 
 from ._file import load_model, save_model
 from ._hybrid import HybridClassifier
+from ._relabel import is_linear_in_labels, relabelled_probabilities
+from ._ridge import RidgeLDA, held_out_decisions
+from ._views import VIEWS, available_views
 
-__all__ = ["HybridClassifier", "load_model", "save_model"]
+__all__ = [
+    "VIEWS",
+    "HybridClassifier",
+    "RidgeLDA",
+    "available_views",
+    "held_out_decisions",
+    "is_linear_in_labels",
+    "load_model",
+    "relabelled_probabilities",
+    "save_model",
+]

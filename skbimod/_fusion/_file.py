@@ -1,4 +1,4 @@
-"""The stored format of a fitted ``HybridClassifier``: its numbers, and no objects."""
+"""The stored format of a fitted decoder, which holds its numbers and no code."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, is_dataclass
@@ -9,15 +9,67 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._trials import Channels, PairedTrials, Signals, read_archive, write_archive
-from ._defaults import eeg_model, fnirs_model
+from .._trials import read_archive, write_archive
+from ._file_models import Arrays, read_models, write_models
+from ._file_views import CANNOT_STORE, read_steps, read_views, write_steps, write_views
 from ._hybrid import HybridClassifier
+from ._view_fusion import ViewFusion
 
-VERSION = 1
+VERSION = 2
+
+
+def _write_decoder(decoder: Any, arrays: Arrays) -> dict[str, Any]:
+    if type(decoder) is not HybridClassifier:
+        raise ValueError(CANNOT_STORE.format(type(decoder).__name__))
+    if decoder.eeg_estimator is not None or decoder.fnirs_estimator is not None:
+        raise ValueError(CANNOT_STORE.format("your own eeg_estimator or fnirs_estimator"))
+    check_is_fitted(decoder)
+    arrays["log_prior"], class_weight = decoder._log_prior, decoder.class_weight
+    header = {
+        "modality": decoder.modality,
+        "classes": decoder.classes_,
+        "eeg_band": decoder.eeg_band,
+        # As pairs, since the keys of a JSON object can only be text.
+        "class_weight": [*class_weight.items()] if isinstance(class_weight, Mapping) else class_weight,
+        "inner_accuracy": decoder.inner_accuracy_,
+    }
+    if not isinstance(decoder._fusion, ViewFusion):
+        return header | {"models": write_models(decoder.estimators_, decoder._fusion, arrays)}
+    header["chosen_views"] = None if isinstance(decoder.views, Mapping) else decoder.views
+    return header | write_views(decoder.estimators_, decoder._fusion, arrays)
+
+
+def _upgraded(header: dict[str, Any]) -> dict[str, Any]:
+    """Add to a header of version 1 what version 2 stores at its top level."""
+    models = header["models"]
+    return header | {
+        "eeg_band": models["eeg"]["band"] if "eeg" in models else HybridClassifier().eeg_band,
+        "class_weight": None,
+        "inner_accuracy": {name: part["inner_accuracy"] for name, part in models.items()},
+        "steps": [],
+    }
+
+
+def _read_decoder(header: dict[str, Any], arrays: Arrays) -> HybridClassifier:
+    class_weight = header["class_weight"]
+    decoder = HybridClassifier(
+        header["modality"],
+        class_weight=dict(class_weight) if isinstance(class_weight, list) else class_weight,
+        eeg_band=tuple(header["eeg_band"]),
+    )
+    decoder.classes_, decoder._log_prior = np.array(header["classes"]), arrays["log_prior"]
+    if "models" in header:
+        decoder.estimators_, decoder._fusion = read_models(header["models"], arrays, decoder.classes_)
+    else:
+        decoder.estimators_, decoder._fusion = read_views(header, arrays)
+        decoder.views = header["chosen_views"] or decoder.estimators_
+    decoder.weights_, decoder.view_weights_ = decoder._fusion.shares(), decoder._fusion.view_shares()
+    decoder.inner_accuracy_ = header["inner_accuracy"]
+    return decoder
 
 
 def save_model(
-    path: str | PathLike, model: HybridClassifier, pairing: Mapping[str, Any] | None = None
+    path: str | PathLike, model: Any, pairing: Mapping[str, Any] | None = None
 ) -> None:
     """Store a fitted decoder in a versioned file that holds numbers and text only.
 
@@ -25,11 +77,13 @@ def save_model(
     ----------
     path : path-like
         The file, by convention ending in ``.npz``. An existing one is replaced.
-    model : HybridClassifier
-        Fitted, with its default models. Other estimators can only be pickled.
+    model : HybridClassifier or Pipeline
+        A fitted :class:`HybridClassifier` with built-in views or with its default models. It may
+        follow skbimod's trial transformers, such as :class:`Align`, in a pipeline. Other
+        estimators can only be pickled.
     pairing : dict, optional
         The keyword arguments of :func:`pair_recordings` that cut the training trials.
-        ``skbimod predict`` needs them to treat new recordings alike.
+        ``skbimod predict`` needs them to treat new recordings in the same way.
 
     Examples
     --------
@@ -42,65 +96,16 @@ def save_model(
     ...     load_model(f"{folder}/model.npz")
     (HybridClassifier(), {'eeg_window': [-1, 5]})
     """
-    if not isinstance(model, HybridClassifier) or not (
-        model.eeg_estimator is None and model.fnirs_estimator is None
-    ):
-        raise ValueError(
-            "Only a HybridClassifier with its default models can be stored without code. "
-            "Use pickle for other estimators."
-        )
-    check_is_fitted(model)
-    arrays, parts = {"log_prior": model._log_prior}, {}
-    for name, pipeline in model.estimators_.items():
-        first = pipeline[0]
-        if name == "eeg":
-            arrays["eeg_reference"] = pipeline["tangent"].reference_
-            part = {"channels": first.ch_names_[name], "sfreq": first.sfreq_[name]}
-            part |= {"band": first.eeg, "window": pipeline["crop"].eeg}
-        else:
-            part = {"channels": first.ch_names_, "sfreq": first.sfreq_}
-            part |= {"windows": first.windows_, "baseline": first.baseline_}
-        arrays[f"{name}_coef"] = pipeline[-1].coef_
-        arrays[f"{name}_intercept"] = pipeline[-1].intercept_
-        parts[name] = part | {
-            "share": model.weights_[name],
-            "inner_accuracy": model.inner_accuracy_[name],
-            "scale": model._scales[name],
-            "weight_together": model._together[name],
-            "weight_alone": model._alone[name],
-        }
+    *front, (name, decoder) = model.steps if isinstance(model, Pipeline) else [("decoder", model)]
+    arrays: Arrays = {}
+    header = _write_decoder(decoder, arrays) | {"name": name, "steps": write_steps(front, arrays)}
     pairing = dict(pairing or {})
     if is_dataclass(pairing.get("preprocessing")):
         pairing["preprocessing"] = asdict(pairing["preprocessing"])
-    header = {"modality": model.modality, "classes": model.classes_, "models": parts}
     write_archive(path, "model", VERSION, header | {"pairing": pairing}, arrays)
 
 
-def _rebuild(name: str, part: dict[str, Any], arrays: dict[str, np.ndarray], n: int) -> Pipeline:
-    if name == "eeg":
-        spans = [tuple(part["window"])]
-        pipeline = eeg_model(tuple(part["band"]), spans[0])
-        pipeline["tangent"].reference_ = arrays["eeg_reference"]
-        unlearned = pipeline[:-2]
-    else:
-        windows = [tuple(window) for window in part["windows"]]
-        baseline = part["baseline"] and tuple(part["baseline"])
-        pipeline = fnirs_model(windows, baseline)
-        spans, unlearned = [*windows, baseline or windows[0]], pipeline[:-1]
-    # The first steps learn only channels and rate, so any trial of that shape fits them.
-    shape = (1, len(part["channels"]), int(np.ptp(spans) * part["sfreq"]) + 2)
-    noise = np.random.default_rng(0).normal(size=shape)
-    trial = Signals(
-        noise, part["sfreq"], np.min(spans), Channels.from_names(name, part["channels"])
-    )
-    unlearned.fit(PairedTrials(**{name: trial}))  # type: ignore[arg-type]
-    linear = pipeline[-1]
-    linear.coef_, linear.intercept_ = arrays[f"{name}_coef"], arrays[f"{name}_intercept"]
-    linear.classes_, linear.n_features_in_ = np.arange(n), linear.coef_.shape[1]
-    return pipeline
-
-
-def load_model(path: str | PathLike) -> tuple[HybridClassifier, dict[str, Any]]:
+def load_model(path: str | PathLike) -> tuple[Any, dict[str, Any]]:
     """Read a decoder from ``skbimod decode`` or :func:`save_model`. No code in the file is run.
 
     Parameters
@@ -110,8 +115,8 @@ def load_model(path: str | PathLike) -> tuple[HybridClassifier, dict[str, Any]]:
 
     Returns
     -------
-    model : HybridClassifier
-        The fitted decoder.
+    model : HybridClassifier or Pipeline
+        The fitted decoder. It is a pipeline if it was saved as one, as with ``decode --align``.
     pairing : dict
         Cut new trials for it with ``pair_recordings(eeg, fnirs, **pairing)``.
 
@@ -129,18 +134,9 @@ def load_model(path: str | PathLike) -> tuple[HybridClassifier, dict[str, Any]]:
     """
     header, arrays = read_archive(path, "model", VERSION)
     try:
-        parts = header["models"]
-        model = HybridClassifier(header["modality"])
-        if "eeg" in parts:
-            model.eeg_band = tuple(parts["eeg"]["band"])
-        model.classes_, model._log_prior = np.array(header["classes"]), arrays["log_prior"]
-        model.estimators_ = {
-            name: _rebuild(name, part, arrays, len(model.classes_)) for name, part in parts.items()
-        }
-        model.weights_, model.inner_accuracy_, model._scales, model._together, model._alone = (
-            {name: part[key] for name, part in parts.items()}
-            for key in ("share", "inner_accuracy", "scale", "weight_together", "weight_alone")
-        )
+        header = _upgraded(header) if header["version"] == 1 else header
+        decoder, front = _read_decoder(header, arrays), read_steps(header["steps"], arrays)
+        model = Pipeline([*front, (header["name"], decoder)]) if front else decoder
         return model, header["pairing"]
-    except (KeyError, TypeError) as error:
+    except (AttributeError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is damaged: a part of the model is missing or wrong.") from error

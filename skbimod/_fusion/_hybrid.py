@@ -1,67 +1,77 @@
 """``HybridClassifier``."""
 
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin, clone
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
+from threadpoolctl import ThreadpoolController
 
-from .._splitting import make_splits, safe_splits
-from .._trials import NAMES, PairedTrials, Window, check_labels, check_trials, listing, memoized
+from .._trials import NAMES, PairedTrials, Window, check_labels, check_trials, memoized
 from ._defaults import default_model
-from ._weights import posterior_weights
+from ._log_odds import check_classifier
+from ._modality_fusion import ModalityFusion, fit_modalities
+from ._priors import decision_log_prior, log_prior_of
+from ._view_fusion import ViewFusion, fit_views
+from ._views import choose_views
+
+_thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
 
-def _log_shares(codes: np.ndarray) -> np.ndarray:
-    return np.log(np.bincount(codes) / len(codes))
-
-
-def _log_odds(model: Any, trials: PairedTrials, log_prior: np.ndarray) -> np.ndarray:
-    """Give each class's log-odds less its prior, centred, shape (n_trials, n_classes)."""
-    if hasattr(model, "decision_function"):  # unlike probabilities, this does not saturate
-        scores = np.asarray(model.decision_function(trials), dtype=float)
-        if scores.ndim == 1:
-            scores = np.column_stack([-scores, scores]) / 2
-    else:
-        scores = np.log(np.clip(model.predict_proba(trials), 1e-6, None))
-    if hasattr(model, "predict_proba"):
-        scores = scores - log_prior
-    return scores - scores.mean(axis=1, keepdims=True)
-
-
-def _size(log_odds: np.ndarray) -> float:
-    return max(float(np.ptp(log_odds, axis=1).mean()), 1e-12)
+def check_classes(classes: np.ndarray) -> None:
+    """Refuse training labels of one class."""
+    if len(classes) < 2:
+        raise ValueError(
+            f"y has only one class, {classes[0]}. Decoding needs two or more. To decode a task "
+            "against rest without a rest marker, give both labels the same marker and pass "
+            "shifts={'rest': -9} to start the rest trials 9 s earlier."
+        )
 
 
 class HybridClassifier(ClassifierMixin, BaseEstimator):
-    r"""A model for each modality, fused so that an uninformative modality is ignored.
+    r"""Several models of the trials, fused so that those without skill are ignored.
 
-    Each model gives evidence :math:`e_m`, its log-odds less the class prior, scaled to unit size
-    and bounded by :math:`\tanh` so that an artefact in one modality cannot outvote the other:
+    With ``views="auto"`` the models are the built-in views: EEG rhythms, evoked waveforms,
+    narrow spectral peaks and the haemodynamic response. It then needs no knowledge of the task.
+    Without ``views`` there is one model per modality, which suits motor imagery.
+
+    Each model gives evidence :math:`e_m`: its log-odds without the class prior, rescaled and
+    bounded so that an artefact cannot outvote the other models.
 
     .. math:: p = \operatorname{softmax}(\log \, \text{prior} + \sum_m w_m e_m).
 
-    The weights :math:`w_m \ge 0` are learned from grouped, out-of-fold predictions on the
-    training trials, under a prior that gives even odds to a modality being of no use. They
-    also calibrate the probabilities. If ``X`` lacks a modality at ``predict``, the other decides
-    alone, with a weight learned for that case.
+    The weights :math:`w_m \ge 0` are learned from held-out predictions within the training
+    trials, and they also calibrate the probabilities. If ``X`` lacks a modality at ``predict``,
+    the other one decides alone, with weights that were learned for that case. See :doc:`/decoder`.
 
     Parameters
     ----------
     modality : {"hybrid", "eeg", "fnirs"}, default="hybrid"
-        What to decode from; ``"hybrid"`` is all that the training trials have.
+        What to decode from. ``"hybrid"`` means all that the training trials have.
+    views : "auto", list of str or dict of str to estimator, optional
+        ``"auto"`` takes every built-in view that the window and the sampling rate support. A list
+        names some of ``"theta"``, ``"alpha"``, ``"beta"``, ``"gamma"``, ``"wideband"``,
+        ``"early_evoked"``, ``"late_evoked"``, ``"narrowband"``, ``"haemodynamic"`` and
+        ``"haemodynamic_scaled"``. A dict holds your own classifiers of ``PairedTrials``. The views
+        of an absent modality are left out.
+    class_weight : "balanced" or dict of label to float, optional
+        As in scikit-learn. It multiplies the prior of each class. By default the class weights
+        of the models inside apply, if they have any.
     eeg_estimator : estimator, optional
-        Any classifier of ``PairedTrials`` with ``decision_function`` or ``predict_proba``. The
-        default takes OAS covariances in ``eeg_band``, from 0.5 s to the end of the trial, into
-        pyRiemann's tangent space, and then to a logistic regression.
+        Without ``views``: any classifier of ``PairedTrials`` with ``decision_function`` or
+        ``predict_proba``. The default is a logistic regression on the tangent vectors of the
+        covariances in ``eeg_band``, from 0.5 s to the end of the trial.
     fnirs_estimator : estimator, optional
-        Likewise. The default is shrinkage LDA on the means of three equal windows, from 2 s to
-        the end of the trial, less the second before the onset.
+        The same for fNIRS. The default is shrinkage LDA on the means of three equal windows, from
+        2 s to the end of the trial, less the second before the onset.
     eeg_band : (float, float), default=(8, 30)
-        The band of the default EEG model, in hertz.
+        The band of the default EEG model, or of the view ``"wideband"``, in hertz.
     cv : splitter or int, optional
         The inner split. The default holds out subjects or runs if there are three or more,
         else blocks, else stretches of time.
@@ -71,52 +81,66 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
     classes_ : ndarray of shape (n_classes,)
         The labels.
     estimators_ : dict of str to estimator
-        The fitted model of each modality, which predicts positions in ``classes_``.
+        The fitted model of each view or, without ``views``, of each modality.
+    view_weights_ : dict of str to float
+        The share of each of these in the decision. The shares sum to 1.
     weights_ : dict of str to float
-        Each modality's share in the decision; they sum to 1.
+        The share of each modality.
     inner_accuracy_ : dict of str to float
-        Each modality's out-of-fold accuracy on the training trials.
+        Each modality's held-out accuracy within the training trials.
 
     Examples
     --------
     >>> from skbimod import HybridClassifier
     >>> from skbimod.datasets import simulate_trials
     >>> X, y = simulate_trials(n_eeg_channels=16, eeg_effect=3, fnirs_effect=0, random_state=0)
-    >>> decoder = HybridClassifier().fit(X[:30], y[:30])
+    >>> decoder = HybridClassifier(views="auto").fit(X[:30], y[:30])
     >>> decoder.weights_["eeg"] > 0.7  # the fNIRS is noise here
     True
     >>> decoder.predict_proba(X[30:].pick("eeg")).shape
     (10, 2)
     """
 
+    # Earlier pickles lack these parameters.
+    views: Any = None
+    class_weight: Any = None
+
     def __init__(
         self,
         modality: Literal["hybrid", "eeg", "fnirs"] = "hybrid",
         *,
+        views: str | Sequence[str] | Mapping[str, Any] | None = None,
+        class_weight: Literal["balanced"] | Mapping[Any, float] | None = None,
         eeg_estimator: Any = None,
         fnirs_estimator: Any = None,
         eeg_band: Window = (8, 30),
         cv: Any = None,
     ) -> None:
         self.modality = modality
+        self.views = views
+        self.class_weight = class_weight
         self.eeg_estimator = eeg_estimator
         self.fnirs_estimator = fnirs_estimator
         self.eeg_band = eeg_band
         self.cv = cv
 
+    def _used(self, trials: PairedTrials) -> PairedTrials:
+        return trials if self.modality == "hybrid" else trials.pick(self.modality)
+
     def _models(self, trials: PairedTrials) -> dict[str, Any]:
-        """Return the unfitted model of each modality in use."""
+        """Return the unfitted model of each view, or of each modality."""
+        if self.views is not None:
+            if self.eeg_estimator is not None or self.fnirs_estimator is not None:
+                raise ValueError(
+                    "eeg_estimator and fnirs_estimator cannot be combined with `views`. Put your "
+                    "estimators in a dict, and pass that as `views`."
+                )
+            return choose_views(self.views, trials, self.eeg_band)
         models = {}
-        used = trials if self.modality == "hybrid" else trials.pick(self.modality)
-        for name, signals in used.signals.items():
+        for name, signals in trials.signals.items():
             model = getattr(self, f"{name}_estimator")
             model = default_model(signals, self.eeg_band) if model is None else model
-            if not (hasattr(model, "decision_function") or hasattr(model, "predict_proba")):
-                raise ValueError(
-                    f"{name}_estimator must be a classifier with decision_function or "
-                    f"predict_proba; got {model!r}."
-                )
-            models[name] = model
+            models[name] = check_classifier(model, f"{name}_estimator")
         return models
 
     def get_parts(self, X: PairedTrials) -> list[Any]:
@@ -130,12 +154,12 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         Returns
         -------
         list of estimator
-            The unfitted model of each modality.
+            The unfitted model of each view, or of each modality.
         """
-        return list(self._models(X).values())
+        return list(self._models(self._used(X)).values())
 
     def fit(self, X: PairedTrials, y: ArrayLike) -> Self:
-        """Fit each modality's model, and learn how far to trust it.
+        """Fit each model, and learn how far to trust it.
 
         Parameters
         ----------
@@ -149,55 +173,41 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         self
             The fitted classifier.
         """
-        trials = memoized(check_trials(X))
+        trials = check_trials(X)
         labels = check_labels(y, len(trials))
-        classes, codes = np.unique(labels, return_inverse=True)
-        if len(classes) < 2:
-            raise ValueError(f"y has only one class, {classes[0]}. Decoding needs two or more.")
-        models = self._models(trials)
-        if self.cv is None:
-            # Half the runs would be too little to judge a model that is then given them all.
-            splits = safe_splits(trials, labels, min_runs=3)[1]
-        else:
-            splits = make_splits(self.cv, trials, labels)
-        for train, _ in splits:
-            if len(train) <= len(classes):
-                raise ValueError(
-                    f"{len(labels)} training trials of {len(classes)} classes are too few to weigh "
-                    "the modalities. Give at least three of each class."
+        classes, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+        check_classes(classes)
+        log_prior_of(self.class_weight, classes, counts)  # refuse bad weights before the work
+        models = self._models(self._used(trials))
+        fusion: ModalityFusion | ViewFusion
+        # The matrices are small, so more threads would only wait for each other.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            if self.views is None:
+                fitted, fusion, held_out, rows = fit_modalities(
+                    models, memoized(trials), labels, self.cv
                 )
-            if len(unseen := np.setdiff1d(classes, labels[train])):
-                raise ValueError(
-                    f"An inner fold has no training trial of class {listing(unseen)}. Pass a cv "
-                    "with finer groups."
+            else:
+                fitted, fusion, held_out, rows = fit_views(
+                    models, self._used(trials), labels, self.cv
                 )
-
-        self.classes_, self._log_prior = classes, _log_shares(codes)
-        self.estimators_, self._scales, evidence = {}, {}, {}
-        for name, model in models.items():
-            own, parts = trials.pick(name), []
-            # The size of a model's log-odds changes with the number of trials it is given, so
-            # each is measured against its own size, on the same trials.
-            for train, test in splits:
-                fitted = clone(model).fit(own[train], codes[train])
-                log_odds = _log_odds(fitted, own, _log_shares(codes[train]))
-                parts.append(log_odds[test] / _size(log_odds))
-            out_of_fold = np.concatenate(parts)
-            evidence[name] = np.tanh(out_of_fold / _size(out_of_fold))
-            self.estimators_[name] = fitted = clone(model).fit(own, codes)
-            self._scales[name] = _size(_log_odds(fitted, own, self._log_prior)) * _size(out_of_fold)
-        self._weigh(evidence, np.concatenate([codes[test] for _, test in splits]))
+        self.classes_, self.estimators_, self._fusion = classes, fitted, fusion
+        self._log_prior = decision_log_prior(self.class_weight, fitted.values(), classes, counts)
+        self.weights_, self.view_weights_ = fusion.shares(), fusion.view_shares()
+        self.inner_accuracy_ = {
+            name: float(np.mean((self._log_prior + evidence).argmax(axis=1) == codes[rows]))
+            for name, evidence in held_out.items()
+        }
         return self
 
-    def _weigh(self, evidence: dict[str, np.ndarray], codes: np.ndarray) -> None:
-        together = posterior_weights(np.stack(list(evidence.values())), codes, self._log_prior)
-        self._together = dict(zip(evidence, together.tolist(), strict=True))
-        self._alone, self.weights_, self.inner_accuracy_ = {}, {}, {}
-        for name, own in evidence.items():
-            self._alone[name] = float(posterior_weights(own[None], codes, self._log_prior)[0])
-            self.weights_[name] = float(self._together[name] / together.sum())
-            logits = self._log_prior + self._alone[name] * own
-            self.inner_accuracy_[name] = float(np.mean(logits.argmax(axis=1) == codes))
+    def _read(self, X: Any) -> tuple[PairedTrials, list[str]]:
+        """Return the trials, and those of their modalities that the decoder uses."""
+        check_is_fitted(self)
+        trials = check_trials(X)
+        present = [name for name in self.weights_ if name in trials.modalities]
+        if not present:
+            (needed,) = self.weights_
+            raise ValueError(f"This decoder was fitted on {NAMES[needed]}, and X has none.")
+        return trials if len(present) > 1 else trials.pick(present[0]), present
 
     def predict_proba(self, X: PairedTrials) -> np.ndarray:
         """Return the probability of each class.
@@ -212,21 +222,34 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         ndarray of shape (n_trials, n_classes)
             In the order of ``classes_``.
         """
-        check_is_fitted(self)
-        trials = check_trials(X)
-        present = [name for name in self.estimators_ if name in trials.modalities]
-        if not present:
-            (needed,) = self.estimators_
-            raise ValueError(f"This decoder was fitted on {NAMES[needed]}, and X has none.")
-        weights = self._together if len(present) > 1 else self._alone
-        logits = self._log_prior
-        for name in present:
-            log_odds = _log_odds(self.estimators_[name], trials.pick(name), self._log_prior)
-            logits = logits + weights[name] * np.tanh(log_odds / self._scales[name])
-        return softmax(logits, axis=1)
+        trials, modalities = self._read(X)
+        evidence = self._fusion.evidence(self.estimators_, trials, modalities)
+        return softmax(self._log_prior + evidence, axis=1)
+
+    @available_if(lambda self: self.views is not None)
+    def predict_proba_by_view(self, X: PairedTrials) -> dict[str, np.ndarray]:
+        """Return the probabilities that each view would give if it were the only one.
+
+        Parameters
+        ----------
+        X : PairedTrials or mne.Epochs
+            Trials with one or both of the modalities of ``fit``.
+
+        Returns
+        -------
+        dict of str to ndarray of shape (n_trials, n_classes)
+            One entry per view that the modalities of ``X`` support.
+        """
+        trials, modalities = self._read(X)
+        assert isinstance(self._fusion, ViewFusion)
+        evidence = self._fusion.view_evidence(self.estimators_, trials, modalities)
+        return {
+            name: softmax(self._log_prior + self._fusion.alone[name] * own, axis=1)
+            for name, own in evidence.items()
+        }
 
     def predict(self, X: PairedTrials) -> np.ndarray:
-        """Return the most probable class.
+        """Return the most probable label.
 
         Parameters
         ----------
@@ -240,6 +263,14 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         """
         best = self.predict_proba(X).argmax(axis=1)
         return self.classes_[best]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_together" in state:  # earlier pickles hold the fusion in separate attributes
+            state = dict(state, view_weights_=state["weights_"])
+            priors = dict.fromkeys(state["estimators_"], state["_log_prior"])
+            learned = [state.pop(name) for name in ("_scales", "_together", "_alone")]
+            state["_fusion"] = ModalityFusion(priors, *learned)
+        super().__setstate__(state)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,5 +1,6 @@
 """Transformers from trials to trials, and the bridge to MNE and pyRiemann."""
 
+from ._align import Align
 from ._band_pass import BandPass, butterworth, check_band
 from ._base import TrialTransformer
 from ._baseline import Baseline
@@ -9,6 +10,7 @@ from ._resample import Resample
 from ._scale import Scale
 
 __all__ = [
+    "Align",
     "BandPass",
     "Baseline",
     "Crop",

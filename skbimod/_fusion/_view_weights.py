@@ -1,0 +1,118 @@
+"""How far to trust each view, from its held-out scores.
+
+Scores have shape (n_labellings, n_views, n_trials, n_classes). A fit has one labelling, and a
+permutation test sends many through the same code.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit, log_ndtr
+
+from ._ridge import class_averages
+
+_BOUND = 3.0  # on evidence, in units of its held-out size, so that an artefact cannot outvote all
+_TYPICAL_SKILL = 1.0  # the prior mean of a useful view's skill: about 76% right for two classes
+_SWEEPS = 40
+
+
+def _centred(scores: np.ndarray) -> np.ndarray:
+    return scores - scores.mean(axis=-1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Turns each view's scores into evidence that favours no class and has noise of size 1."""
+
+    offsets: np.ndarray  # (n_labellings, n_views, 1, n_classes)
+    bounds: np.ndarray  # (n_labellings, n_views, 1, 1)
+    noise: np.ndarray  # (n_labellings, n_views, 1, 1)
+
+    def of_view(self, position: int) -> "Calibration":
+        """Return the part for one view under the first labelling."""
+        return Calibration(*(part[0, position] for part in (self.offsets, self.bounds, self.noise)))
+
+    def evidence(self, scores: np.ndarray) -> np.ndarray:
+        """Return the evidence, in the shape of ``scores``."""
+        shifted = _centred(scores + self.offsets)
+        return _centred(shifted.clip(-self.bounds, self.bounds)) / self.noise
+
+
+@dataclass(frozen=True)
+class Skill:
+    """How well each view separates the held-out classes, in units of its noise."""
+
+    estimate: np.ndarray  # (n_labellings, n_views)
+    error: np.ndarray  # its standard error
+    correlation: np.ndarray  # of the views' noise, (n_labellings, n_views, n_views)
+
+
+def _dependence(errors: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Return the factor by which the likeness of a unit's rows inflates the variance of a sum."""
+    rows = errors.reshape(-1, len(units))
+    sums = rows @ sparse.csr_array((np.ones(len(units)), (np.arange(len(units)), units)))
+    ratio = np.sum(sums**2, axis=1) / np.sum(rows**2, axis=1).clip(np.finfo(float).tiny)
+    return ratio.clip(1).reshape(errors.shape[:-1])
+
+
+def measure_skill(
+    scores: np.ndarray, members: np.ndarray, units: np.ndarray
+) -> tuple[Calibration, Skill]:
+    """Model each view's evidence as its skill times the code of the true class, plus noise.
+
+    ``members`` marks the classes, shape (n_labellings, n_trials, n_classes), and each class
+    counts equally. ``units`` groups the rows that are not independent of each other.
+    """
+    n_labellings, n_views, n_trials, n_classes = scores.shape
+    averages, codes = class_averages(members)[:, None], _centred(members)[:, None]
+    shares = averages.sum(axis=-1) / n_classes
+    code_size = (n_classes - 1) / n_classes
+
+    # Put the boundary between any two classes midway between their mean scores.
+    scores = _centred(scores - scores.mean(axis=2, keepdims=True))
+    means = averages.swapaxes(2, 3) @ scores
+    offsets = -(np.einsum("...kk->...k", means) + means.mean(axis=2))[:, :, None] / 2
+    size = np.sqrt(np.mean(scores**2, axis=(2, 3), keepdims=True))
+    size = np.where(size > 0, size, 1)
+    evidence = Calibration(offsets, _BOUND * size, size).evidence(scores)
+
+    agreement = np.einsum("lvtk,ltk->lvt", evidence, members) / code_size
+    estimate = np.sum(shares * agreement, axis=2)
+    residuals = (evidence - estimate[..., None, None] * codes) * np.sqrt(shares)[..., None]
+    residuals = residuals.reshape(n_labellings, n_views, -1)
+    # One more trial of pure noise keeps a perfect view from getting an infinite weight.
+    covariance = residuals @ residuals.swapaxes(1, 2) / (n_classes - 1) + np.eye(n_views) / n_trials
+    noise = np.sqrt(np.einsum("lvv->lv", covariance))
+
+    # Each pair of trials counts twice in a cross-validation, which doubles the variance.
+    variance = 2 * np.sum(shares**2, axis=2) / code_size
+    variance = variance * _dependence(shares * (agreement - estimate[..., None]), units)
+    return (
+        Calibration(offsets, _BOUND * size, size * noise[..., None, None]),
+        Skill(estimate / noise, np.sqrt(variance), covariance / (noise[..., None] * noise[:, None])),
+    )
+
+
+def _expected_skill(estimate: np.ndarray, error: np.ndarray, p_useful: float) -> np.ndarray:
+    """Return the posterior mean, if a view is either useless or has an exponential skill."""
+    z = estimate / error - error / _TYPICAL_SKILL
+    log_mills = log_ndtr(z) + z**2 / 2 + np.log(2 * np.pi) / 2
+    log_odds = np.log(p_useful / (1 - p_useful) * error / _TYPICAL_SKILL) + log_mills
+    return expit(log_odds) * error * (z + np.exp(-log_mills))
+
+
+def weigh_views(skill: Skill, used: list[int]) -> np.ndarray:
+    """Return the weights of some views, shape (n_labellings, len(used)).
+
+    They are those of a linear discriminant on the views' evidence, but never negative. Views that
+    make the same errors therefore share one weight.
+    """
+    expected = _expected_skill(skill.estimate[:, used], skill.error[:, used], 1 / (len(used) + 1))
+    correlation = skill.correlation[:, used][:, :, used]
+    weights = np.zeros_like(expected)
+    for _ in range(_SWEEPS):  # coordinate descent
+        for view in range(len(used)):
+            unexplained = expected[:, view] - np.sum(correlation[:, view] * weights, axis=1)
+            weights[:, view] = np.maximum(weights[:, view] + unexplained, 0)
+    return weights
