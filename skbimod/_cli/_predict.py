@@ -2,26 +2,35 @@
 
 import warnings
 from argparse import Namespace
+from typing import Any
 
 import pandas as pd
+from sklearn.pipeline import Pipeline
 
-from .. import HybridClassifier, PairedTrials, load_model, pair_recordings
+from .. import PairedTrials, load_model, pair_recordings
 from .._report import results_folder, write_csv
+from .._transformers import Align
 from .._trials import NAMES, listing
 from ._options import for_these_files, reading, require_events
 
 
-def _usable(model: HybridClassifier, X: PairedTrials) -> PairedTrials:
+def _modalities(model: Any) -> list[str]:
+    """List the modalities that the decoder reads."""
+    return list((model[-1] if isinstance(model, Pipeline) else model).weights_)
+
+
+def _usable(model: Any, X: PairedTrials) -> PairedTrials:
     """Keep the modalities that fit the decoder, and say why any other does not."""
     fitting, causes = [], []
-    for name in [name for name in X.modalities if name in model.weights_] or X.modalities:
+    for name in [name for name in X.modalities if name in _modalities(model)] or X.modalities:
         try:
-            model.predict_proba(X[:1].pick(name))
+            with warnings.catch_warnings(action="ignore"):  # such as that one trial is few to align
+                model.predict_proba(X[:1].pick(name))
             fitting.append(name)
         except ValueError as error:
             bad = X.log.query("kind == 'bad channel' and modality == @name")
             why = listing(dict.fromkeys(bad["item"] + " (" + bad["detail"] + ")"))
-            advice = f" Bad here: {why}. Decode again with --set {name}_bads=... to do without."
+            advice = f" Bad here: {why}. To decode without them, add --set {name}_bads=..."
             causes.append(
                 f"The {NAMES[name]} does not fit the decoder. {error}{advice * bool(why)}"
             )
@@ -33,17 +42,17 @@ def _usable(model: HybridClassifier, X: PairedTrials) -> PairedTrials:
 
 
 def run(arguments: Namespace) -> None:
-    """Cut new recordings as the training ones were cut, and classify each trial."""
+    """Cut new recordings in the same way as the training recordings, and classify each trial."""
     if (arguments.out / "run.json").exists():
         raise ValueError(
-            f"{arguments.out} holds the results of another command. Give --out a new folder."
+            f"{arguments.out} holds the results of another command. Pass a new folder to --out."
         )
     path = arguments.model / "model.npz" if arguments.model.is_dir() else arguments.model
     model, options = load_model(path)
     options |= reading(arguments) | for_these_files(arguments)
     require_events(options)
     if not (arguments.eeg or arguments.fnirs):
-        raise ValueError("Give the new recordings with --eeg, --fnirs or both.")
+        raise ValueError("Pass the new recordings with --eeg, --fnirs or both.")
     X, y = pair_recordings(arguments.eeg, arguments.fnirs, **options)
     X = _usable(model, X)
     probabilities = model.predict_proba(X)
@@ -55,8 +64,11 @@ def run(arguments: Namespace) -> None:
         write_csv(folder / "log.csv", X.log)
     shown = table[["run", "onset", "label", "y_pred", *columns]]
     print(shown.to_string(index=False, float_format="{:.2f}".format, max_rows=60))
-    used = " and ".join(NAMES[name] for name in model.weights_ if name in X.modalities)
+    used = " and ".join(NAMES[name] for name in _modalities(model) if name in X.modalities)
     print(f"\n{len(X)} {'simulated ' * X.simulated}trials, decoded from {used}.")
     if set(y) <= set(model.classes_):
         print(f"{(predicted == y).mean():.1%} agree with their markers.")
+    if isinstance(model, Pipeline) and isinstance(step := model[0], Align):
+        others = "earlier" if step.causal else "other"
+        print(f"Each trial was aligned using the {others} trials of its {step.by}, without labels.")
     print(f"Wrote {arguments.out / 'predictions.csv'}.")

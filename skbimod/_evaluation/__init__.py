@@ -2,12 +2,12 @@
 
 from .._fingerprint import package_versions
 from ._audit import LeakageAudit, LeakageWarning, audit_leakage
-from ._design import Design, crossed, permutation_p
 from ._by_modality import evaluate_by_modality
+from ._design import Design, crossed, permutation_p
 from ._evaluate import evaluate
 from ._inflation import measure_inflation
-from ._permutation import grouped_permutation_test
 from ._parts import count_fits
+from ._permutation import grouped_permutation_test
 from ._plan import Plan, plan_evaluation
 from ._precompute import precompute
 from ._result import Evaluation

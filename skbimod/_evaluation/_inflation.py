@@ -1,7 +1,7 @@
 """How much a leak matters: the score with shuffled folds against that with grouped folds."""
 
 import warnings
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,14 @@ from .._trials import (
 )
 from ._audit import LeakageWarning
 from ._evaluate import evaluate
+
+
+class PermutationResult(NamedTuple):
+    """The score with the true labels, the scores with permuted labels, and the p value."""
+
+    accuracy: float
+    null: np.ndarray
+    p: float
 
 
 def label_groups(trials: PairedTrials, labels: np.ndarray, by: str | None) -> np.ndarray:

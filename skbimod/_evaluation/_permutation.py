@@ -23,16 +23,8 @@ from .._trials import (
     unit_ids,
 )
 from ._design import Design, permutation_p
-from ._inflation import label_groups
+from ._inflation import PermutationResult, label_groups
 from ._precompute import precompute
-
-
-class PermutationResult(NamedTuple):
-    """The score with the true labels, the scores with permuted labels, and the p value."""
-
-    accuracy: float
-    null: np.ndarray
-    p: float
 
 
 class _Job(NamedTuple):
@@ -93,8 +85,12 @@ def _balanced_accuracy(
 
 
 def _held_out(
-    estimator: Any, trials: PairedTrials, classes: np.ndarray, codes: np.ndarray,
-    splits: list[list[Split]], n_jobs: int | None,
+    estimator: Any,
+    trials: PairedTrials,
+    classes: np.ndarray,
+    codes: np.ndarray,
+    splits: list[list[Split]],
+    n_jobs: int | None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield for each labelling the rows that were tested, and the codes predicted for them."""
     jobs = list(_jobs(splits, together=is_linear_in_labels(estimator)))

@@ -27,7 +27,7 @@ def _shrunk(covariance: np.ndarray) -> np.ndarray:
 
 
 def _cross_spectra(coefficients: np.ndarray) -> np.ndarray:
-    """Average over trials, each scaled to the same power; shape (n_bins, n_channels, n_channels)."""
+    """Return one covariance per bin: the mean over trials, each scaled to the same power."""
     total = np.zeros((coefficients.shape[2], coefficients.shape[1], coefficients.shape[1]))
     sizes = np.linalg.norm(coefficients, axis=(1, 2))
     if not (sizes > 0).all():

@@ -4,9 +4,10 @@ from ._file import load_model, save_model
 from ._hybrid import HybridClassifier
 from ._relabel import is_linear_in_labels, relabelled_probabilities
 from ._ridge import RidgeLDA, held_out_decisions
-from ._views import VIEWS, available_views
+from ._views import RHYTHMS, VIEWS, available_views
 
 __all__ = [
+    "RHYTHMS",
     "VIEWS",
     "HybridClassifier",
     "RidgeLDA",

@@ -30,7 +30,9 @@ def _write_decoder(decoder: Any, arrays: Arrays) -> dict[str, Any]:
         "classes": decoder.classes_,
         "eeg_band": decoder.eeg_band,
         # As pairs, since the keys of a JSON object can only be text.
-        "class_weight": [*class_weight.items()] if isinstance(class_weight, Mapping) else class_weight,
+        "class_weight": [*class_weight.items()]
+        if isinstance(class_weight, Mapping)
+        else class_weight,
         "inner_accuracy": decoder.inner_accuracy_,
     }
     if not isinstance(decoder._fusion, ViewFusion):
@@ -59,18 +61,21 @@ def _read_decoder(header: dict[str, Any], arrays: Arrays) -> HybridClassifier:
     )
     decoder.classes_, decoder._log_prior = np.array(header["classes"]), arrays["log_prior"]
     if "models" in header:
-        decoder.estimators_, decoder._fusion = read_models(header["models"], arrays, decoder.classes_)
+        decoder.estimators_, decoder._fusion = read_models(
+            header["models"], arrays, decoder.classes_
+        )
     else:
         decoder.estimators_, decoder._fusion = read_views(header, arrays)
         decoder.views = header["chosen_views"] or decoder.estimators_
-    decoder.weights_, decoder.view_weights_ = decoder._fusion.shares(), decoder._fusion.view_shares()
+    decoder.weights_, decoder.view_weights_ = (
+        decoder._fusion.shares(),
+        decoder._fusion.view_shares(),
+    )
     decoder.inner_accuracy_ = header["inner_accuracy"]
     return decoder
 
 
-def save_model(
-    path: str | PathLike, model: Any, pairing: Mapping[str, Any] | None = None
-) -> None:
+def save_model(path: str | PathLike, model: Any, pairing: Mapping[str, Any] | None = None) -> None:
     """Store a fitted decoder in a versioned file that holds numbers and text only.
 
     Parameters

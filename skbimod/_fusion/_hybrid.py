@@ -84,6 +84,8 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         The fitted model of each view or, without ``views``, of each modality.
     view_weights_ : dict of str to float
         The share of each of these in the decision. The shares sum to 1.
+    view_modalities_ : dict of str to str
+        With ``views``: what each one reads, as ``"eeg"``, ``"fnirs"`` or ``"hybrid"``.
     weights_ : dict of str to float
         The share of each modality.
     inner_accuracy_ : dict of str to float
@@ -198,6 +200,13 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
             for name, evidence in held_out.items()
         }
         return self
+
+    @property
+    def view_modalities_(self) -> dict[str, str]:
+        """What each view reads."""
+        if not isinstance(self._fusion, ViewFusion):
+            raise AttributeError("view_modalities_ needs a decoder with views.")
+        return {n: m[0] if len(m) == 1 else "hybrid" for n, m in self._fusion.reads.items()}
 
     def _read(self, X: Any) -> tuple[PairedTrials, list[str]]:
         """Return the trials, and those of their modalities that the decoder uses."""

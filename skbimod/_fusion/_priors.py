@@ -17,7 +17,7 @@ def log_prior_of(class_weight: Any, classes: np.ndarray, counts: np.ndarray) -> 
         weights = compute_class_weight(dict(class_weight), classes=classes, y=classes)
         if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
             raise ValueError(
-                f"class_weight must hold finite weights of 0 or more, not all 0; got {class_weight}."
+                f"class_weight must be finite, 0 or more, and not all 0; got {class_weight}."
             )
         weighted = counts * weights
     else:

@@ -162,7 +162,9 @@ class RidgeLDA(ClassifierMixin, BaseEstimator):
         spread = stats.median_abs_deviation(features, scale="normal")
         # A feature that is constant in most trials has no robust spread, and is left whole.
         reach = np.where(spread > 0, (self.clip or 0) * spread, 0)
-        self.limits_ = np.median(features, axis=0) + np.outer([-1, 1], np.where(reach, reach, np.inf))
+        self.limits_ = np.median(features, axis=0) + np.outer(
+            [-1, 1], np.where(reach, reach, np.inf)
+        )
         features = features.clip(*self.limits_)
         self.mean_, deviations = features.mean(axis=0), features.std(axis=0)
         varies = np.ptp(features, axis=0) > 0

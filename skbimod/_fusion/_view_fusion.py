@@ -115,7 +115,10 @@ class ViewFusion:
         self, views: Mapping[str, Any], trials: PairedTrials, modalities: Sequence[str]
     ) -> np.ndarray:
         """Return the weighted evidence of these modalities, shape (n_trials, n_classes)."""
-        evidence, weights = self.view_evidence(views, trials, modalities), self._weights_for(modalities)
+        evidence, weights = (
+            self.view_evidence(views, trials, modalities),
+            self._weights_for(modalities),
+        )
         return np.sum([weights[name] * own for name, own in evidence.items()], axis=0)
 
     def _weights_for(self, modalities: Sequence[str]) -> dict[str, float]:
@@ -145,14 +148,18 @@ def fit_views(
     classes, codes = np.unique(labels, return_inverse=True)
     layout = Layout(trials)
     units = layout.units(codes)
-    splits = layout.splits(layout.folds(codes, units)) if cv is None else make_splits(cv, trials, labels)
+    splits = (
+        layout.splits(layout.folds(codes, units)) if cv is None else make_splits(cv, trials, labels)
+    )
     rows = np.concatenate([test for _, test in splits])
 
     fitted, rescalings, held_out = {}, {}, {}
     for name, view in views.items():
         fitted[name], rescalings[name], held_out[name] = _fit_view(view, trials, labels, splits)
     scores = np.stack(list(held_out.values()))[None]
-    calibration, skill = measure_skill(scores, one_hot(codes[None, rows], len(classes)), units[rows])
+    calibration, skill = measure_skill(
+        scores, one_hot(codes[None, rows], len(classes)), units[rows]
+    )
 
     def weigh(names: list[str]) -> dict[str, float]:
         weights = weigh_views(skill, [list(views).index(name) for name in names])

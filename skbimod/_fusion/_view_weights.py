@@ -90,7 +90,9 @@ def measure_skill(
     variance = variance * _dependence(shares * (agreement - estimate[..., None]), units)
     return (
         Calibration(offsets, _BOUND * size, size * noise[..., None, None]),
-        Skill(estimate / noise, np.sqrt(variance), covariance / (noise[..., None] * noise[:, None])),
+        Skill(
+            estimate / noise, np.sqrt(variance), covariance / (noise[..., None] * noise[:, None])
+        ),
     )
 
 

@@ -7,13 +7,28 @@ from sklearn.pipeline import Pipeline
 
 from .._features import EEGCovariances, EEGPeakPower, EEGWaveform, FNIRSWindowMean, TangentVectors
 from .._transformers import check_band
-from .._trials import MODALITIES, NAMES, PairedTrials, Signals, Window, listing, onset_of, trial_start
+from .._trials import (
+    MODALITIES,
+    NAMES,
+    PairedTrials,
+    Signals,
+    Window,
+    listing,
+    onset_of,
+    trial_start,
+)
 from ._defaults import response_window, thirds
 from ._log_odds import check_classifier
 from ._ridge import RidgeLDA
 
 WIDE_BAND = (8, 30)
-_RHYTHMS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
+RHYTHMS = {
+    "theta": (4, 8),
+    "alpha": (8, 13),
+    "beta": (13, 30),
+    "gamma": (30, 45),
+    "wideband": WIDE_BAND,
+}
 # Sensory responses come before 0.3 s, and cognitive ones such as the P300 after it.
 _EVOKED = {"early_evoked": (0, 0.3), "late_evoked": (0.3, 1)}
 _EVOKED_BAND, _PEAK_BAND = (1, 20), (5, 45)
@@ -22,9 +37,8 @@ VIEWS = {
     "eeg": {
         **{
             name: f"the covariance of the channels at {low}-{high} Hz, in tangent space"
-            for name, (low, high) in _RHYTHMS.items()
+            for name, (low, high) in RHYTHMS.items()
         },
-        "wideband": "the covariance of the channels at 8-30 Hz, in tangent space",
         "early_evoked": "the 1-20 Hz waveform from 0 to 0.3 s",
         "late_evoked": "the 1-20 Hz waveform from 0.3 to 1 s",
         "narrowband": "the power at narrow spectral peaks of 5-45 Hz, found without the labels",
@@ -47,12 +61,14 @@ def _view(*, scale: bool, **steps: Any) -> Pipeline:
     return Pipeline([*steps.items(), ("classifier", RidgeLDA(scale=scale))])
 
 
-def _eeg_views(signals: Signals, wide_band: Window, sliding: bool) -> Iterator[tuple[str, Pipeline]]:
+def _eeg_views(
+    signals: Signals, wide_band: Window, sliding: bool
+) -> Iterator[tuple[str, Pipeline]]:
     window = (signals.tmin, signals.tstop) if sliding else response_window(signals)
     duration = signals.crop(window).shape[2] / signals.sfreq
     # A rhythm needs two cycles in the window, and recorders damp all that is close to Nyquist.
     measurable = (2 / duration, 0.45 * signals.sfreq)
-    for name, wanted in (_RHYTHMS | {"wideband": wide_band}).items():
+    for name, wanted in (RHYTHMS | {"wideband": wide_band}).items():
         band = _supported_part(wanted, measurable)
         if band and (band[1] - band[0]) * duration >= 1:
             covariances = EEGCovariances(band, window)

@@ -51,7 +51,8 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
 
     new = ["--eeg", eeg[2], "--fnirs", fnirs[2], "--out", tmp_path / "new"]
     assert skbimod("predict", tmp_path, *new)[0] == 0
-    model = HybridClassifier().fit(*PairedTrials.load(tmp_path / "trials.npz", return_y=True))
+    model = HybridClassifier(views="auto", class_weight="balanced")
+    model.fit(*PairedTrials.load(tmp_path / "trials.npz", return_y=True))
     X, _ = pair_recordings(
         eeg[2], fnirs[2], {"left": ("T1", "1"), "right": ("T2", "2")}, (-1, 5),
         preprocessing=Preprocessing(eeg_reference="average", fnirs_band=(0.02, 0.5)),

@@ -12,14 +12,31 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     add_files(parser)
     parser.add_argument("--bids", metavar="ROOT", help="decode every subject of a BIDS data set")
     parser.add_argument(
-        "--by", choices=("session", "run", "block", "trial"),
-        help="what to hold out (the coarsest of run, block and trial that the design allows)",
+        "--trials", "--data", type=Path, nargs="+", action="extend", metavar="FILE",
+        help="decode saved trials: trials.npz from --save-trials, or its folder",
+    )  # fmt: skip
+    parser.add_argument(
+        "--by", choices=("subject", "session", "run", "block", "trial"),
+        help="what to hold out (default: the largest of run, block and trial that the design "
+        "allows); with subject, all people share one decoder",
     )  # fmt: skip
     parser.add_argument("--folds", type=int, metavar="N", help="the number of folds, with --by")
     parser.add_argument(
-        "--decode-band", type=float, nargs=2, default=(8, 30), metavar=("LOW", "HIGH"),
-        help="the EEG band to decode from, in hertz (8 30)",
+        "--views", nargs="+", action="extend", metavar="NAME",
+        help="the views to decode from (default: auto, all that fit): theta, alpha, beta, gamma, "
+        "wideband, early_evoked, late_evoked, narrowband, haemodynamic, haemodynamic_scaled",
     )  # fmt: skip
+    parser.add_argument(
+        "--decode-band", type=float, nargs=2, metavar=("LOW", "HIGH"),
+        help="use one model per modality instead of views, with this EEG band in hertz",
+    )  # fmt: skip
+    parser.add_argument(
+        "--align", choices=("run", "session", "subject"),
+        help="remove the scale and covariance of each of these units; uses unlabelled test trials",
+    )  # fmt: skip
+    parser.add_argument(
+        "--causal", action="store_true", help="with --align, use no trial that comes later"
+    )
     parser.add_argument(
         "--permutations", type=int, metavar="N", help="also test against N label permutations"
     )
