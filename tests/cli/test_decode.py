@@ -136,7 +136,7 @@ def test_inspect_suggests_the_events(skbimod, recordings):
     [
         (["--event", "left=T9,1", "right=T2,2"], "T9"),
         ([*EVENTS, "--decode-band", 8, 90], "Nyquist"),
-        ([*EVENTS, "--eeg-window", 3, 1], "eeg_window"),
+        ([*EVENTS, "--eeg-window", 3, 1], "--eeg-window"),
         ([*EVENTS, "--eeg", "absent.edf", "--fnirs", "absent.snirf"], "absent.edf"),
         ([*EVENTS, "--set", "notch=50"], "knows no notch"),
         ([*EVENTS, "--by", "block"], "no blocks"),
