@@ -1,4 +1,4 @@
-"""Score a ``HybridClassifier`` on each modality, on both and on each view, from one fit per fold."""
+"""Score a ``HybridClassifier`` by modality and by view, from one fit per fold."""
 
 from dataclasses import replace
 from typing import Any
