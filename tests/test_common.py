@@ -79,7 +79,7 @@ def settings_of(kind):
 
 
 def takes_trials(kind):
-    return kind is not skbimod.MutualInfoSelector
+    return kind.__name__ not in ("MutualInfoSelector", "RidgeLDA", "TangentVectors")
 
 
 def every(condition=lambda kind: True):
@@ -100,7 +100,8 @@ def output(fitted, X, y=None):
     if hasattr(fitted, "fit_resample"):
         result = fitted.fit_resample(X, y)[0]
     else:
-        result = fitted.predict_proba(X) if is_classifier(fitted) else fitted.transform(X)
+        methods = ("predict_proba", "decision_function") if is_classifier(fitted) else ["transform"]
+        result = next(getattr(fitted, name) for name in methods if hasattr(fitted, name))(X)
     parts = [result.eeg.data, result.fnirs.data] if isinstance(result, PairedTrials) else [result]
     return np.hstack([np.asarray(part).reshape(len(result), -1) for part in parts])
 
@@ -235,6 +236,7 @@ OTHER_VALUES = {
     "views": "auto",
     "window": (0.25, 1.25),
     "windows": [(0, 0.5)],
+    "RidgeLDA.clip": 0.5,
     "BandPass.eeg": (4, 8),
     "BandPass.fnirs": (0.5, 2),
     "Baseline.eeg": (0, 1),

@@ -7,6 +7,7 @@ from ._hrf_beta import HRFBeta
 from ._names import feature_name, split_feature_names
 from ._peaks import EEGPeakPower
 from ._slope import FNIRSSlope
+from ._spatial import SpatialFeatures
 from ._tangent import TangentVectors
 from ._tensorizer import ScalpTensorizer, ScalpTensors, electrodes_of, fill_grids, stack_frames
 from ._waveform import EEGWaveform
@@ -23,6 +24,7 @@ __all__ = [
     "HRFBeta",
     "ScalpTensorizer",
     "ScalpTensors",
+    "SpatialFeatures",
     "TangentVectors",
     "electrodes_of",
     "feature_name",

@@ -108,6 +108,8 @@ class Align(TrialTransformer):
     array([1., 1., 1., 1., 1., 1., 1., 1.])
     """
 
+    uses_other_trials = True
+
     def __init__(
         self,
         by: Literal["run", "session", "subject"] = "run",
