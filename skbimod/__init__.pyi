@@ -48,4 +48,10 @@ from ._trials import check_trials as check_trials
 from ._trials import sliding_windows as sliding_windows
 
 __version__: str
+from ._features import EEGCovariances as EEGCovariances
+from ._features import EEGPeakPower as EEGPeakPower
+from ._features import EEGWaveform as EEGWaveform
+from ._features import TangentVectors as TangentVectors
+from ._fusion import RidgeLDA as RidgeLDA
 from ._splitting import strict_groups as strict_groups
+from ._transformers import Align as Align

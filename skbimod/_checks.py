@@ -207,7 +207,10 @@ def _feature_names(step: Any, X: PairedTrials, y: np.ndarray) -> None:
 def _checks_for(step: Any) -> list[Callable]:
     checks: list[Callable] = [_parameters, _refit, _side_effects]
     if not _is_sampler(step):
-        checks += [_not_fitted, _trials_are_independent, _channels_and_rate, _declaration]
+        checks += [_not_fitted, _channels_and_rate, _declaration]
+        parts = [step, *step.get_params().values()]
+        if not any(getattr(part, "uses_other_trials", False) for part in parts):
+            checks.append(_trials_are_independent)
     if is_classifier(step):
         checks.append(_any_labels)
     elif hasattr(step, "transform"):
@@ -220,7 +223,8 @@ def check_step(step: Any, X: PairedTrials | None = None, y: ArrayLike | None = N
 
     - Cloning, pickling and fitting again give the same result.
     - The parameters, the input and the global random generators stay unchanged.
-    - A trial's result does not depend on the other trials of the same call.
+    - A trial's result does not depend on the other trials of the same call, unless the step
+      declares ``uses_other_trials = True``, as :class:`Align` does.
     - Channels are matched by name. A missing channel or another sampling rate is refused.
     - A step that declares ``learns_nothing`` gives the same result after any ``fit``.
     - A classifier takes any labels, and a feature step names each column.
