@@ -14,7 +14,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
-from ._features import ChannelFeatures
+from ._features import ChannelFeatures, SpatialFeatures
 from ._transformers import OnModality, Resample, TrialTransformer
 from ._trials import PairedTrials, check_labels, check_trials
 from .datasets import simulate_trials
@@ -163,7 +163,7 @@ def _declaration(step: Any, X: PairedTrials, y: np.ndarray) -> None:
     if not getattr(step, "learns_nothing", False):
         return
     _require(
-        isinstance(step, TrialTransformer | ChannelFeatures | OnModality),
+        isinstance(step, TrialTransformer | ChannelFeatures | SpatialFeatures | OnModality),
         "learns_nothing saves work only in a TrialTransformer, a ChannelFeatures or an estimator "
         "inside OnModality. Use one of them.",
     )
