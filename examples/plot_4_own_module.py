@@ -9,7 +9,8 @@ scikit-learn classifier. The trials are simulated.
 # %%
 # The module
 # ----------
-# It is told the shapes, (n_channels, n_times), and the number of classes, and returns logits.
+# Its constructor receives the shapes, (n_channels, n_times), and the number of classes.
+# ``forward`` returns logits.
 
 import matplotlib.pyplot as plt
 import torch

@@ -2,65 +2,38 @@
 
 import copy
 import math
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from typing import Any, Self
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
+from skorch.utils import data_from_dataset, is_dataset, is_skorch_dataset, to_device
 from torch import nn
 
+from .._running import RunningFit
 from .._trials import PairedTrials, check_labels, check_trials, listing
 from ._batches import Rows, Standardizer
-from ._checks import check_counts, check_range
-from ._loop import StopTraining, TrainingLoop
-from ._runtime import CPU, check_device, seeded_torch, torch_threads
+from ._loop import QuickHistory, StopTraining, Training
+from ._resume import ReportEpochs, ResumeTraining
+from ._runtime import CPU, check_device, own_generator, seeded_torch, torch_threads
+from ._split import apply_split
+from ._storage import StoredNetwork
+from ._weights import check_sample_weight, class_factors
+
+# A module that is rebuilt because one of these changed can keep its weights.
+_KEEP_WEIGHTS = {"dropout", "fusion_dropout", "bfloat16", "channels_last"}
 
 
-class Network(TrainingLoop):
-    """The base of the classifiers.
+class Network(StoredNetwork):
+    """The base of the classifiers. A subclass builds its module in ``_build``."""
 
-    A subclass builds its module in ``_build``. It may also change how ``X`` is read (``_read``),
-    how gradients are found (``train_step_single``) and when training ends (``_train``).
-    """
-
-    # skorch takes any attribute for a parameter and rebuilds the module in set_params.
-    get_params = BaseEstimator.get_params
-    set_params = BaseEstimator.set_params
-    get_metadata_routing = BaseEstimator.get_metadata_routing
-    _get_param_names = vars(BaseEstimator)["_get_param_names"]
-    __repr__ = BaseEstimator.__repr__
-    __setattr__ = object.__setattr__
-    __delattr__ = object.__delattr__
-
-    def __init__(
-        self,
-        *,
-        lr: float,
-        batch_size: int,
-        max_epochs: int,
-        max_steps: int | None,
-        callbacks: list | None,
-        random_state: Any,
-        device: str,
-        n_threads: int | None,
-        verbose: int,
-    ) -> None:
-        self.lr = lr
-        self.batch_size = batch_size
-        self.max_epochs = max_epochs
-        self.max_steps = max_steps
-        self.callbacks = callbacks
-        self.random_state = random_state
-        self.device = device
-        self.n_threads = n_threads
-        self.verbose = verbose
-
-    def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Train from new weights.
+    def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, **fit_params: Any) -> Self:
+        """Train from new weights, or from the present ones if ``warm_start`` is set.
 
         Parameters
         ----------
@@ -68,108 +41,96 @@ class Network(TrainingLoop):
             The training trials, or whatever else the class accepts.
         y : array-like of shape (n_trials,)
             Their labels.
+        sample_weight : array-like of shape (n_trials,), optional
+            The weight of each trial in the loss.
+        **fit_params : dict
+            ``groups`` goes to ``train_split``, and any other to the module's ``forward``.
 
         Returns
         -------
         self
             The fitted network.
         """
-        self.__dict__.pop("module_", None)
-        return self.partial_fit(X, y)
+        self.initialized_ = self.initialized_ and bool(self.warm_start)
+        return self.partial_fit(X, y, sample_weight=sample_weight, **fit_params)
 
-    def partial_fit(self, X: Any, y: ArrayLike, classes: ArrayLike | None = None) -> Self:
+    def partial_fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        classes: Any = None,
+        sample_weight: Any = None,
+        **fit_params: Any,
+    ) -> Self:
         """Train on from the present weights, for up to ``max_epochs`` and ``max_steps`` more.
 
-        Parameters
-        ----------
-        X : PairedTrials
-            The training trials, or whatever else the class accepts. The first call sets the
-            scale of each channel.
-        y : array-like of shape (n_trials,)
-            Their labels.
-        classes : array-like of shape (n_classes,), optional
-            All labels, if the first call's ``y`` lacks some.
-
-        Returns
-        -------
-        self
-            The fitted network.
+        The arguments are those of :meth:`fit`. The first call sets the scale of each channel, and
+        needs all the labels as ``classes`` if its ``y`` lacks some.
         """
         self._check_params()
+        if self.initialized_ and (changed := self._outdated - _KEEP_WEIGHTS):
+            message = f"Training starts from new weights, as {listing(sorted(changed))} changed."
+            warnings.warn(message, stacklevel=2)
+            classes, self.initialized_ = self._classes, False
         first = not self.initialized_
-        rows = self._read(X, reset=first)
-        labels = check_labels(y, len(rows))
+        labels = check_labels(y, len(self._read(X, reset=first)))
         if first:
             self._classes = np.unique(labels if classes is None else classes)
             if len(self._classes) < 2:
                 raise ValueError(f"y has only one class, {labels[0]}; a network needs two or more.")
-        rows.y = self._encode(labels)
+        running = RunningFit(self, X, labels, sample_weight, fit_params)
+        training = Training(
+            check_sample_weight(sample_weight, len(labels)), fit_params.pop("groups", None)
+        )
+        training.callbacks.append(ReportEpochs(running))
+        if running.path:
+            training.callbacks.append(ResumeTraining(running))
         try:
             with torch_threads(self.n_threads):
                 if first:
                     self.initialize()
-                self._move(check_device(self.device))
-                self._last_step = self.n_steps_ + (self.max_steps or math.inf)
-                self.notify("on_train_begin", X=X, y=y)
-                with suppress(StopTraining):
-                    self._train(X, rows)
-                self.notify("on_train_end", X=X, y=y)
+                self._train(training, X, labels, **fit_params)
         except BaseException:
-            if first:
-                self.__dict__.pop("module_", None)
+            self.initialized_ = not first
             raise
-        self.optimizer_.zero_grad()
-        self.module_.eval()
+        finally:
+            self._training = Training()
         return self
 
     def predict_proba(self, X: Any) -> np.ndarray:
-        """Return the probability of each class.
+        """Return the probability of each class, with one column per entry of ``classes_``.
 
-        Parameters
-        ----------
-        X : PairedTrials
-            Input of the kind given to ``fit``, with the same channels, rates and lengths.
-
-        Returns
-        -------
-        ndarray of shape (n_trials, n_classes)
-            The columns follow ``classes_``.
+        ``X`` must be of the kind given to ``fit``, with the same channels, rates and lengths.
         """
-        check_is_fitted(self)
-        self._move(check_device(self.device, fall_back=True))
-        with torch_threads(self.n_threads):
-            probabilities = self.forward(X).detach().double().softmax(dim=1).numpy()
-        if not np.isfinite(probabilities).all():
+        output = self.forward(X)
+        output = (output[0] if isinstance(output, tuple) else output).detach().double()
+        if self.predict_nonlinearity == "auto":
+            output = self._probabilities(output)
+        elif self.predict_nonlinearity is not None:
+            output = self.predict_nonlinearity(output)
+        if not output.isfinite().all():
             raise ValueError("The network's output is not finite. Scale the input, or lower lr.")
-        return probabilities
+        return output.cpu().numpy()
 
     def predict(self, X: Any) -> np.ndarray:
-        """Return the most probable label.
-
-        Parameters
-        ----------
-        X : PairedTrials
-            Input of the kind given to ``fit``, with the same channels, rates and lengths.
-
-        Returns
-        -------
-        ndarray of shape (n_trials,)
-            The labels.
-        """
+        """Return the most probable label of each trial."""
         codes = self.predict_proba(X).argmax(axis=1)
-        # Scoring callbacks pass the training data set, whose targets are class numbers.
-        return codes if isinstance(X, Rows) else self._classes[codes]
+        return self._classes[codes]
+
+    def forward_iter(self, X: Any, training: bool = False, device: Any = "cpu") -> Iterator:
+        """Yield the module's output batch by batch, in the order of ``X``."""
+        dataset = self.get_dataset(X)
+        self._move(check_device(self.device, fall_back=True))
+        for batch in self.get_iterator(dataset):
+            with torch_threads(self.n_threads):
+                output = self.evaluation_step(batch, training=training)
+            yield to_device(output, device)
 
     @property
     def classes_(self) -> np.ndarray:
         """The labels, sorted."""
         check_is_fitted(self)
         return self._classes
-
-    @property
-    def initialized_(self) -> bool:
-        """Whether the module has been built."""
-        return "module_" in vars(self)
 
     def __sklearn_is_fitted__(self) -> bool:
         return self.initialized_
@@ -179,48 +140,105 @@ class Network(TrainingLoop):
         tags.input_tags.two_d_array = False
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
-        if self.initialized_ and self._device != CPU:
-            twin = object.__new__(type(self))
-            twin.__dict__.update(copy.deepcopy(vars(self)))
-            twin._move(CPU)
-            return twin.__dict__
-        return dict(vars(self))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-
     def initialize(self) -> Self:
-        """Build the module, optimiser, callbacks and history; ``fit`` calls this."""
-        if "_classes" not in vars(self):
-            raise ValueError("The network reads its sizes from the data. Call fit.")
-        seed = self.random_state
-        if isinstance(seed, np.random.RandomState | np.random.Generator):
-            seed = int.from_bytes(seed.bytes(8))
-        self._rng = np.random.default_rng(seed)
-        with seeded_torch(self._rng, CPU):
-            self._start(self._build(len(self._classes)))
-        return self.initialize_callbacks()
+        """Build the components, once ``fit`` or ``load_params`` has found the input's sizes."""
+        self.check_training_readiness()
+        if "_classes" in vars(self):
+            self._rng = own_generator(self.random_state)
+            self._split_seed = int(copy.deepcopy(self._rng).integers(2**32))
+            self._device, self._outdated, self._training = CPU, frozenset(), Training()
+            self._snapshots: dict[int, dict] = {}
+            self.history_, self.n_steps_ = QuickHistory(), 0
+            with seeded_torch(self._rng, CPU):
+                self._initialize("callbacks", "module", "criterion", "optimizer", "history")
+            self.initialized_ = True
+        return self
 
-    def get_dataset(self, X: Any, y: None = None) -> Rows:
+    def initialize_module(self) -> Self:
+        """Build ``module_`` for the sizes of the input."""
+        self.module_ = self._build(len(self._classes))
+        return self
+
+    def get_params_for_optimizer(self, prefix: str, named_parameters: Any) -> tuple[tuple, dict]:
+        """Return the optimiser's arguments. Adam is fused for the layers of this package."""
+        args, options = super().get_params_for_optimizer(prefix, named_parameters)
+        chosen = options.keys() & {"fused", "foreach", "differentiable"}
+        if self.optimizer is torch.optim.Adam and not (chosen or self._has_own_module()):
+            # The fused kernel updates the wrong elements of a parameter that is not contiguous.
+            contiguous = all(p.is_contiguous() for p in self.module_.parameters())
+            options["fused"] = contiguous and hasattr(torch, "_fused_adam_")
+        return args, options
+
+    def get_dataset(self, X: Any, y: Any = None) -> Any:
         """Check ``X`` against what ``fit`` saw, and wrap it for reading in batches."""
-        check_is_fitted(self)
-        return X if isinstance(X, Rows) else self._read(X, reset=False)
+        if not self.initialized_:
+            check_is_fitted(self)
+        if is_dataset(X):
+            return X
+        rows = self._read(X, reset=False)
+        return rows if y is None else rows.labelled(check_labels(y, len(rows)), self._classes)
 
-    def _encode(self, labels: np.ndarray) -> np.ndarray:
-        if not (known := np.isin(labels, self._classes)).all():
-            raise ValueError(
-                f"y holds {listing(np.unique(labels[~known]))}, but the classes are "
-                f"{listing(self._classes)}. Give all classes to the first partial_fit."
-            )
-        return np.searchsorted(self._classes, labels).astype(np.int64)
+    def get_split_datasets(self, X: Any, y: Any = None, **fit_params: Any) -> tuple[Any, Any]:
+        """Return the training set and the validation set, which is None by default."""
+        rows, groups = self.get_dataset(X, y), fit_params.get("groups", self._training.groups)
+        rows.weights = self._training.sample_weight
+        if groups is not None and self.train_split is None:
+            raise ValueError("groups is used only by train_split, which is None. Set it.")
+        train, valid = self._split(rows, groups)
+        if self.class_weight is not None:
+            factors = class_factors(self.class_weight, self._classes, train)
+            for part in {train, valid, self._training.held} - {None}:
+                part.weights = factors[part.codes] * (1 if part.weights is None else part.weights)
+        if getattr(train, "weights", None) is not None and self.batch_size == 1:
+            raise ValueError("Weights compare the trials of a batch. Use a batch_size above 1.")
+        return train, valid
+
+    def _train(self, training: Training, X: Any, labels: np.ndarray, **fit_params: Any) -> None:
+        self._training = training
+        self._update_module()
+        # With a copy, adding a callback does not change how one of our own modules trains.
+        rng = self._rng if "module" in self._module_params else copy.deepcopy(self._rng)
+        with seeded_torch(rng, self._device) if self._draws_from_torch() else nullcontext():
+            self.notify("on_train_begin", X=X, y=labels)
+            self._update_module()  # a callback such as InputShapeSetter may have set parameters
+            first_step = training.progress.setdefault("first_step", self.n_steps_)
+            training.last_step = first_step + (self.max_steps or math.inf)
+            with suppress(StopTraining):
+                self.fit_loop(X, labels, **fit_params)
+            self.notify("on_train_end", X=X, y=labels)
+        self.module_.zero_grad()
+        self.module_.eval()
+
+    def _has_own_module(self) -> bool:
+        """Say whether the module may be the user's, who passed it or wrote a subclass."""
+        return "module" in self._module_params or not type(self).__module__.startswith(__package__)
+
+    def _draws_from_torch(self) -> bool:
+        """Say whether a user's code takes part; ours never draws from torch's global generator."""
+        configured = any(name.startswith(("iterator_", "callbacks__")) for name in vars(self))
+        return bool(self.callbacks) or configured or self._has_own_module()
+
+    def _update_components(self, params: dict[str, Any]) -> None:
+        if any(name.startswith("criterion") for name in params):
+            self._move(CPU)
+        if "random_state" in params:
+            self._rng.bit_generator.state = own_generator(self.random_state).bit_generator.state
+        super()._update_components(params)
+
+    def _update_module(self) -> None:
+        """Rebuild the module if its parameters changed, and move it to the device."""
+        if self._outdated:
+            self._move(CPU)
+            weights, moments = self.module_.state_dict(), self.optimizer_.state_dict()
+            with seeded_torch(self._rng, CPU):
+                self._initialize("module", "optimizer")
+            if self._outdated <= _KEEP_WEIGHTS:
+                self.module_.load_state_dict(weights)
+                self.optimizer_.load_state_dict(moments)
+            self._outdated = frozenset()
+        self._move(check_device(self.device))
 
     # What subclasses change.
-
-    def _check_params(self) -> None:
-        check_counts(self, "batch_size", "max_epochs")
-        check_counts(self, "max_steps", "n_threads", optional=True)
-        check_range(self, "lr", zero=False)
 
     def _build(self, n_classes: int) -> nn.Module:
         raise NotImplementedError
@@ -240,6 +258,13 @@ class Network(TrainingLoop):
             self._standardizer = Standardizer(trials, self._modalities(trials))
         return self._standardizer.rows(trials, self._arrange)
 
-    def _train(self, X: Any, rows: Rows) -> None:
-        for _ in self._epochs(rows, self.max_epochs):
-            pass
+    def _split(self, rows: Rows, groups: Any) -> tuple[Rows, Rows | None]:
+        if self.train_split is None:
+            return rows, None
+        train, valid = apply_split(self.train_split, rows, groups, self._split_seed)
+        if is_skorch_dataset(valid) and not isinstance(valid, Rows):  # from predefined_split
+            valid = self.get_dataset(*data_from_dataset(valid))
+        return train, valid
+
+    def _probabilities(self, output: torch.Tensor) -> torch.Tensor:
+        return output.softmax(dim=1)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
+import torch
 from torch import nn
 
 from .._trials import MODALITIES, NAMES, PairedTrials
@@ -17,10 +18,10 @@ _ACTIVATIONS = {"elu": nn.ELU, "leaky_relu": nn.LeakyReLU}
 class _CNN(TwoPhaseNetwork):
     """What the two networks share: the subnet of one modality."""
 
-    activation: str
-    n_filters: int
-    filter_length: int
-    dropout: float
+    _module_params = (
+        "modality", "activation", "n_filters", "filter_length", "dropout", "deep",
+        "n_deep_filters", "deep_filter_length", "dense_size", "gru_size", "fusion_dropout",
+    )  # fmt: skip
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -58,7 +59,7 @@ class BimodalCNNClassifier(_CNN):
     activation : {"elu", "leaky_relu"}, default="elu"
         The activation function throughout.
     n_filters : int, default=40
-        The filters of the temporal convolution, and of the spatial one.
+        The number of filters in the temporal convolution, and in the spatial one.
     filter_length : int, default=5
         The length of the temporal filters, in samples.
     dropout : float, default=0.1
@@ -66,23 +67,23 @@ class BimodalCNNClassifier(_CNN):
     deep : bool, default=False
         Add a second block of convolution, batch normalisation, activation and dropout.
     n_deep_filters : int, default=20
-        The filters of that block.
+        The number of filters in that block.
     deep_filter_length : int, default=20
         Their length, in samples.
     dense_size : int, default=500
-        The outputs of each subnet.
+        The number of outputs of each subnet.
     gru_size : int, default=250
-        The units of the GRU.
+        The number of units in the GRU.
     fusion_dropout : float, default=0.2
         The probability of dropping a unit after the GRU.
     lr : float, default=1e-3
-        Adam's learning rate.
+        The learning rate.
     batch_size : int, default=32
-        The rows in one step.
+        The number of trials in one step.
     max_epochs : int, default=50
-        The passes over the data; with early stopping, the most in the first phase.
+        The number of passes over the data; with early stopping, the limit of the first phase.
     max_steps : int, optional
-        The most optimiser steps.
+        The largest number of optimiser steps.
     lr_milestones : sequence of int, default=(20, 25)
         The learning rate falls tenfold after each of these epochs.
     validation_fraction : float, optional
@@ -93,16 +94,11 @@ class BimodalCNNClassifier(_CNN):
     sampler : imblearn sampler, optional
         Such as :class:`PairedSMOTE`. It sees the training part only, and all trials in the
         second phase.
-    callbacks : list of skorch.callbacks.Callback, optional
-        Called during training.
-    random_state : int, optional
-        Fixes the weights, shuffling, dropout and validation split, and an unseeded sampler.
-    device : str, default="cpu"
-        Where torch computes.
-    n_threads : int or None, default=1
-        Torch's threads while this network runs; None leaves torch's setting.
-    verbose : int, default=0
-        Print a line an epoch if positive.
+    optimizer, criterion, train_split, class_weight, warm_start, callbacks, **kwargs
+        As in skorch and scikit-learn. By default Adam minimises the cross-entropy and no trial is
+        held out. ``kwargs`` takes names such as ``optimizer__weight_decay``.
+    random_state, device, n_threads, verbose
+        See :ref:`network-parameters`, which describes all the shared parameters.
 
     Attributes
     ----------
@@ -111,9 +107,9 @@ class BimodalCNNClassifier(_CNN):
     module_ : torch.nn.Module
         The trained network, which gives logits.
     history_ : skorch.history.History
-        A row an epoch, with its ``phase`` and ``lr``; also available as ``history``.
+        One row per epoch, with its ``phase`` and ``lr``; also available as ``history``.
     n_steps_ : int
-        The optimiser steps taken.
+        The number of optimiser steps taken.
 
     References
     ----------
@@ -154,37 +150,19 @@ class BimodalCNNClassifier(_CNN):
         validation_fraction: float | None = None,
         patience: int = 20,
         sampler: Any = None,
+        optimizer: Any = torch.optim.Adam,
+        criterion: Any = torch.nn.CrossEntropyLoss,
+        train_split: Any = None,
+        class_weight: Any = None,
+        warm_start: bool = False,
         callbacks: list | None = None,
         random_state: Any = None,
         device: str = "cpu",
         n_threads: int | None = 1,
         verbose: int = 0,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(
-            lr=lr,
-            batch_size=batch_size,
-            max_epochs=max_epochs,
-            max_steps=max_steps,
-            callbacks=callbacks,
-            random_state=random_state,
-            device=device,
-            n_threads=n_threads,
-            verbose=verbose,
-        )
-        self.activation = activation
-        self.n_filters = n_filters
-        self.filter_length = filter_length
-        self.dropout = dropout
-        self.deep = deep
-        self.n_deep_filters = n_deep_filters
-        self.deep_filter_length = deep_filter_length
-        self.dense_size = dense_size
-        self.gru_size = gru_size
-        self.fusion_dropout = fusion_dropout
-        self.lr_milestones = lr_milestones
-        self.validation_fraction = validation_fraction
-        self.patience = patience
-        self.sampler = sampler
+        self._store(locals())
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -218,53 +196,20 @@ class UnimodalCNNClassifier(_CNN):
     ----------
     modality : {"eeg", "fnirs"}, default="eeg"
         The modality to learn from. The other is ignored and may be absent.
-    activation : {"elu", "leaky_relu"}, default="elu"
-        The activation function throughout.
-    n_filters : int, default=40
-        The filters of the temporal convolution, and of the spatial one.
-    filter_length : int, default=5
-        The length of the temporal filters, in samples.
-    dropout : float, default=0.1
-        The probability of dropping a unit after a convolution.
-    lr : float, default=1e-3
-        Adam's learning rate.
-    batch_size : int, default=32
-        The rows in one step.
-    max_epochs : int, default=50
-        The passes over the data; with early stopping, the most in the first phase.
-    max_steps : int, optional
-        The most optimiser steps.
-    lr_milestones : sequence of int, default=(20, 25)
-        The learning rate falls tenfold after each of these epochs.
-    validation_fraction : float, optional
-        The share of each class's trials to hold out for early stopping in two phases. By
-        default, none is held out and training runs for ``max_epochs``.
-    patience : int, default=20
-        The first phase ends after this many epochs without a gain in validation accuracy.
-    sampler : imblearn sampler, optional
-        Such as :class:`PairedSMOTE`. It sees the training part only, and all trials in the
-        second phase.
-    callbacks : list of skorch.callbacks.Callback, optional
-        Called during training.
-    random_state : int, optional
-        Fixes the weights, shuffling, dropout and validation split, and an unseeded sampler.
-    device : str, default="cpu"
-        Where torch computes.
-    n_threads : int or None, default=1
-        Torch's threads while this network runs; None leaves torch's setting.
-    verbose : int, default=0
-        Print a line an epoch if positive.
+    activation, n_filters, filter_length, dropout, lr, batch_size, max_epochs, max_steps
+        As in :class:`BimodalCNNClassifier`, with the same defaults.
+    lr_milestones, validation_fraction, patience, sampler
+        The schedule, early stopping and oversampling of :class:`BimodalCNNClassifier`.
+    optimizer, criterion, train_split, class_weight, warm_start, callbacks, **kwargs
+        As in skorch and scikit-learn. By default Adam minimises the cross-entropy and no trial is
+        held out. ``kwargs`` takes names such as ``optimizer__weight_decay``.
+    random_state, device, n_threads, verbose
+        See :ref:`network-parameters`, which describes all the shared parameters.
 
     Attributes
     ----------
-    classes_ : ndarray of shape (n_classes,)
-        The labels.
-    module_ : torch.nn.Module
-        The trained network, which gives logits.
-    history_ : skorch.history.History
-        A row an epoch, with its ``phase`` and ``lr``; also available as ``history``.
-    n_steps_ : int
-        The optimiser steps taken.
+    classes_, module_, history_, n_steps_
+        As in :class:`BimodalCNNClassifier`.
 
     References
     ----------
@@ -297,32 +242,19 @@ class UnimodalCNNClassifier(_CNN):
         validation_fraction: float | None = None,
         patience: int = 20,
         sampler: Any = None,
+        optimizer: Any = torch.optim.Adam,
+        criterion: Any = torch.nn.CrossEntropyLoss,
+        train_split: Any = None,
+        class_weight: Any = None,
+        warm_start: bool = False,
         callbacks: list | None = None,
         random_state: Any = None,
         device: str = "cpu",
         n_threads: int | None = 1,
         verbose: int = 0,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(
-            lr=lr,
-            batch_size=batch_size,
-            max_epochs=max_epochs,
-            max_steps=max_steps,
-            callbacks=callbacks,
-            random_state=random_state,
-            device=device,
-            n_threads=n_threads,
-            verbose=verbose,
-        )
-        self.modality = modality
-        self.activation = activation
-        self.n_filters = n_filters
-        self.filter_length = filter_length
-        self.dropout = dropout
-        self.lr_milestones = lr_milestones
-        self.validation_fraction = validation_fraction
-        self.patience = patience
-        self.sampler = sampler
+        self._store(locals())
 
     def _check_params(self) -> None:
         super()._check_params()

@@ -3,56 +3,51 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
-import numpy as np
 import torch
 from torch import nn
 
-from .._trials import MODALITIES
+from .._trials import MODALITIES, PairedTrials
 from ._base import Network
-from ._batches import Rows
-from ._runtime import seeded_torch
-
-_PREFIX = "module__"
+from ._batches import split_weights
+from ._checks import check_option
 
 
 class PairedNetClassifier(Network):
-    """Train your own torch module on paired trials, with Adam and the cross-entropy.
+    """Train your own torch module on paired trials.
 
     The module is called as ``module(eeg, fnirs)`` and returns logits of shape
     (n_trials, n_classes). Each argument is a float32 tensor of shape
     (n_trials, n_channels, n_times), standardised by channel with the training data's mean and SD,
-    or None if ``X`` lacks that modality.
+    or None if ``X`` lacks that modality. With ``modality``, the module takes that one tensor only.
+    With ``criterion=torch.nn.NLLLoss`` it must return probabilities, as in skorch.
 
     Parameters
     ----------
     module : callable or torch.nn.Module
         The module's class, or a function that builds one. It receives those of ``eeg_shape``,
         ``fnirs_shape`` and ``n_classes`` that its signature names; a shape is
-        (n_channels, n_times), or None. An instance is copied at each ``fit`` and trained from the
-        weights that it has.
+        (n_channels, n_times), or None. With ``modality`` it can also name braindecode's
+        ``n_chans``, ``n_times``, ``n_outputs`` and ``sfreq``. An instance is copied at each ``fit``
+        and trained from the weights that it has.
+    modality : {"eeg", "fnirs"}, optional
+        The only input of a module that takes one, such as braindecode's ``EEGNet``.
     module_params : dict, optional
-        Further arguments of ``module``. In ``set_params`` and in a search, ``module__name`` sets
-        one of them.
+        Further arguments of ``module``. One of them can also be set as ``module__name``.
     lr : float, default=1e-3
-        Adam's learning rate.
+        The learning rate.
     batch_size : int, default=32
-        The rows in one step.
+        The number of trials in one step.
     max_epochs : int, default=50
-        The passes over the data.
+        The number of passes over the data.
     max_steps : int, optional
-        The most optimiser steps.
-    callbacks : list of skorch.callbacks.Callback, optional
-        Called during training.
-    random_state : int, optional
-        Fixes the shuffling, and all that the module draws from torch's generator.
-    device : str, default="cpu"
-        Where torch computes.
-    n_threads : int or None, default=1
-        Torch's threads while this network runs; None leaves torch's setting.
-    verbose : int, default=0
-        Print a line an epoch if positive.
+        The largest number of optimiser steps.
+    optimizer, criterion, train_split, class_weight, warm_start, callbacks, **kwargs
+        As in skorch and scikit-learn. By default Adam minimises the cross-entropy and no trial is
+        held out. ``kwargs`` takes names such as ``optimizer__weight_decay``.
+    random_state, device, n_threads, verbose
+        See :ref:`network-parameters`, which describes all the shared parameters.
 
     Attributes
     ----------
@@ -61,9 +56,9 @@ class PairedNetClassifier(Network):
     module_ : torch.nn.Module
         The trained network, which gives logits.
     history_ : skorch.history.History
-        A row an epoch; also available as ``history``.
+        One row per epoch; also available as ``history``.
     n_steps_ : int
-        The optimiser steps taken.
+        The number of optimiser steps taken.
 
     Examples
     --------
@@ -84,107 +79,102 @@ class PairedNetClassifier(Network):
     Linear(in_features=6, out_features=2, bias=True)
     """
 
+    modality = None
+    _module_params = ("module", "module_params", "modality")
+
     def __init__(
         self,
         module: Callable[..., nn.Module],
         *,
+        modality: Literal["eeg", "fnirs"] | None = None,
         module_params: Mapping[str, Any] | None = None,
         lr: float = 1e-3,
         batch_size: int = 32,
         max_epochs: int = 50,
         max_steps: int | None = None,
+        optimizer: Any = torch.optim.Adam,
+        criterion: Any = torch.nn.CrossEntropyLoss,
+        train_split: Any = None,
+        class_weight: Any = None,
+        warm_start: bool = False,
         callbacks: list | None = None,
         random_state: Any = None,
         device: str = "cpu",
         n_threads: int | None = 1,
         verbose: int = 0,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(
-            lr=lr,
-            batch_size=batch_size,
-            max_epochs=max_epochs,
-            max_steps=max_steps,
-            callbacks=callbacks,
-            random_state=random_state,
-            device=device,
-            n_threads=n_threads,
-            verbose=verbose,
-        )
-        self.module = module
-        self.module_params = module_params
+        self._store(locals())
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters.
-
-        Parameters
-        ----------
-        deep : bool, default=True
-            Also give each entry of ``module_params`` as ``module__name``.
-
-        Returns
-        -------
-        dict
-            The value of each parameter.
-        """
+        """Return the parameters; ``deep`` adds each of ``module_params`` as ``module__name``."""
         nested = self.module_params if deep and isinstance(self.module_params, Mapping) else {}
-        return super().get_params(deep) | {_PREFIX + name: value for name, value in nested.items()}
+        return {f"module__{key}": value for key, value in nested.items()} | super().get_params(deep)
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters, which take effect at the next ``fit``.
+        """Set parameters, with ``module__name`` for those of the module, and return the network."""
+        names = [name for name in params if name.startswith("module__") and name not in vars(self)]
+        if nested := {name.removeprefix("module__"): params.pop(name) for name in names}:
+            given = params.get("module_params", self.module_params)
+            params["module_params"] = {**(given or {}), **nested}
+        return super().set_params(**params)
 
-        Parameters
-        ----------
-        **params : dict
-            Parameters of the constructor, and ``module__name`` for those of the module.
-
-        Returns
-        -------
-        self
-            The network.
-        """
-        names = [name for name in params if name.startswith(_PREFIX)]
-        nested = {name.removeprefix(_PREFIX): params.pop(name) for name in names}
-        super().set_params(**params)
-        if nested:
-            self.module_params = {**(self.module_params or {}), **nested}
-        return self
-
-    def infer(self, x: Any) -> torch.Tensor:
-        """Return the module's logits for one batch of inputs."""
-        logits = super().infer(x)
-        expected = next(len(part) for part in x if part is not None), len(self._classes)
+    def infer(self, x: Any, **fit_params: Any) -> Any:
+        """Return the module's output for one batch of inputs."""
+        inputs = split_weights(x)[0]
+        inputs = inputs if isinstance(inputs, tuple | list) else [inputs]
+        expected = len(inputs[0]), len(self._classes)
+        if self.modality is None:
+            present = dict(zip(self._standardizer.shapes, inputs, strict=False))
+            inputs = [present.get(name) for name in MODALITIES]
+        output = super().infer(inputs, **fit_params)
+        logits = output[0] if isinstance(output, tuple) else output
         if getattr(logits, "shape", None) != expected:
             got = tuple(logits.shape) if hasattr(logits, "shape") else type(logits).__name__
             raise ValueError(
                 f"The module must return logits of shape (n_trials, n_classes), here {expected}; "
                 f"got {got}."
             )
-        return logits
+        return output
 
-    def _arrange(self, batch: dict[str, np.ndarray]) -> tuple[torch.Tensor | None, ...]:
-        return tuple(
-            torch.from_numpy(batch[name]) if name in batch else None for name in MODALITIES
-        )
+    def _check_params(self) -> None:
+        super()._check_params()
+        if self.modality is not None:
+            check_option(self, "modality", MODALITIES)
+
+    def _modalities(self, trials: PairedTrials) -> tuple[str, ...]:
+        return trials.modalities if self.modality is None else (self.modality,)
 
     def _build(self, n_classes: int) -> nn.Module:
-        if isinstance(self.module, nn.Module):
-            if self.module_params:
-                raise ValueError("module_params needs the module's class, not an instance of it.")
-            return copy.deepcopy(self.module).cpu()
         module: Any = self.module
-        if callable(module):
-            sizes: dict[str, Any] = {"n_classes": n_classes}
-            sizes |= {f"{name}_shape": self._standardizer.shapes.get(name) for name in MODALITIES}
-            named = inspect.signature(module).parameters
-            wanted = {name: size for name, size in sizes.items() if name in named}
-            module = module(**{**wanted, **(self.module_params or {})})
+        options = {**(self.module_params or {}), **self.get_params_for("module")}
+        if isinstance(module, nn.Module):
+            if options:
+                raise ValueError("module_params needs the module's class, not an instance of it.")
+            module = copy.deepcopy(module).cpu()
+        elif callable(module):
+            named, sizes = inspect.signature(module).parameters, self._input_sizes(n_classes)
+            module = module(**{name: sizes[name] for name in sizes if name in named} | options)
         if not isinstance(module, nn.Module):
             raise TypeError(
                 f"module must be a torch.nn.Module, or something that builds one; got {module!r}."
             )
+        try:
+            inspect.signature(module.forward).bind_partial(*[None] * (1 if self.modality else 2))
+        except TypeError:
+            raise TypeError("The module takes one input. Set modality='eeg' or 'fnirs'.") from None
         return module
 
-    def _train(self, X: Any, rows: Rows) -> None:
-        # Torch's own layers draw from its global generator.
-        with seeded_torch(self._rng, self._device):
-            super()._train(X, rows)
+    def _input_sizes(self, n_classes: int) -> dict[str, Any]:
+        shapes = self._standardizer.shapes
+        sizes = {"n_classes": n_classes, **{f"{key}_shape": shapes.get(key) for key in MODALITIES}}
+        if self.modality is not None:
+            sizes["n_chans"], sizes["n_times"] = shapes[self.modality]
+            sizes |= {"n_outputs": n_classes, "sfreq": self._standardizer.sfreq(self.modality)}
+        return sizes
+
+    def _log_probabilities(self, output: torch.Tensor) -> torch.Tensor:
+        return torch.log(output + torch.finfo(output.dtype).eps)
+
+    def _probabilities(self, output: torch.Tensor) -> torch.Tensor:
+        return output if isinstance(self.criterion_, nn.NLLLoss) else output.softmax(dim=1)

@@ -1,9 +1,10 @@
 """``DenseClassifier``."""
 
 import copy
+import inspect
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Literal, Self
 
 import mne
 import numpy as np
@@ -12,10 +13,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._trials import PairedTrials
+from . import _fast_step
 from ._base import Network
-from ._batches import Rows
+from ._batches import Rows, split_weights
 from ._checks import check_counts, check_option, check_range, check_sizes
-from ._perceptron import Perceptron
+from ._perceptron import Perceptron, penalty
 
 
 def _holds_signals(X: Any) -> bool:
@@ -24,7 +26,7 @@ def _holds_signals(X: Any) -> bool:
 
 
 class DenseClassifier(Network):
-    """A multilayer perceptron with ReLU units, trained by Adam.
+    """A multilayer perceptron with ReLU units.
 
     It takes a feature matrix, which it does not scale, or :class:`PairedTrials`, whose channels
     it standardises and flattens. The defaults follow
@@ -34,7 +36,7 @@ class DenseClassifier(Network):
     Parameters
     ----------
     hidden_layer_sizes : sequence of int, default=(200, 20)
-        The units in each hidden layer. The default is the network of Hons et al. [1]_.
+        The number of units in each hidden layer. The default is the network of Hons et al. [1]_.
     alpha : float, default=1e-4
         The L2 penalty on the weights.
     dropout : float, default=0.0
@@ -43,29 +45,24 @@ class DenseClassifier(Network):
         Glorot's uniform weights and biases, or normal weights of SD 0.1 cut at 2 SD with zero
         biases, as in Chiarelli et al. [2]_.
     lr : float, default=1e-3
-        Adam's learning rate.
+        The learning rate.
     batch_size : int, default=200
-        The rows in one step.
+        The number of trials in one step.
     max_epochs : int, default=200
-        The most passes over the data.
+        The largest number of passes over the data.
     tol : float or None, default=1e-4
         The fall in training loss that counts as progress. None never stops early.
     n_iter_no_change : int, default=10
         Stop after more than this many epochs in a row without progress.
     max_steps : int, optional
-        The most optimiser steps.
+        The largest number of optimiser steps.
     snapshot_every : int, optional
         Keep a copy of the weights after every so many steps, for :meth:`staged_predict`.
-    callbacks : list of skorch.callbacks.Callback, optional
-        Called during training.
-    random_state : int, optional
-        Fixes the initial weights, the shuffling and the dropout.
-    device : str, default="cpu"
-        Where torch computes.
-    n_threads : int or None, default=1
-        Torch's threads while this network runs; None leaves torch's setting.
-    verbose : int, default=0
-        Print a line an epoch if positive.
+    optimizer, criterion, train_split, class_weight, warm_start, callbacks, **kwargs
+        As in skorch and scikit-learn. By default Adam minimises the cross-entropy and no trial is
+        held out. ``kwargs`` takes names such as ``optimizer__weight_decay``.
+    random_state, device, n_threads, verbose
+        See :ref:`network-parameters`, which describes all the shared parameters.
 
     Attributes
     ----------
@@ -74,11 +71,11 @@ class DenseClassifier(Network):
     module_ : torch.nn.Module
         The trained network, which gives logits.
     history_ : skorch.history.History
-        A row an epoch; also available as ``history``.
+        One row per epoch; also available as ``history``.
     n_iter_ : int
-        The epochs run.
+        The number of epochs run.
     n_steps_ : int
-        The optimiser steps taken.
+        The number of optimiser steps taken.
     n_features_in_ : int
         The number of inputs.
 
@@ -104,6 +101,8 @@ class DenseClassifier(Network):
     [500, 1000, 1500, 2000]
     """
 
+    _module_params = ("hidden_layer_sizes", "dropout", "init")
+
     def __init__(
         self,
         hidden_layer_sizes: Sequence[int] = (200, 20),
@@ -118,30 +117,19 @@ class DenseClassifier(Network):
         n_iter_no_change: int = 10,
         max_steps: int | None = None,
         snapshot_every: int | None = None,
+        optimizer: Any = torch.optim.Adam,
+        criterion: Any = torch.nn.CrossEntropyLoss,
+        train_split: Any = None,
+        class_weight: Any = None,
+        warm_start: bool = False,
         callbacks: list | None = None,
         random_state: Any = None,
         device: str = "cpu",
         n_threads: int | None = 1,
         verbose: int = 0,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(
-            lr=lr,
-            batch_size=batch_size,
-            max_epochs=max_epochs,
-            max_steps=max_steps,
-            callbacks=callbacks,
-            random_state=random_state,
-            device=device,
-            n_threads=n_threads,
-            verbose=verbose,
-        )
-        self.hidden_layer_sizes = hidden_layer_sizes
-        self.alpha = alpha
-        self.dropout = dropout
-        self.init = init
-        self.tol = tol
-        self.n_iter_no_change = n_iter_no_change
-        self.snapshot_every = snapshot_every
+        self._store(locals())
 
     def staged_predict(self, X: Any) -> Iterator[tuple[int, np.ndarray]]:
         """Predict as the network would have at each snapshot, and at its last step.
@@ -160,40 +148,42 @@ class DenseClassifier(Network):
         """
         check_is_fitted(self)
         if self.snapshot_every is None:
-            raise ValueError("No weights were kept on the way. Set snapshot_every and fit again.")
+            raise ValueError("No snapshots were kept. Set snapshot_every and fit again.")
         rows = self.get_dataset(X)
         earlier = copy.copy(self)
         earlier.module_ = copy.deepcopy(earlier.module_)
         for step, weights in self._snapshots.items():
             if step < self.n_steps_:
                 earlier.module_.load_state_dict(weights)
-                yield step, self._classes[earlier.predict(rows)]
-        yield self.n_steps_, self._classes[self.predict(rows)]
+                yield step, earlier.predict(rows)
+        yield self.n_steps_, self.predict(rows)
 
-    def train_step_single(self, batch: tuple) -> dict[str, Any]:
-        """Find the penalised loss of one batch, and leave its gradients on the parameters."""
-        x, y = batch[0].to(self._device), batch[1].to(self._device)
-        loss, logits = self.module_.backpropagate(x, y, self.alpha)
-        return {"loss": loss, "y_pred": logits}
+    def get_loss(self, y_pred: Any, y_true: Any, X: Any = None, training: bool = False) -> Any:
+        """Return the criterion's loss; in training, with the L2 penalty."""
+        loss, weights = super().get_loss(y_pred, y_true, X, training), split_weights(X)[1]
+        if not (training and self.alpha):
+            return loss
+        size = len(y_true) if weights is None else float(weights.sum()) or math.inf
+        return loss + self.alpha / size * penalty(self.module_)
 
-    def train_step(self, batch: tuple) -> dict[str, Any]:
-        """Take one optimiser step, and a snapshot if one is due."""
-        step = super().train_step(batch)
-        if self.snapshot_every and self.n_steps_ % self.snapshot_every == 0:
-            self._snapshots[self.n_steps_] = {
-                name: values.to("cpu", copy=True)
-                for name, values in self.module_.state_dict().items()
-            }
-        return step
-
-    def infer(self, x: torch.Tensor) -> torch.Tensor:
-        """Return the logits for one batch."""
-        # In single precision a row's result would depend a little on the rest of its batch.
-        return super().infer(x.double() if self._device.type == "cpu" else x)
+    def fit_loop(self, X: Any, y: Any = None, epochs: int | None = None, **fit_params: Any) -> Self:
+        """Run skorch's loop, with a faster step if nothing in use needs the plain one."""
+        parts, training = (self.module_, self.criterion_, self.optimizer_), self._training
+        weighted = self.class_weight is not None or training.sample_weight is not None
+        customised = self._draws_from_torch() or any(
+            getattr(getattr(self, name), "__func__", None) is not method
+            for name, method in _STOCK_METHODS.items()
+        )
+        if not (weighted or customised or fit_params) and _fast_step.supports(*parts):
+            training.fast_step = _fast_step.FastStep(self.module_, self.optimizer_, self.alpha)
+        try:
+            return super().fit_loop(X, y, epochs, **fit_params)
+        finally:
+            training.fast_step = None
 
     @property
     def n_iter_(self) -> int:
-        """The epochs run."""
+        """The number of epochs run."""
         return len(self.history_)
 
     def __sklearn_tags__(self) -> Tags:
@@ -211,7 +201,7 @@ class DenseClassifier(Network):
 
     def _read(self, X: Any, *, reset: bool) -> Rows:
         if reset:
-            self._flattens = _holds_signals(X)
+            self._flattens, self._standardizer = _holds_signals(X), None
         elif _holds_signals(X) != self._flattens:
             kind = "PairedTrials" if self._flattens else "a feature matrix"
             raise ValueError(f"The network was fitted on {kind}; got {type(X).__name__}.")
@@ -228,15 +218,31 @@ class DenseClassifier(Network):
         return torch.from_numpy(np.hstack([x.reshape(len(x), -1) for x in batch.values()]))
 
     def _build(self, n_classes: int) -> Perceptron:
-        self._snapshots: dict[int, dict[str, torch.Tensor]] = {}
         sizes = [self.n_features_in_, *check_sizes(self, "hidden_layer_sizes"), n_classes]
         return Perceptron(sizes, self.dropout, self.init, self._rng)
 
-    def _train(self, X: Any, rows: Rows) -> None:
-        best, n_stalled = math.inf, 0
-        for record in self._epochs(rows, self.max_epochs):
-            loss = record["train_loss"]
-            n_stalled = n_stalled + 1 if self.tol is not None and loss > best - self.tol else 0
-            best = min(best, loss)
-            if n_stalled > self.n_iter_no_change:
-                break
+    def _take_step(self, step_fn: Callable, batch: tuple, **fit_params: Any) -> dict[str, Any]:
+        step = super()._take_step(step_fn, batch, **fit_params)
+        if self.snapshot_every and self.n_steps_ % self.snapshot_every == 0:
+            self._snapshots[self.n_steps_] = {
+                name: values.to("cpu", copy=True)
+                for name, values in self.module_.state_dict().items()
+            }
+        return step
+
+    def _should_stop(self, row: dict[str, Any], progress: dict[str, Any]) -> bool:
+        if self.tol is None:
+            return False
+        if (loss := row.get("train_loss")) is None:  # the callback that records it is turned off
+            loss = np.mean(self.history[-1, "batches", :, "train_loss"])
+        best = progress.get("best", math.inf)
+        progress["n_stalled"] = progress["n_stalled"] + 1 if loss > best - self.tol else 0
+        progress["best"] = min(best, loss)
+        return progress["n_stalled"] > self.n_iter_no_change
+
+
+_STOCK_METHODS = {
+    name: method
+    for name, method in inspect.getmembers(DenseClassifier, inspect.isfunction)
+    if name.startswith(("train_step", "get_", "on_", "infer", "notify", "run_"))
+}

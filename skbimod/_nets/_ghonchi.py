@@ -6,8 +6,12 @@ from itertools import pairwise
 
 import torch
 from torch import nn
+from torch.utils.checkpoint import checkpoint
 
 from ._layers import Dropout, HeLinear
+
+# At the paper's sizes a frame's activations take 0.3 MB, and as much again going backward.
+_MAX_FRAMES = 1024
 
 
 class RecurrentCNN(nn.Module):
@@ -49,17 +53,22 @@ class RecurrentCNN(nn.Module):
 
     def forward(self, clips: torch.Tensor) -> torch.Tensor:
         """Map (n_trials, n_times, *frame_shape) to logits."""
-        x = clips.flatten(0, 1)
+        parts = clips.flatten(0, 1).split(_MAX_FRAMES)
+        # To bound memory, only the last part keeps its activations; the others are recomputed.
+        encoded = [checkpoint(self._encode, part, use_reentrant=False) for part in parts[:-1]]
+        x = torch.cat([*encoded, self._encode(parts[-1])])
+        x = self.dropout(x.to(clips.dtype)).unflatten(0, clips.shape[:2])
+        for lstm in self.lstms:
+            x = lstm(x)[0]
+        return self.head(x[:, -1] if self.lstms else x.mean(dim=1))
+
+    def _encode(self, x: torch.Tensor) -> torch.Tensor:
         # Nearly all the work is on single frames; the LSTMs and the loss stay in full precision.
         with torch.autocast(x.device.type, torch.bfloat16, enabled=self.use_bfloat16):
             if self.convolutions:
                 if self.channels_last:
                     x = x.to(memory_format=torch.channels_last)
                 for convolution in self.convolutions:
-                    x = convolution(x).relu_()
+                    x = convolution(x).relu()
                 x = x.permute(0, 2, 3, 1)  # the order of channels-last memory, so no copy there
-            x = self.dense(x.flatten(1)).relu_()
-        x = self.dropout(x.to(clips.dtype)).unflatten(0, clips.shape[:2])
-        for lstm in self.lstms:
-            x = lstm(x)[0]
-        return self.head(x[:, -1] if self.lstms else x.mean(dim=1))
+            return self.dense(x.flatten(1)).relu()

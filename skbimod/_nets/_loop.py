@@ -1,159 +1,192 @@
-"""skorch's training loop, with little cost a step."""
+"""What the networks add to skorch's training loop."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 import torch
-from skorch import NeuralNetClassifier
-from skorch.callbacks import EpochTimer, PrintLog
+from sklearn import metrics
+from skorch.callbacks import BatchScoring, Callback, EpochScoring
+from skorch.dataset import Dataset
 from skorch.history import History
-from skorch.utils import TeeGenerator
-from torch import nn
+from skorch.utils import to_tensor
 
-from ._adam import FusedAdam
-from ._batches import Rows
-from ._runtime import CPU
+from ._batches import Batches, Rows, split_weights
+from ._params import SkorchEstimator
+from ._weights import weighted_loss
+
+_DEFAULT_CALLBACKS = ("epoch_timer", "train_loss", "valid_loss", "valid_acc", "print_log")
+_NEED_A_POSITIVE_LABEL = ("f1", "precision", "recall", "jaccard", "average_precision")
 
 
 class StopTraining(Exception):
-    """A callback has asked for training to end."""
+    """A callback has asked for all training to end."""
 
 
-class TrainingLoop(NeuralNetClassifier):
-    """skorch's hooks and history, for data in memory and a module that gives logits."""
+class _Finished(Exception):
+    """The steps have run out, or the network's own stopping rule is met."""
 
-    # Options of skorch's constructor that its callbacks and its load_params read.
-    use_caching = "auto"
-    torch_load_kwargs = None
 
-    module_: Any
+class QuickHistory(History):
+    """skorch's history, which otherwise copies all its rows each time that it records a value."""
+
+    def __getitem__(self, i: Any) -> Any:
+        return list.__getitem__(self, i) if isinstance(i, int) else super().__getitem__(i)
+
+
+@dataclass
+class Training:
+    """What belongs to one call of ``fit``. A checkpoint stores ``progress``."""
+
+    sample_weight: np.ndarray | None = None
+    groups: Any = None
+    callbacks: list[Callback] = field(default_factory=list)  # these run after all the others
+    progress: dict[str, Any] = field(default_factory=lambda: {"epoch": 0, "finished": False})
+    last_step: float = math.inf
+    train: Any = None
+    held: Any = None
+    fast_step: Callable | None = None
+
+
+class TrainingLoop(SkorchEstimator):
+    """skorch's loop with a limit on the steps, weighted trials, any labels and quick batches."""
+
+    _training: Training
     _rng: np.random.Generator
-    _last_step: float
 
-    def _start(self, module: nn.Module) -> None:
-        """Set up the training of a new module."""
-        self.module_ = module
-        self.criterion_ = nn.CrossEntropyLoss()
-        self.optimizer_ = FusedAdam(module.parameters(), self.lr)
-        self.history_ = History()
-        self.n_steps_ = 0
-        self._device = CPU
-        self._best: dict[str, float] = {}
+    def get_default_callbacks(self) -> list:
+        """Return those of skorch's default callbacks that have something to record or print."""
+        names = ["epoch_timer", "train_loss"] + (["print_log"] if self.verbose else [])
+        if self.train_split is not None or getattr(self, "validation_fraction", None):
+            names += ["valid_loss", "valid_acc"]
+        return [entry for entry in super().get_default_callbacks() if entry[0] in names]
+
+    def initialize_callbacks(self) -> Self:
+        """Build ``callbacks_``."""
+        self.callbacks_: list = []
+        if self.callbacks == "disable":
+            return self
+        super().initialize_callbacks()
+        for key, value in self.get_params_for("callbacks").items():
+            name = key.partition("__")[0]
+            if name not in (*dict(self.callbacks_), *_DEFAULT_CALLBACKS) and value is not None:
+                raise ValueError(f"callbacks__{key} is set, but no callback is named {name!r}.")
+        labels = self._classes.tolist()
+        for _, callback in self.callbacks_:
+            # These metrics take the label 1 as positive. Without one, that is the second label.
+            name = getattr(callback, "scoring", None)
+            if name in _NEED_A_POSITIVE_LABEL and len(labels) == 2 and 1 not in labels:
+                method = "predict_proba" if name == "average_precision" else "predict"
+                callback.scoring_ = metrics.make_scorer(
+                    getattr(metrics, f"{name}_score"), response_method=method, pos_label=labels[1]
+                )
+        return self
 
     def notify(self, method_name: str, **cb_kwargs: Any) -> None:
         """Call a hook of the network and of every callback."""
+        training, ends_epoch = self._training, method_name == "on_epoch_end"
+        if method_name == "on_epoch_begin" and self._is_finished():
+            raise _Finished
         getattr(self, method_name)(self, **cb_kwargs)
-        for _, callback in self.callbacks_:
+        for name, callback in self.callbacks_:
+            arguments = cb_kwargs
+            if method_name == "on_batch_end" and isinstance(callback, (BatchScoring, EpochScoring)):
+                arguments = cb_kwargs | {"batch": self._to_score(cb_kwargs["batch"], callback)}
+            elif ends_epoch and self._skips(callback):
+                continue
             try:
-                getattr(callback, method_name)(self, **cb_kwargs)
+                getattr(callback, method_name)(self, **arguments)
             except KeyboardInterrupt:
-                # This is how a callback ends training. Anywhere else it is the user's Ctrl-C,
+                # This is how the user's callbacks end training. Anywhere else it is Ctrl-C,
                 # which must stop a whole search rather than leave one fit half done.
+                if name in _DEFAULT_CALLBACKS:
+                    raise
                 raise StopTraining from None
+        if ends_epoch:
+            training.progress["epoch"] += 1
+            training.progress["finished"] = self._should_stop(self.history[-1], training.progress)
+        for callback in training.callbacks:
+            getattr(callback, method_name)(self, **cb_kwargs)
 
-    def get_default_callbacks(self) -> list:
-        """Return the callbacks that run besides the user's: none, unless ``verbose``."""
-        return [("epoch_timer", EpochTimer()), ("print_log", PrintLog())] if self.verbose else []
+    def fit_loop(self, X: Any, y: Any = None, epochs: int | None = None, **fit_params: Any) -> Self:
+        """Run skorch's loop for the epochs that remain."""
+        progress = self._training.progress
+        progress["n_epochs"] = self.max_epochs if epochs is None else epochs
+        with suppress(_Finished):
+            super().fit_loop(X, y, progress["n_epochs"] - progress["epoch"], **fit_params)
+        progress.update(epoch=0, finished=False)
+        return self
 
-    def get_all_learnable_params(self) -> Iterator[tuple[str, nn.Parameter]]:
-        """Yield the module's parameters with their names."""
-        yield from self.module_.named_parameters()
+    def run_single_epoch(
+        self, iterator: Any, training: bool, prefix: str, step_fn: Callable, **fit_params: Any
+    ) -> None:
+        """Go once through the batches, or as far as ``max_steps`` allows."""
+        if training:
+            step_fn = partial(self._take_step, self._training.fast_step or step_fn)
+            if self._training.last_step < math.inf:
+                iterator = islice(iterator, int(self._training.last_step - self.n_steps_))
+        super().run_single_epoch(iterator, training, prefix, step_fn, **fit_params)
 
-    def get_iterator(self, dataset: Rows, training: bool = False) -> Iterator[tuple]:
-        """Return one pass of batches, shuffled for training."""
-        return dataset.batches(self.batch_size, self._rng if training else None)
+    def get_iterator(self, dataset: Any, training: bool = False) -> Iterable:
+        """Return the batches. They come from a ``DataLoader`` only if one is configured."""
+        name = "iterator_train" if training else "iterator_valid"
+        loader, options = getattr(self, name), self.get_params_for(name)
+        stock = loader is torch.utils.data.DataLoader
+        if stock and not options and isinstance(dataset, Rows):
+            return Batches(dataset, self.batch_size, self._rng if training else None)
+        defaults = {"batch_size": self.batch_size}
+        if stock and training and "sampler" not in options:
+            defaults["shuffle"] = True
+        return loader(dataset, **defaults | options)
 
-    def infer(self, x: Any) -> torch.Tensor:
-        """Return the module's logits for one batch of inputs."""
-        inputs = x if isinstance(x, tuple) else (x,)
-        return self.module_(*(part if part is None else part.to(self._device) for part in inputs))
+    def infer(self, x: Any, **fit_params: Any) -> Any:
+        """Return the module's output for one batch of inputs."""
+        inputs = split_weights(x)[0]
+        parts = inputs if isinstance(inputs, tuple | list) else [inputs]
+        tensors = [part if part is None else to_tensor(part, self._device) for part in parts]
+        return self.module_(*tensors, **fit_params)
 
-    def get_loss(self, y_pred: torch.Tensor, y_true: Any, *args: Any, **kwargs: Any) -> Any:
-        """Return the mean cross-entropy of logits against class numbers."""
-        return self.criterion_(y_pred, torch.as_tensor(y_true, device=y_pred.device))
+    def get_loss(self, y_pred: Any, y_true: Any, X: Any = None, training: bool = False) -> Any:
+        """Return the loss of one batch against class numbers, with its trials' weights."""
+        if isinstance(self.criterion_, torch.nn.NLLLoss):
+            y_pred = self._log_probabilities(y_pred)
+        y_true = torch.as_tensor(y_true, device=self._device)
+        return weighted_loss(self.criterion_, y_pred, y_true, split_weights(X)[1])
 
-    def train_step_single(self, batch: tuple) -> dict[str, Any]:
-        """Find the loss of one batch, and leave its gradients on the parameters."""
-        self.optimizer_.zero_grad()
-        logits = self.infer(batch[0])
-        loss = self.get_loss(logits, batch[1])
-        loss.backward()
-        return {"loss": loss.detach(), "y_pred": logits.detach()}
-
-    def train_step(self, batch: tuple) -> dict[str, Any]:
-        """Take one optimiser step."""
-        if not self.module_.training:
-            self.module_.train()
-        step = self.train_step_single(batch)
-        if not math.isfinite(step["loss"]):
+    def _take_step(self, step_fn: Callable, batch: tuple, **fit_params: Any) -> dict[str, Any]:
+        step = step_fn(batch, **fit_params)
+        vars(self)["n_steps_"] += 1  # skorch's __setattr__ is slow
+        if not math.isfinite(loss := step["loss"].item()):
             raise ValueError(
-                f"The training loss is not finite ({float(step['loss'])}) at step "
-                f"{self.n_steps_ + 1}. Scale the input, or lower lr (now {self.lr:g})."
+                f"The training loss is not finite ({loss}) at step {self.n_steps_}. "
+                f"Scale the input, or lower lr (now {self.lr:g})."
             )
-        if self.callbacks_:
-            named = TeeGenerator(self.get_all_learnable_params())
-            self.notify("on_grad_computed", named_parameters=named, batch=batch, training=True)
-        self.optimizer_.step()
-        self.n_steps_ += 1
         return step
 
-    def evaluation_step(self, batch: tuple, training: bool = False) -> torch.Tensor:
-        """Return the logits of one batch."""
-        self.module_.train(training)
-        with torch.set_grad_enabled(training):
-            return self.infer(batch[0])
+    def _is_finished(self) -> bool:
+        return self._training.progress["finished"] or self.n_steps_ >= self._training.last_step
 
-    def validation_step(self, batch: tuple) -> dict[str, Any]:
-        """Find the loss of one batch without learning from it."""
-        logits = self.evaluation_step(batch)
-        return {"loss": self.get_loss(logits, batch[1]), "y_pred": logits}
+    def _to_score(self, batch: tuple, callback: Callback) -> tuple:
+        """Return a batch as a scorer needs it: with the user's labels, as ``predict`` gives."""
+        inputs, labels = batch[0], self._classes[batch[1].cpu().numpy()]
+        if not (callback.use_caching if self.use_caching == "auto" else self.use_caching):
+            inputs = Dataset(split_weights(inputs)[0])
+        return inputs, torch.from_numpy(labels) if labels.dtype.kind in "bif" else labels
 
-    def _move(self, device: torch.device) -> None:
-        if device != self._device:
-            self.module_.to(device)
-            self.optimizer_.to(device)
-            self._device = device
+    # What subclasses change.
 
-    def _epochs(self, train: Rows, n_epochs: int, valid: Rows | None = None) -> Iterator[dict]:
-        """Train until the epochs or the steps run out, yielding each epoch's row of history."""
-        datasets = {"dataset_train": train, "dataset_valid": valid}
-        for _ in range(n_epochs):
-            if self.n_steps_ >= self._last_step:
-                return
-            self.notify("on_epoch_begin", **datasets)
-            record = self.history_[-1]
-            self._run_pass(train, record, training=True)
-            if valid is not None:
-                self._run_pass(valid, record, training=False)
-            self.notify("on_epoch_end", **datasets)
-            yield record
+    def _log_probabilities(self, output: torch.Tensor) -> torch.Tensor:
+        return output.log_softmax(dim=1)
 
-    def _run_pass(self, rows: Rows, record: dict[str, Any], *, training: bool) -> None:
-        """Go once through the rows, and write the history that skorch's callbacks read."""
-        prefix = "train" if training else "valid"
-        take_step = self.train_step if training else self.validation_step
-        total = n_correct = n_rows = n_batches = 0
-        for batch in self.get_iterator(rows, training):
-            self.notify("on_batch_begin", batch=batch, training=training)
-            step = take_step(batch)
-            loss, size = step["loss"].item(), len(batch[1])
-            record["batches"][-1].update({f"{prefix}_loss": loss, f"{prefix}_batch_size": size})
-            self.notify("on_batch_end", batch=batch, training=training, **step)
-            total, n_rows, n_batches = total + loss * size, n_rows + size, n_batches + 1
-            if not training:
-                n_correct += int((step["y_pred"].argmax(dim=1).cpu() == batch[1]).sum())
-            elif self.n_steps_ >= self._last_step:
-                break
-        record[f"{prefix}_batch_count"] = n_batches
-        self._record(record, f"{prefix}_loss", total / n_rows, sign=-1)
-        if not training:
-            self._record(record, "valid_acc", n_correct / n_rows, sign=1)
+    def _skips(self, callback: Callback) -> bool:
+        """Say whether this callback must miss the end of the present epoch."""
+        return False
 
-    def _record(self, record: dict[str, Any], name: str, value: float, sign: int) -> None:
-        """Write a score, and whether it is the best so far."""
-        record[name] = value
-        record[f"{name}_best"] = sign * value > self._best.get(name, -math.inf)
-        if record[f"{name}_best"]:
-            self._best[name] = sign * value
+    def _should_stop(self, row: dict[str, Any], progress: dict[str, Any]) -> bool:
+        """Apply the stopping rule to an epoch's row of history; ``progress`` is its memory."""
+        return False

@@ -1,6 +1,6 @@
 """``RecurrentCNNClassifier``."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -14,9 +14,6 @@ from ._batches import Rows
 from ._checks import check_counts, check_option, check_range, check_sizes
 from ._ghonchi import RecurrentCNN
 from ._layers import Dropout
-
-# At the paper's sizes a frame's activations take 0.3 MB, and as much again going backward.
-_MAX_FRAMES = 1024
 
 
 def _from_dense(X: Any) -> ScalpTensors:
@@ -45,11 +42,11 @@ class RecurrentCNNClassifier(Network):
         The whole network or an ablation. ``"cnn"`` averages the frames in place of the LSTMs.
         ``"rnn"`` has no convolutions: it reads the channels as a vector and needs no positions.
     conv_sizes : sequence of int, default=(32, 64, 128)
-        The filters of each convolution.
+        The number of filters in each convolution.
     dense_size : int, default=1024
-        The units of the dense layers before and after the LSTMs.
+        The number of units in the dense layers before and after the LSTMs.
     lstm_sizes : sequence of int, default=(64, 64)
-        The units of each LSTM.
+        The number of units in each LSTM.
     dropout : float, default=0.0
         The probability of dropping a unit after a dense layer.
     bfloat16 : bool, default=False
@@ -58,23 +55,18 @@ class RecurrentCNNClassifier(Network):
     channels_last : bool, default=True
         Hold the grids in channels-last memory, which changes results only by rounding.
     lr : float, default=1e-4
-        Adam's learning rate.
+        The learning rate.
     batch_size : int, default=32
-        The rows in one step.
+        The number of trials in one step.
     max_epochs : int, default=60
-        The passes over the data.
+        The number of passes over the data.
     max_steps : int, optional
-        The most optimiser steps.
-    callbacks : list of skorch.callbacks.Callback, optional
-        Called during training.
-    random_state : int, optional
-        Fixes the initial weights, the shuffling and the dropout.
-    device : str, default="cpu"
-        Where torch computes.
-    n_threads : int or None, default=1
-        Torch's threads while this network runs; None leaves torch's setting.
-    verbose : int, default=0
-        Print a line an epoch if positive.
+        The largest number of optimiser steps.
+    optimizer, criterion, train_split, class_weight, warm_start, callbacks, **kwargs
+        As in skorch and scikit-learn. By default Adam minimises the cross-entropy and no trial is
+        held out. ``kwargs`` takes names such as ``optimizer__weight_decay``.
+    random_state, device, n_threads, verbose
+        See :ref:`network-parameters`, which describes all the shared parameters.
 
     Attributes
     ----------
@@ -83,9 +75,9 @@ class RecurrentCNNClassifier(Network):
     module_ : torch.nn.Module
         The trained network, which gives logits.
     history_ : skorch.history.History
-        A row an epoch; also available as ``history``.
+        One row per epoch; also available as ``history``.
     n_steps_ : int
-        The optimiser steps taken.
+        The number of optimiser steps taken.
 
     References
     ----------
@@ -104,6 +96,11 @@ class RecurrentCNNClassifier(Network):
     (40, 2)
     """
 
+    _module_params = (
+        "architecture", "conv_sizes", "dense_size", "lstm_sizes", "dropout", "bfloat16",
+        "channels_last",
+    )  # fmt: skip
+
     def __init__(
         self,
         architecture: Literal["rcnn", "cnn", "rnn"] = "rcnn",
@@ -118,54 +115,19 @@ class RecurrentCNNClassifier(Network):
         batch_size: int = 32,
         max_epochs: int = 60,
         max_steps: int | None = None,
+        optimizer: Any = torch.optim.Adam,
+        criterion: Any = torch.nn.CrossEntropyLoss,
+        train_split: Any = None,
+        class_weight: Any = None,
+        warm_start: bool = False,
         callbacks: list | None = None,
         random_state: Any = None,
         device: str = "cpu",
         n_threads: int | None = 1,
         verbose: int = 0,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(
-            lr=lr,
-            batch_size=batch_size,
-            max_epochs=max_epochs,
-            max_steps=max_steps,
-            callbacks=callbacks,
-            random_state=random_state,
-            device=device,
-            n_threads=n_threads,
-            verbose=verbose,
-        )
-        self.architecture = architecture
-        self.conv_sizes = conv_sizes
-        self.dense_size = dense_size
-        self.lstm_sizes = lstm_sizes
-        self.dropout = dropout
-        self.bfloat16 = bfloat16
-        self.channels_last = channels_last
-
-    def train_step_single(self, batch: tuple) -> dict[str, Any]:
-        """Find the loss of one batch, and leave its gradients on the parameters."""
-        self.optimizer_.zero_grad()
-        losses, logits = [], []
-        for clips, codes in self._parts(batch):
-            output = self.infer(clips)
-            loss = self.get_loss(output, codes) * len(codes) / len(batch[1])
-            loss.backward()
-            losses.append(loss.detach())
-            logits.append(output.detach())
-        return {"loss": sum(losses), "y_pred": torch.cat(logits)}
-
-    def evaluation_step(self, batch: tuple, training: bool = False) -> torch.Tensor:
-        """Return the logits of one batch."""
-        evaluate = super().evaluation_step
-        return torch.cat([evaluate(part, training) for part in self._parts(batch)])
-
-    @staticmethod
-    def _parts(batch: tuple) -> Iterator[tuple]:
-        """Split a batch of long clips to bound memory; their gradients add up to the same."""
-        clips, codes = batch
-        size = max(1, _MAX_FRAMES // clips.shape[1])
-        return zip(clips.split(size), codes.split(size), strict=True)
+        self._store(locals())
 
     def _check_params(self) -> None:
         super()._check_params()

@@ -1,9 +1,11 @@
-"""Torch's process-wide settings, borrowed for a while and then given back."""
+"""Torch's process-wide settings, changed for a while and then restored."""
 
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import torch
@@ -36,13 +38,30 @@ def torch_threads(n_threads: int | None) -> Iterator[None]:
             torch.set_num_threads(current if _OUTER_THREADS else outer)
 
 
+def own_generator(random_state: Any) -> np.random.Generator:
+    """Return a new generator, seeded by a number, by another generator or by the system."""
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        random_state = int.from_bytes(random_state.bytes(8))
+    return np.random.default_rng(random_state)
+
+
+def torch_generators(device: torch.device) -> list[Any]:
+    """Return the global generators that torch draws from when it computes on this device."""
+    generators: list[Any] = [torch.default_generator]
+    if device.type == "cuda":
+        index = torch.cuda.current_device() if device.index is None else device.index
+        generators.append(torch.cuda.default_generators[index])
+    elif device.type == "mps":  # torch exposes this generator only through functions
+        mps = torch.mps
+        functions = {"get_state": mps.get_rng_state, "set_state": mps.set_rng_state}
+        generators.append(SimpleNamespace(manual_seed=mps.manual_seed, **functions))
+    return generators
+
+
 @contextmanager
 def seeded_torch(rng: np.random.Generator, device: torch.device) -> Iterator[None]:
     """Seed torch's global generators from ``rng``, for one Python thread at a time."""
-    generators = [torch.default_generator]
-    if device.type == "cuda":
-        index = torch.cuda.current_device()
-        generators.append(torch.cuda.default_generators[device.index or index])
+    generators = torch_generators(device)
     with _GENERATOR_LOCK:
         states = [generator.get_state() for generator in generators]
         for generator in generators:
@@ -55,7 +74,7 @@ def seeded_torch(rng: np.random.Generator, device: torch.device) -> Iterator[Non
 
 
 def check_device(name: str | torch.device, *, fall_back: bool = False) -> torch.device:
-    """Return the device if this machine has it; otherwise raise, or warn and give the CPU."""
+    """Return the device if this machine has it; otherwise raise, or warn and return the CPU."""
     try:
         return torch.empty(0, device=name).device
     except (AssertionError, ImportError, RuntimeError, TypeError) as error:

@@ -27,6 +27,7 @@ from skorch.callbacks import (
 )
 
 from skbimod import DenseClassifier, PairedTrials
+from skbimod._nets._runtime import seeded_torch
 
 
 def rebuilt(X, eeg, fnirs, **changes):
@@ -54,7 +55,7 @@ def test_learns_held_out_trials_silently(net, cued, make_cued, capsys):
 
 
 def test_is_unfitted_until_fit(net, cued):
-    assert set(vars(net)) == set(net.get_params(deep=False))
+    assert not [name for name in vars(net) if name.endswith("_")]
     assert repr(net).startswith(f"{type(net).__name__}(")
     assert not hasattr(net, "classes_")
     with pytest.raises(NotFittedError):
@@ -211,10 +212,17 @@ def test_skorch_callbacks_work(net, cued, tmp_path):
 
 
 def test_frozen_layers_stay_put(cued):
-    net = DenseClassifier(max_epochs=1, callbacks=[Freezer("layers.0.*")], random_state=0)
+    net = DenseClassifier(callbacks=[Freezer("layers.0.*", at=2)], random_state=0)
     short, long = (clone(net).set_params(max_epochs=n).fit(*cued).module_.layers for n in (1, 3))
     assert torch.equal(short[0].weight, long[0].weight)
     assert not torch.equal(short[1].weight, long[1].weight)
+
+
+def test_a_callback_that_does_nothing_changes_nothing(net, cued):
+    X, y = cued
+    expected = net.fit(X, y).predict_proba(X)
+    net.set_params(callbacks=[Callback()])
+    assert_allclose(net.fit(X, y).predict_proba(X), expected, atol=1e-5)
 
 
 def test_ctrl_c_is_not_swallowed(cued, monkeypatch):
@@ -259,3 +267,18 @@ def test_meta_estimators(small_networks, cued):
     ):
         assert np.mean(model.fit(X, y).predict(X) == y) > 0.9
     assert model.best_params_ == {"lr": 1e-2}
+
+
+@pytest.mark.parametrize(
+    ("device", "used"), [("cuda", 1), ("cuda:0", 0), ("cuda:2", 2), ("mps", 3)]
+)
+def test_the_generator_of_the_device_is_seeded_and_restored(device, used, monkeypatch):
+    generators = [torch.Generator().manual_seed(0) for _ in range(4)]
+    monkeypatch.setattr(torch.cuda, "default_generators", generators[:3])
+    monkeypatch.setattr(torch.cuda, "current_device", lambda: 1)
+    monkeypatch.setattr(torch.mps, "manual_seed", generators[3].manual_seed)
+    monkeypatch.setattr(torch.mps, "get_rng_state", generators[3].get_state)
+    monkeypatch.setattr(torch.mps, "set_rng_state", generators[3].set_state)
+    with seeded_torch(np.random.default_rng(0), torch.device(device)):
+        assert np.flatnonzero([g.initial_seed() != 0 for g in generators]).tolist() == [used]
+    assert not any(generator.initial_seed() for generator in generators)

@@ -56,7 +56,23 @@ def test_lazy_layers_read_their_own_sizes(cued):
     assert net.fit(*cued).score(*cued) > 0.9
 
 
+def test_a_module_with_one_input_gets_its_modality_and_braindecodes_sizes(cued):
+    def eegnet(n_chans=None, n_outputs=None, n_times=None, sfreq=None, drop_prob=0.25):
+        seen.update(sfreq=sfreq, drop_prob=drop_prob)
+        return torch.nn.Sequential(
+            torch.nn.Flatten(), torch.nn.Linear(n_chans * n_times, n_outputs)
+        )
+
+    seen = {}
+    net = PairedNetClassifier(eegnet, modality="fnirs", lr=0.05, module__drop_prob=0.5)
+    net = clone(net).set_params(max_epochs=5, random_state=0).fit(*cued)
+    assert net.score(cued[0].pick("fnirs"), cued[1]) > 0.9
+    assert seen == {"sfreq": 6, "drop_prob": 0.5}
+
+
 def test_errors(cued):
+    with pytest.raises(TypeError, match="Set modality="):
+        PairedNetClassifier(torch.nn.Linear(12, 2)).fit(*cued)
     with pytest.raises(ValueError, match=r"here \(32, 2\); got \(32, 5\)"):
         PairedNetClassifier(Probe(n_classes=5)).fit(*cued)
     with pytest.raises(TypeError, match="module must be"):

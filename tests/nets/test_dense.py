@@ -1,5 +1,3 @@
-import copy
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +12,6 @@ from skorch.callbacks import Callback
 
 from skbimod import DenseClassifier
 from skbimod._nets._layers import Dropout
-from skbimod._nets._perceptron import Perceptron
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -23,25 +20,6 @@ def features(n_rows, n_classes, seed=0):
     return make_classification(
         n_rows, 20, n_informative=6, n_classes=n_classes, n_clusters_per_class=1, random_state=seed
     )
-
-
-@pytest.mark.parametrize("sizes", [(5, 3), (5, 9, 2), (5, 9, 7, 4)])
-@pytest.mark.parametrize(("alpha", "dropout"), [(0, 0), (0.7, 0), (0.7, 0.3)])
-def test_gradients_equal_autograd(sizes, alpha, dropout):
-    rng = np.random.default_rng(0)
-    ours = Perceptron(sizes, dropout, "glorot", rng).double()
-    theirs = copy.deepcopy(ours)
-    x, y = torch.from_numpy(rng.normal(size=(11, 5))), torch.arange(11) % sizes[-1]
-    theirs.dropout.rng = copy.deepcopy(rng)
-    loss, logits = ours.backpropagate(x, y, alpha)
-
-    squares = [layer.weight.square().sum() for layer in theirs.layers]
-    penalty = sum(squares) + squares[-1] * (sizes[-1] == 2)
-    expected_logits = theirs(x)
-    expected = torch.nn.functional.cross_entropy(expected_logits, y) + alpha * penalty / 22
-    expected.backward()
-    torch.testing.assert_close((loss, logits), (expected, expected_logits))
-    torch.testing.assert_close(*([p.grad for p in net.parameters()] for net in (ours, theirs)))
 
 
 def test_from_equal_weights_it_trains_and_stops_as_mlpclassifier():

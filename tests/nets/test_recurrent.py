@@ -7,7 +7,7 @@ from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from skbimod import PairedTrials, RecurrentCNNClassifier, ScalpTensorizer, sliding_windows
-from skbimod._nets import _recurrent
+from skbimod._nets import _ghonchi
 
 
 @pytest.fixture
@@ -76,7 +76,7 @@ def test_speed_options_change_only_rounding(rcnn, cued, option, atol):
 def test_splitting_a_long_batch_changes_nothing(rcnn, cued, monkeypatch):
     X, y = cued
     expected, losses = rcnn.fit(X, y).predict_proba(X), rcnn.history[:, "train_loss"]
-    monkeypatch.setattr(_recurrent, "_MAX_FRAMES", 60)
+    monkeypatch.setattr(_ghonchi, "_MAX_FRAMES", 60)
     assert_allclose(rcnn.fit(X, y).predict_proba(X), expected, atol=1e-4)
     assert_allclose(rcnn.history[:, "train_loss"], losses, rtol=1e-4)
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 import torch
 from sklearn.metrics import log_loss
-from skorch.callbacks import Callback
+from skorch.callbacks import Callback, Checkpoint, EarlyStopping
 
 from skbimod import PairedSMOTE, UnimodalCNNClassifier, sliding_windows
-from skbimod._nets._two_phase import split_validation
+from skbimod._nets._split import split_validation
 
 
 def network(**params):
@@ -30,7 +30,7 @@ class Observer(Callback):
 
     def on_epoch_begin(self, net, dataset_train, dataset_valid):
         self.starts.append(copy.deepcopy(net.module_.state_dict()))
-        self.sizes.append((len(dataset_train), len(dataset_valid)))
+        self.sizes.append((len(dataset_train), len(dataset_valid or ())))
 
     def on_epoch_end(self, net, dataset_train, **kwargs):
         self.losses.append(log_loss(dataset_train.y, net.predict_proba(dataset_train)))
@@ -45,18 +45,27 @@ def test_the_two_phases(make_cued):
         history = net.fit(make_cued(0.2 * y, y, seed), y).history
         first, second = ([row for row in history if row["phase"] == phase] for phase in (1, 2))
         assert len(first) == np.argmax([row["valid_acc"] for row in first]) + 1 + 6
-        assert seen.sizes == [(60, 20)] * len(first) + [(80, 20)] * len(second)
+        assert seen.sizes == [(60, 20)] * len(first) + [(80, 0)] * len(second)
 
         best = max(first, key=lambda row: (row["valid_acc"], -row["valid_loss"]))["epoch"]
         torch.testing.assert_close(seen.starts[len(first)], seen.starts[best], rtol=0, atol=0)
         schedule = [1e-2 if best + n < 8 else 1e-3 for n in range(len(second))]
         assert [row["lr"] for row in second] == pytest.approx(schedule)
 
-        *before, reached = (row["valid_loss"] <= seen.losses[best - 1] for row in second)
+        *before, reached = (row["seen_loss"] <= seen.losses[best - 1] for row in second)
         assert not any(before)
         assert len(second) <= best if reached else len(second) == best
         endings |= {"target" if reached else "limit", "went back" if best < len(first) else "last"}
     assert endings >= {"target", "limit", "went back"}
+
+
+def test_nothing_named_valid_is_measured_on_trials_that_were_trained_on(cued, tmp_path):
+    callbacks = [EarlyStopping(), Checkpoint(dirname=tmp_path)]
+    net = network(validation_fraction=0.25, max_epochs=2, callbacks=callbacks)
+    history = net.fit(*cued).partial_fit(*cued).history
+    named_valid = [any(key.startswith("valid") for key in row) for row in history]
+    assert named_valid == [True, True] + [False] * (len(history) - 2)
+    assert len(history[:, "seen_acc"]) == len(history) - 2 >= 4
 
 
 def test_sampler_sees_the_training_part_and_then_all(cued):

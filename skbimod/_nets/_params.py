@@ -1,0 +1,134 @@
+"""skorch's parameters and components, with the conventions of scikit-learn."""
+
+import copy
+import inspect
+from contextlib import suppress
+from typing import Any, Self
+
+import torch
+from sklearn.base import BaseEstimator
+from skorch import NeuralNetClassifier
+from skorch.setter import optimizer_setter
+
+from ._checks import check_counts, check_range
+
+# The options of skorch's constructor that are accepted, although no signature names them.
+_OPTIONS = {"iterator_train", "iterator_valid", "predict_nonlinearity", "use_caching"}
+_COMPONENTS = {"optimizer", "criterion", "callbacks", "iterator_train", "iterator_valid"}
+
+
+def _equal(first: Any, second: Any) -> bool:
+    with suppress(RuntimeError, ValueError):  # arrays have no single truth value
+        return first is second or bool(first == second)
+    return False
+
+
+class SkorchEstimator(NeuralNetClassifier):
+    """A skorch classifier whose constructor only stores its arguments.
+
+    In skorch itself, ``set_params`` on a fitted network discards the weights at once if it
+    concerns the module, and ``clone`` forgets the optimiser's arguments that it sets.
+    """
+
+    __repr__ = BaseEstimator.__repr__
+    get_metadata_routing = BaseEstimator.get_metadata_routing
+
+    # Defaults for skorch's options, and for the parameters that pickles of version 0.1 lack.
+    optimizer: Any = torch.optim.Adam
+    criterion: Any = torch.nn.CrossEntropyLoss
+    train_split: Any = None
+    class_weight: Any = None
+    warm_start = initialized_ = False
+    iterator_train = iterator_valid = torch.utils.data.DataLoader
+    predict_nonlinearity: Any = "auto"
+    use_caching = "auto"
+    torch_load_kwargs = None
+
+    _keywords: tuple[str, ...] = ()
+    # The parameters that the module is built from, and those of them set since it was built.
+    _module_params: tuple[str, ...] = ()
+    _outdated: frozenset[str] = frozenset()
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Keep a constructor's arguments, which it passes as ``locals()``."""
+        keywords = arguments["kwargs"]
+        named = {key: value for key, value in arguments.items() if key not in ("self", "kwargs")}
+        vars(self).update(named, **keywords, _keywords=tuple(keywords))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters; ``deep`` adds those of any parameter that is an estimator."""
+        signature = inspect.signature(type(self)).parameters.values()
+        names = [entry.name for entry in signature if entry.kind is not entry.VAR_KEYWORD]
+        if len(names) < len(signature):
+            names += [name for name in vars(self) if name[0] != "_" and name[-1] != "_"]
+        params = {name: getattr(self, name) for name in names}
+        for name, value in list(params.items()):
+            if deep and isinstance(value, BaseEstimator):
+                params |= {f"{name}__{key}": inner for key, inner in value.get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, such as ``lr`` or ``optimizer__weight_decay``, and return the network.
+
+        They apply to all further training. The module is rebuilt only when training starts.
+        """
+        for name in params.keys() - self.get_params().keys():
+            if not isinstance(params.get(name.partition("__")[0]), BaseEstimator):
+                self._check_keyword(name)
+        for name in sorted(params):  # an estimator is set before its own parameters
+            owner, _, inner = name.partition("__")
+            if self.initialized_ and owner in self._module_params:
+                changed = not _equal(getattr(self, name, self), params[name])
+                self._outdated |= {name} if changed else set()
+            if inner and isinstance(getattr(self, owner, None), BaseEstimator):
+                getattr(self, owner).set_params(**{inner: params[name]})
+            elif not (self.initialized_ and name.startswith("optimizer__param_groups__")):
+                vars(self)[name] = params[name]
+        if self.initialized_:
+            self._update_components(params)
+        return self
+
+    def initialize_criterion(self) -> Self:
+        """Build ``criterion_``; an instance is copied, so that training leaves it as it is."""
+        options = self.get_params_for("criterion")
+        self.criterion_ = self.initialized_instance(copy.deepcopy(self.criterion), options)
+        return self
+
+    def _initialize(self, *components: str) -> None:
+        """Call skorch's hook for each component, in the context that lets skorch register it."""
+        for name in components:
+            self.init_context_ = name
+            getattr(self, f"initialize_{name}")()
+        self.init_context_ = None
+
+    def _update_components(self, params: dict[str, Any]) -> None:
+        """Apply new parameters to the callbacks, criterion and optimiser, as skorch does."""
+        owners = {name.partition("__")[0] for name in params}
+        if owners & {"callbacks", "verbose", "train_split", "validation_fraction"}:
+            self._initialize("callbacks")
+        if "criterion" in owners:
+            self._initialize("criterion", "optimizer")
+        elif params.keys() & {"optimizer", "optimizer__param_groups"}:
+            self._initialize("optimizer")
+        for name, value in params.items():
+            if name == "lr" or (name.startswith("optimizer__") and name[11:] != "param_groups"):
+                if name.rpartition("__")[2] in self.optimizer_.param_groups[0]:
+                    optimizer_setter(self, name, value)
+                else:
+                    self._initialize("optimizer")  # which refuses an argument that it lacks
+
+    def _check_keyword(self, name: str) -> None:
+        owner, _, inner = name.partition("__")
+        components = _COMPONENTS | ({"module"} & set(self._module_params))
+        if not (owner in components if inner else name in _OPTIONS):
+            raise ValueError(
+                f"Invalid parameter {name!r} for {type(self).__name__}. Use a parameter of its "
+                f"constructor, or one that starts with {'__, '.join(sorted(components))}__."
+            )
+
+    def _check_params(self) -> None:
+        for name in self._keywords:
+            self._check_keyword(name)
+        check_counts(self, "batch_size", "max_epochs")
+        check_counts(self, "max_steps", "n_threads", optional=True)
+        check_range(self, "lr", zero=False)
