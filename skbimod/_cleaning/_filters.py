@@ -15,6 +15,8 @@ _PAD_PERIODS = 5
 _FIR_PERIODS = 3.3
 _NOTCH_SECONDS = _FIR_PERIODS / 0.5
 _BLOCK_VALUES = 2**19
+# A haemodynamic response lasts about this long.
+_RESPONSE_SECONDS = 30
 
 
 def _butterworth(data: np.ndarray, sfreq: float, low: float | None, high: float | None) -> None:
@@ -67,6 +69,19 @@ def band_pass(cleaner: Cleaner) -> None:
             f"; in a segment of {seconds:.3g} s the lower edge removes only the mean and the trend"
         )
     cleaner.note("filter", "band_pass", detail)
+    if low and cleaner.modality == "fnirs":
+        _warn_of_short_segments(cleaner)
+
+
+def _warn_of_short_segments(cleaner: Cleaner) -> None:
+    seconds = np.array([part.stop - part.start for part in cleaner.segments]) / cleaner.sfreq
+    if len(seconds) > 1 and seconds[seconds < _RESPONSE_SECONDS].sum() > seconds.sum() / 2:
+        cleaner.warn(
+            "fnirs_band",
+            "short_segments",
+            f"Breaks cut most of the fNIRS into segments under {_RESPONSE_SECONDS} s, in which the "
+            "high-pass filter removes part of the response. Consider fnirs_band=(None, 0.7).",
+        )
 
 
 def notch(cleaner: Cleaner) -> None:

@@ -34,9 +34,9 @@ class HRFBeta(ChannelFeatures):
     duration : float, default=5.0
         The length of the task in seconds.
     window : (float, float), optional
-        The span to fit, in seconds from the onset; by default all the time after it.
+        The span to fit, in seconds from the onset; by default everything after the onset.
     standardize : bool, default=True
-        If false, give the amplitude :math:`\operatorname{cov}(x, h) / \sigma_h^2` in µM.
+        If false, return the amplitude :math:`\operatorname{cov}(x, h) / \sigma_h^2` in µM.
     sfreq : float, optional
         The sampling rate, if ``X`` is an array.
     tmin : float, default=0.0

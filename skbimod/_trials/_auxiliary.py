@@ -95,10 +95,11 @@ def join_auxiliary(
             )
             continue
         blank = first.replace(np.full((1, *first.shape[1:]), np.nan, dtype=first._buffer.dtype))
-        pieces, rows = [], []
+        pieces: list[Signals] = []
+        rows = []
         for part, length in zip(parts, lengths, strict=True):
             piece, index = _distinct(part[name]) if name in part else (blank, np.zeros(length, int))
-            rows.append(index + sum(map(len, pieces)))
+            rows.append(index + sum(len(earlier) for earlier in pieces))
             pieces.append(piece)
         joined[name] = join_signals(pieces, "outer", log)[np.concatenate(rows)]
     return joined

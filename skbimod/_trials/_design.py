@@ -1,4 +1,4 @@
-"""What the metadata says of an experiment's structure."""
+"""What the metadata says about an experiment's structure."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +15,7 @@ _BLOCKED_Z = 3.0
 
 
 def unit_ids(metadata: pd.DataFrame, unit: str) -> np.ndarray:
-    """Give each row the number of its unit; block 1 of two runs, say, is two blocks."""
+    """Return the unit number of each row. Block 1 of two different runs counts as two blocks."""
     nesting = _NESTING[: _NESTING.index(unit) + 1] if unit in _NESTING else (unit,)
     columns = [column for column in nesting if column in metadata]
     if not columns:
@@ -24,17 +24,17 @@ def unit_ids(metadata: pd.DataFrame, unit: str) -> np.ndarray:
 
 
 def recording_ids(metadata: pd.DataFrame) -> np.ndarray:
-    """Give each row the number of the continuous recording that it was cut from."""
+    """Return the number of the continuous recording that each row was cut from."""
     return unit_ids(metadata, "run")
 
 
 def one_class_each(groups: Any, labels: np.ndarray) -> bool:
-    """Tell whether no group mixes classes; ``groups`` is one array or a list of them."""
+    """Return whether no group mixes classes; ``groups`` is one array or a list of them."""
     return bool((pd.Series(labels).groupby(groups, observed=True).nunique() == 1).all())
 
 
 def find_blocks(labels: ArrayLike, recordings: ArrayLike) -> np.ndarray | None:
-    """Find the stretches of same-label trials, or give None if the order looks random.
+    """Find the stretches of same-label trials, or return None if the order looks random.
 
     Trials must be in order of time. Any random order holds short stretches, so a design counts
     as blocked only if neighbours agree far more often than the class sizes explain.
@@ -71,7 +71,7 @@ def guard_synthetic(
 
 
 def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
-    """Give each row the number of its block: as stated, else as the order in time shows."""
+    """Return each row's block number, from the metadata or else from the order of the labels."""
     trial_ids = unit_ids(metadata, "trial")
     if "block" in metadata and (known := metadata["block"].notna().to_numpy()).any():
         blocks = unit_ids(metadata, "block")
@@ -84,7 +84,7 @@ def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
     firsts = np.unique(trial_ids, return_index=True)[1]
     recordings = runs[firsts]
     order = np.lexsort((metadata["onset"].to_numpy()[firsts], recordings))
-    # A synthetic trial sits at its source's onset: it joins that block, and is no sign of one.
+    # A synthetic trial sits at its source's onset: it joins that block, but is not used to find it.
     real = ~_synthetic(metadata)[firsts][order]
     found = find_blocks(labels[firsts][order][real], recordings[order][real])
     return None if found is None else found[np.cumsum(real) - 1][np.argsort(order)][trial_ids]
@@ -109,7 +109,7 @@ def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.n
 
 
 def by_subject(trials: PairedTrials) -> Iterator[tuple[Any, np.ndarray]]:
-    """Yield each subject's name and rows; trials that name none are subject 1."""
+    """Yield each subject's name and rows; without a subject column, all are subject 1."""
     if "subject" not in trials.metadata:
         yield 1, np.arange(len(trials))
         return

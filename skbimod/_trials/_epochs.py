@@ -95,7 +95,7 @@ def _event_names(epochs: Any) -> np.ndarray:
 
 
 def _has_real_onsets(epochs: Any) -> bool:
-    """Tell event samples from the evenly spaced numbers that stand in for them in EpochsArray."""
+    """Return whether the events are real samples, and not the even steps of an EpochsArray."""
     samples = epochs.events[np.argsort(epochs.selection), 0]
     steps = np.diff(samples) / np.diff(np.sort(epochs.selection)).clip(1)
     return len(steps) > 0 and not (

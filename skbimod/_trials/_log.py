@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class LogEntry(NamedTuple):
-    """One row of ``PairedTrials.log``; its docstring lists the kinds."""
+    """One row of ``PairedTrials.log``, whose docstring lists the kinds."""
 
     kind: str
     modality: str

@@ -25,7 +25,7 @@ class PairedTrials:
     """Trials of simultaneous EEG and fNIRS, each modality at its own rate.
 
     This is the ``X`` of every estimator. scikit-learn splits it like an array, and a split
-    keeps the two halves of a trial together and copies no signal. Build one with
+    keeps the EEG and the fNIRS of a trial together and copies no signal. Build one with
     :func:`pair_recordings`, :meth:`from_arrays`, :meth:`from_epochs` or :meth:`load`.
 
     Parameters

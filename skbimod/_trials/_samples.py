@@ -25,7 +25,7 @@ def channels_of(signals: "Signals") -> Channels:
 
 
 def is_windowed(signals: "Signals") -> bool:
-    """Tell whether the rows are sliding windows that still view their trials."""
+    """Return whether the rows are sliding windows that still view their trials."""
     return signals._windowed
 
 
@@ -63,7 +63,7 @@ def samples_in(signals: "Signals", window: Window, parameter: str = "window") ->
     if last <= first:
         raise ValueError(
             f"{parameter} ({start:g}, {stop:g}) s holds no {name} sample at {sfreq:g} Hz. "
-            "Its start must be before its stop, by a sample or more."
+            "Its stop must be at least one sample after its start."
         )
     return slice(first, last)
 

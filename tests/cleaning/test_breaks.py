@@ -51,7 +51,8 @@ def test_each_segment_is_cleaned_as_if_it_were_alone(recordings, modality, clean
     mark(raw, "BAD_ACQ_SKIP", cuts[0], 10)
     raw[:, cuts[0] : cuts[0] + 10] = np.nan
     cleaned = clean(raw, SETTINGS)
-    assert not [entry for entry in cleaned.log if entry.kind == "warning"]
+    warned = [entry.reason for entry in cleaned.log if entry.kind == "warning"]
+    assert warned == {"eeg": [], "fnirs": ["short_segments"]}[modality]
     assert np.isfinite(cleaned.raw.get_data()).all()
     assert find_breaks(cleaned.raw) == find_breaks(raw)
     for span in continuous_spans(find_breaks(raw), raw.n_times):
