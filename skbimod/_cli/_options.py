@@ -14,6 +14,8 @@ from .._io import require
 from ._flags import READER_OPTIONS
 from ._messages import flag
 
+_TABLE_OPTIONS = ("onset_column", "onset_unit", "marker_column")
+
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """Collect those of the named options that the user gave."""
@@ -22,24 +24,42 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 
 def reading(arguments: Namespace) -> dict[str, Any]:
     """Collect the options that hold for every recording of a lab: markers, units and streams."""
-    options = given(arguments, "tolerance", *READER_OPTIONS)
+    options = given(
+        arguments, "tolerance", "stop_markers", "channels", *READER_OPTIONS, *_TABLE_OPTIONS
+    )
     for label, *markers in arguments.event or ():
         sides = options.setdefault("events", {}).setdefault(label, ([], []))
         for side, marker in zip(sides, markers, strict=True):
-            side += [marker] * (marker not in side)
+            if marker and marker not in side:
+                side.append(marker)
+    if arguments.shift:
+        options["shifts"] = dict(arguments.shift)
+    if arguments.channel_type:
+        options["channel_types"] = dict(arguments.channel_type)
     return options
 
 
 def for_these_files(arguments: Namespace) -> dict[str, Any]:
     """Collect the options that hold for these recordings alone."""
-    options = given(arguments, "eeg_events", "fnirs_events", "offset")
-    if len(options.get("offset", ())) == 1:
-        options["offset"] = options["offset"][0]
+    options = given(arguments, "eeg_events", "fnirs_events", "offset", "onset_zero")
+    for name in ("offset", "onset_zero"):
+        if len(options.get(name, ())) == 1:
+            options[name] = options[name][0]
     return options
 
 
+def for_prediction(arguments: Namespace, saved: Mapping[str, Any]) -> dict[str, Any]:
+    """Combine the options in a saved model with the flags, leaving out those that do not apply."""
+    flags, kept = reading(arguments) | for_these_files(arguments), dict(saved)
+    if not (arguments.eeg_events or arguments.fnirs_events):
+        kept = {name: value for name, value in kept.items() if name not in _TABLE_OPTIONS}
+    if kept.get("shifts") and "events" in flags:
+        kept["shifts"] = {k: v for k, v in kept["shifts"].items() if k in flags["events"]}
+    return kept | flags
+
+
 def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """Spell out how trials are cut, so that a saved model does not depend on later defaults."""
+    """List how trials are cut, so that a saved model does not depend on later defaults."""
     options = {**defaults, **given(arguments, "eeg_window", "fnirs_window", "preprocessing")}
     fields, changes = asdict(as_preprocessing(options.get("preprocessing"))), dict(arguments.set)
     if unknown := [name for name in changes if name not in fields]:

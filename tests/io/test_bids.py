@@ -1,3 +1,4 @@
+import h5py
 import mne
 import numpy as np
 import pytest
@@ -51,7 +52,7 @@ def test_tables_win_and_serve_only_their_own_modality(lab, root):
 
 def test_a_file_without_a_partner_is_reported(lab, root):
     next(root.glob("sub-01/*/nirs/*run-10_nirs.snirf")).unlink()
-    with pytest.warns(UserWarning, match=r"partner: sub-01.*run-10_eeg"):
+    with pytest.warns(UserWarning, match=r"other modality: sub-01.*run-10_eeg"):
         X, _ = pair_bids(root, events=lab.events, subjects=["sub-01"], preprocessing=lab.plain)
     assert len(X) == 10
 
@@ -60,7 +61,7 @@ def test_mistakes_are_named(lab, root):
     lab.snirf("bids/sub-02/ses-pre/nirs/sub-02_ses-pre_task-rest_nirs.snirf")
     for options, message in [
         ({}, "tasks grasp, rest"),
-        ({"task": "walk"}, "task has 'walk'"),
+        ({"task": "walk"}, "`task` has 'walk'"),
         ({"subjects": "09"}, "01, 02"),
         ({"task": "grasp", "events": {"up": "T7"}}, "sub-01: The EEG has no marker 'T7'"),
     ]:
@@ -70,3 +71,58 @@ def test_mistakes_are_named(lab, root):
         pair_bids(root / "sub-01", events=lab.events)
     with pytest.raises(FileNotFoundError):
         pair_bids(root / "absent", events=lab.events)
+
+
+@pytest.mark.parametrize("events", [{"left": "T1", "right": "T2"}, {"left": 1, "right": 2}])
+def test_bad_rows_of_the_events_table_stay_excluded(lab, events):
+    eeg, path = lab.eeg(), mne_bids.BIDSPath("01", task="grasp", datatype="eeg", root=lab.folder)
+    eeg.annotations.append(33, 2, "BAD_movement")
+    codes = {"T1": 1, "T2": 2, "BAD_movement": 9}
+    mne_bids.write_raw_bids(
+        eeg, path, event_id=codes, format="BrainVision", allow_preload=True, verbose="error"
+    )
+    with pytest.warns(UserWarning, match="overlaps BAD_movement"):
+        X, _ = pair_bids(lab.folder, events=events, preprocessing=lab.plain)
+    assert X.metadata["onset"].tolist() == np.delete(lab.onsets, 2).tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "source", "detector"),
+    [
+        ("S{n}-D{n}-{nm}", "n/a", "n/a"),
+        ("Rx{n}-Tx{n} [{nm}nm]", "Tx{n}", "Rx{n}"),
+        ("ch{n}{nm}", "{site}", "D{n}"),
+        ("ch{n}{nm}", "n/a", "n/a"),
+    ],
+)
+def test_bad_fnirs_channels_are_found_under_any_name(lab, name, source, detector):
+    path = lab.snirf("bids/sub-01/nirs/sub-01_task-a_nirs.snirf")
+    if source == "{site}":
+        with h5py.File(path, "a") as file:
+            file["nirs/probe/sourceLabels"] = ["F4", "C1"]
+    rows = [
+        f"{name}\tNIRSCWAMPLITUDE\t{source}\t{detector}\t{status}".format(n=n, nm=nm, site=site)
+        for n, site, status in ((1, "F4", "good"), (2, "C1", "bad"))
+        for nm in (760, 850)
+    ]
+    extra = ["accel x\tACCEL\tn/a\tn/a\tbad"] * (source != "n/a")
+    lines = ["name\ttype\tsource\tdetector\tstatus", *rows, *extra]
+    path.with_name("sub-01_task-a_channels.tsv").write_text("\n".join(lines))
+    X, _ = pair_bids(lab.folder / "bids", events={"a": 1, "b": 2}, preprocessing=lab.plain)
+    assert list(X.fnirs.ch_names) == ["S1_D1 hbo", "S1_D1 hbr"]
+
+
+def test_a_recording_without_a_run_number_spans_the_runs_of_the_other(lab):
+    lab.snirf("bids/sub-01/nirs/sub-01_task-a_nirs.snirf")
+    for run, span in enumerate([(0, 72), (72, 159)], 1):
+        path = lab.folder / f"bids/sub-01/eeg/sub-01_task-a_run-{run}_eeg.fif"
+        path.parent.mkdir(exist_ok=True)
+        lab.eeg().crop(*span).save(path, verbose="error")
+    events = lab.events | {"rest": ("T2", None)}
+    X, y = pair_bids(
+        lab.folder / "bids", events=events, shifts={"rest": -5}, offset=[20, 92],
+        fnirs_window=(-1, 4),
+        preprocessing=lab.plain,
+    )  # fmt: skip
+    np.testing.assert_allclose(X.metadata["fnirs_onset"][y != "rest"], lab.onsets + 20)
+    assert X.metadata["run"].value_counts().to_dict() == {1: 8, 2: 7}

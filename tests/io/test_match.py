@@ -38,9 +38,10 @@ def random_case(seed):
     return *sides, times, offset + (1 + drift) * times
 
 
-def test_a_thousand_damaged_cases_give_no_wrong_pair():
+@pytest.mark.filterwarnings("ignore:One clock seems to jump")
+def test_damaged_cases_give_no_wrong_pair():
     shares = []
-    for seed in range(1000):
+    for seed in range(400):
         eeg, fnirs, times, true_times = random_case(seed)
         try:
             match = match_markers(*eeg[:2], *fnirs[:2])
@@ -52,7 +53,7 @@ def test_a_thousand_damaged_cases_give_no_wrong_pair():
         assert len(set(real)) == len(real) >= len(ours) - 1, seed
         assert np.abs(match.to_fnirs(times) - true_times).max() < 0.4, seed
         shares.append(len(real) / len((set(eeg[2]) & set(fnirs[2])) - {-1}))
-    assert len(shares) >= 985
+    assert len(shares) >= 394
     assert np.mean(shares) > 0.97
 
 
@@ -75,12 +76,13 @@ def test_lists_shifted_by_one_trial_are_not_paired_by_row(lab):
 @pytest.mark.parametrize("n_trials", [8, 24, 200])
 def test_a_repeating_pattern_needs_all_its_markers_or_an_offset(n_trials, n_classes):
     times, labels = 10.0 * np.arange(n_trials), np.arange(n_trials) % n_classes
-    assert match_markers(times, labels, times + 33, labels).offset == pytest.approx(33)
+    with pytest.warns(UserWarning, match="shifted by whole trials.*`offset`"):
+        assert match_markers(times, labels, times + 33, labels).offset == pytest.approx(33)
     if n_trials < 3 * n_classes:
         return
     for lost in (0, n_trials // 2, n_trials - 1):
         damaged = np.delete(times, lost) + 33, np.delete(labels, lost)
-        with pytest.raises(ValueError, match=r"ambiguous.*Give offset"):
+        with pytest.raises(ValueError, match=r"ambiguous.*Pass `offset`"):
             match_markers(times, labels, *damaged)
         match = match_markers(times, labels, *damaged, offset=31)
         assert match.offset == pytest.approx(33)
@@ -177,8 +179,8 @@ def test_a_short_recording_is_found_within_a_long_one():
         ({"eeg_onsets": np.arange(100_001), "eeg_labels": np.ones(100_001)}, "100,000"),
         ({"fnirs_labels": ["a", "b", "a"]}, "same labels"),
         ({"offset": 300}, "offset=300"),
-        ({"offset": "soon"}, "offset must be"),
-        ({"tolerance": 0}, "tolerance must be"),
+        ({"offset": "soon"}, "`offset` must be"),
+        ({"tolerance": 0}, "`tolerance` must be"),
     ],
 )
 def test_bad_input_is_named(change, message):

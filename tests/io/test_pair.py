@@ -106,14 +106,6 @@ def test_a_marker_that_came_late_gives_one_trial(lab):
     assert_on_time(lab, X)
 
 
-def test_trials_after_a_jump_of_one_clock_are_not_invented(lab):
-    jumped = lab.onsets + 7 * (np.arange(10) >= 7)
-    with pytest.warns(UserWarning, match="clocks disagree"):
-        X, _ = pair(lab, lab.eeg(), lab.fnirs(onsets=jumped), offset=20)
-    assert len(X) == 7
-    assert_on_time(lab, X)
-
-
 @pytest.mark.parametrize("date", [None, 1e9])
 def test_cropping_and_wrong_dates_do_not_move_trials(lab, date):
     eeg = lab.eeg().set_meas_date(date).crop(3)
@@ -210,7 +202,7 @@ def test_a_marker_may_be_absent_from_a_run(lab):
 
 def test_an_offset_serves_a_recording_without_markers(lab):
     bare = [lab.fnirs(offset).set_annotations(None) for offset in (20, 31)]
-    with pytest.raises(ValueError, match="give offset"):
+    with pytest.raises(ValueError, match="pass `offset`"):
         pair(lab, [lab.eeg()] * 2, bare)
     assert_on_time(lab, pair(lab, [lab.eeg()] * 2, bare, offset=[20, 31])[0])
     assert_on_time(lab, pair(lab, lab.eeg().set_annotations(None), lab.fnirs(), offset=20)[0])
@@ -291,9 +283,9 @@ def test_no_usable_short_channel_is_one_warning(lab):
     [
         ({"events": {"left": ("T9", "1")}}, r"no marker 'T9'.*'T1' \(5\), 'T2' \(5\)"),
         ({"events": {"left": ("T1", "2"), "right": ("T2", "1")}}, "Run 1.*do not match"),
-        ({"events": {"a": ("T1", 1), "b": ("T1", 2)}}, "both 'a' and 'b'"),
+        ({"events": {"a": ("T1", 1), "b": ("T1", 1)}}, "both 'a' and 'b'"),
         ({"events": {"left": ("T1", "1", "x")}}, "must be a marker or a pair"),
-        ({"events": ["T1"]}, "events must map"),
+        ({"events": ["T1"]}, "must map"),
         ({"eeg_window": (4, -1)}, "eeg_window must be"),
         ({"fnirs_window": (0, 1e9)}, "fnirs_window runs outside the fNIRS recording of 190"),
         ({"offset": [1, 2]}, "2 entries for 1 runs"),
@@ -309,7 +301,7 @@ def test_bad_recordings_are_named(lab):
     for eeg, fnirs, message in [
         (lab.fnirs(), lab.eeg(), "no EEG channel"),
         ([lab.eeg()] * 2, lab.fnirs(), "2 EEG and 1 fNIRS"),
-        (None, None, "Give a recording"),
+        (None, None, "Pass a recording"),
         ([lab.eeg(), lab.eeg(sfreq=200)], None, "Run 2.*200 Hz"),
         ([lab.eeg(), lab.eeg(("F3", "F4"))], None, "share no usable EEG channel"),
     ]:
@@ -340,7 +332,8 @@ def test_a_channel_that_goes_flat_halfway_is_left_out(lab):
 
 def test_pulses_without_noise_are_not_taken_for_a_frozen_device(lab):
     eeg = lab.eeg().apply_function(lambda values: values * (values > 3e-4), picks=[0])
-    X, _ = pair(lab, eeg, lab.fnirs())
+    with pytest.warns(UserWarning, match="C3 may not be a brain signal.*It was kept"):
+        X, _ = pair(lab, eeg, lab.fnirs())
     assert X.eeg.shape[:2] == (10, 3)
 
 

@@ -3,32 +3,23 @@
 import pandas as pd
 
 from ..._trials import NAMES, listing
-from ..events import (
-    count_markers,
-    is_bad,
-    label_markers,
-    lookalikes,
-    read_events,
-    read_markers,
-    spellings,
-)
+from ..events import count_markers, is_bad, lookalikes, read_events, read_markers, spellings
 from ..readers import Recording
+from ..sync import OTHER, Design, Device
 from ._run import RunFiles
-from ._settings import Settings
 
-_MARKER_DOUBTS = ("hidden_pulses", "similar_marker")
+_MARKER_DOUBTS = ("hidden_pulses", "similar_marker", "markers_outside", "markers_ambiguous")
 
 
-def find_events(
-    run: RunFiles, recordings: dict[str, Recording], settings: Settings
-) -> dict[str, pd.DataFrame]:
-    """Return the markers of each modality, from its event table or else from its recording."""
-    return {
-        side: _from_recording(run, side, recording)
-        if run.tables.get(side) is None
-        else _from_table(run, side, recording, settings)
-        for side, recording in recordings.items()
-    }
+def find_events(run: RunFiles, recordings: dict[str, Recording], design: Design) -> None:
+    """Store the markers of each modality, from its event table or else from its recording."""
+    for side, recording in recordings.items():
+        markers = (
+            None if run.tables.get(side) is None else _from_table(run, side, recording, design)
+        )
+        if markers is None:
+            markers = _from_recording(run, side, recording)
+        run.devices[side] = Device.of(recording.raw, markers)
 
 
 def _from_recording(run: RunFiles, side: str, recording: Recording) -> pd.DataFrame:
@@ -37,51 +28,103 @@ def _from_recording(run: RunFiles, side: str, recording: Recording) -> pd.DataFr
     )
 
 
-def _from_table(run: RunFiles, side: str, recording: Recording, settings: Settings) -> pd.DataFrame:
-    table = read_events(run.tables[side], settings.wanted(side))
-    untimed = table["onset"].isna()
-    for name in label_markers(table[untimed], settings.events[side])["marker"]:
-        detail = "its row in the table has no onset"
-        run.note("dropped trial", side, f"marker {name}", detail, "no_onset")
+def _from_table(
+    run: RunFiles, side: str, recording: Recording, design: Design
+) -> pd.DataFrame | None:
+    """Apply the bad spans of a table, and return its markers, or None if it has only bad spans."""
+    table = read_events(
+        run.tables[side],
+        design.wanted(side),
+        run.table_options,
+        raw=recording.raw,
+        warn=lambda detail: run.note("warning", side, "event table", detail, "table_clock"),
+    )
+    used = table["marker"].isin(list(design.meanings(side, table)))
+    untimed, table["onset"] = table["onset"].isna(), recording.raw_times(table["onset"])
+    for row, name in table["marker"][used & table["onset"].isna()].items():
+        why = "its row in the table has no onset" if untimed[row] else "its onset is in a pause"
+        run.note("dropped trial", side, f"marker {name}", why, "no_onset")
+    table = table.dropna(subset="onset")
     duration = recording.raw.n_times / recording.raw.info["sfreq"]
     if (table["onset"] > duration).sum() > max(1, len(table) / 2):
         raise ValueError(
             f"{run.title}: most onsets in {side}_events lie beyond the recording of "
-            f"{duration:.1f} s (the last is {table['onset'].max():g}). They must be seconds "
-            "from its first sample; head the column 'onset_ms' for milliseconds."
+            f"{duration:.1f} s (the last is {table['onset'].max():g}). They must be seconds from "
+            "its first sample. For milliseconds, pass onset_unit='ms' or name the column "
+            "'onset_ms'. If the table's clock started earlier, pass onset_zero."
         )
-    return table[~untimed]
+    bad = table["marker"].map(is_bad).astype(bool)
+    if not bad.any():
+        return table
+    run.bad_rows[side] = table[bad]
+    run.mark_bad_spans(side, recording)
+    return None if bad.all() else table[~bad]
 
 
-def check_markers(runs: list[RunFiles], settings: Settings) -> None:
-    """Refuse a marker that no run has, and log the unused ones that look like typing slips."""
-    for side in runs[0].sources:
-        wanted = settings.wanted(side)
-        names = [run.markers[side]["marker"].unique() for run in runs]
-        for run, own in zip(runs, names, strict=True):
+def check_markers(runs: list[RunFiles], design: Design) -> Design:
+    """Refuse a marker that no run has, unless the other device can place its trials.
+
+    Returns the design without such markers.
+    """
+    names = {
+        side: [run.devices[side].markers["marker"].unique() for run in runs]
+        for side in runs[0].sources
+    }
+    unknown = {}
+    for side, of_runs in names.items():
+        wanted = design.wanted(side)
+        unknown[side] = [m for m in wanted if not any(spellings(m, own) for own in of_runs)]
+        for run, own in zip(runs, of_runs, strict=True):
             if slips := lookalikes(wanted, own):
-                detail = f"{listing(map(repr, slips))} resembles a marker in events, but is unused"
+                detail = f"{listing(map(repr, slips))} resembles a marker in `events` but is unused"
                 run.note("warning", side, "markers", detail, "similar_marker")
-        unknown = [marker for marker in wanted if not any(spellings(marker, n) for n in names)]
-        if unknown and not _placed_by_offset(runs, side):
-            raise ValueError(_explain_unknown(runs, side, unknown))
+    reduced = design
+    for side, markers in unknown.items():
+        reduced = reduced.without(side, markers)
+    lost = frozenset.intersection(*(reduced.unmarked(side) for side in names))
+    for side, markers in unknown.items():
+        if markers and (
+            lost or len(names) == 1 or not _can_do_without(runs, side, markers, design)
+        ):
+            raise ValueError(_explain_unknown(runs, side, markers))
+    if lost:
+        side = next(iter(names))
+        raise ValueError(
+            f"The label {design.labels[min(lost)]!r} has no {NAMES[side]} marker in `events`, and "
+            f"there is no {NAMES[OTHER[side]]} recording to place its trials."
+        )
+    return reduced
 
 
-def _placed_by_offset(runs: list[RunFiles], side: str) -> bool:
-    """Tell whether one device has no markers, and offsets place the trials of the other."""
-    marked = {name for run in runs for name, table in run.markers.items() if len(table)}
-    return bool(marked) and side not in marked and all(run.offset is not None for run in runs)
+def _can_do_without(runs: list[RunFiles], side: str, unknown: list[str], design: Design) -> bool:
+    """Tell whether absent markers are part of the design, and log it if they may be a slip."""
+    labels = [label for label, own in design.events[side].items() if set(own) & set(unknown)]
+    n_markers = sum(len(run.devices[side].markers) for run in runs)
+    others = [run.devices[OTHER[side]].markers for run in runs]
+    n_cues = sum(
+        own["marker"].isin(list(design.meanings(OTHER[side], own))).sum() for own in others
+    )
+    only_pulses = n_markers <= max(2 * len(runs), n_cues / 4)
+    only_shifted = set(labels) <= set(design.shifts) and len(unknown) < len(design.wanted(side))
+    if only_pulses or only_shifted:
+        return True
+    if any(run.offset is None for run in runs):
+        return False
+    detail = (
+        f"The {NAMES[side]} has no marker {listing(map(repr, unknown))}, so the "
+        f"{NAMES[OTHER[side]]} markers place those trials"
+    )
+    runs[0].note("warning", side, "markers", detail, "marker_on_one_device")
+    return True
 
 
 def _explain_unknown(runs: list[RunFiles], side: str, unknown: list[str]) -> str:
-    names = [name for run in runs for name in run.markers[side]["marker"]]
-    fix = "Use one of these." if names else f"Give them in {side}_events."
-    if not names and len(runs[0].sources) == 2:
-        fix = f"Give them in {side}_events, or give offset, the fNIRS time at EEG time 0."
+    names = [name for run in runs for name in run.devices[side].markers["marker"]]
+    fix = "Use one of these." if names else f"Pass them as a table in {side}_events."
     if any(map(is_bad, unknown)):
-        fix = "A name that starts with 'bad' or 'edge' marks unusable data: rename it."
+        fix = "A name that starts with 'bad' or 'edge' marks unusable data, so rename it."
     doubts = dict.fromkeys(
-        f" Also, {entry.detail}."
+        f" Also, {entry.detail.rstrip('.')}."
         for run in runs
         for entry in run.log
         if entry.modality == side and entry.reason in _MARKER_DOUBTS

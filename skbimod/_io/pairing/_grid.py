@@ -25,13 +25,23 @@ class Grid(NamedTuple):
         return cls(sfreq, first, max(math.ceil(window[1] * sfreq - 1e-6) - first, 1))
 
     def steps(self, sfreq: float) -> np.ndarray:
-        """Return the samples from an onset in a recording at this rate: whole ones, if they fit."""
+        """Return the samples from an onset in a recording at this rate, as integers if they fit."""
         whole = self.first + np.arange(self.n_times)
         exact = whole * sfreq / self.sfreq
         return whole if np.abs(exact - whole).max() <= _MAX_SHIFT_SAMPLES else exact
 
+    def spans(self, onsets: np.ndarray, sfreq: float) -> tuple[np.ndarray, ...]:
+        """Return the sample of each onset, and the first and last sample that its trial reads."""
+        centres, steps = np.rint(onsets * sfreq).astype(np.int64), self.steps(sfreq)
+        return centres, centres + math.floor(steps[0]), centres + math.ceil(steps[-1])
+
+    def before(self, stop: float) -> Self:
+        """Return the samples that are earlier than a time. There may be none."""
+        times = (self.first + np.arange(self.n_times)) / self.sfreq
+        return self._replace(n_times=int(np.count_nonzero(times < stop - 1e-9)))
+
     def check_rate(self, modality: str, sfreq: float) -> None:
-        """Refuse a recording whose rate is another setting, not another measurement."""
+        """Refuse a recording whose rate is too far from that of the first run."""
         if abs(sfreq / self.sfreq - 1) > _MAX_RATE_DIFFERENCE:
             raise ValueError(
                 f"This {NAMES[modality]} is sampled at {sfreq:.6g} Hz and the first at "

@@ -14,6 +14,7 @@ from ..._trials import (
     channels_of,
     check_values,
     find_blocks,
+    join_auxiliary,
     listing,
 )
 from ..events import DESIGN_COLUMNS
@@ -28,7 +29,7 @@ def describe_trials(
     runs: list[RunFiles], schedules: list[pd.DataFrame], labels: list
 ) -> list[pd.DataFrame]:
     """Return the metadata of each run's trials, which are numbered across the runs."""
-    # Tables may all say "run 1", yet two files are never one run.
+    # Every table may say "run 1", but two files are never one run.
     units = [
         unit
         for part in schedules
@@ -60,9 +61,11 @@ def join_runs(parts: list[RunTrials]) -> PairedTrials:
     log = [entry._replace(**part.run.place) for part in parts for entry in part.run.log]
     unit_doubts = [entry for entry in log if entry.reason == "amplitude_unit"]
     simulated = any(part.run.simulated for part in parts)
+    quality = pd.concat([part.quality for part in parts], ignore_index=True)
     parts = [part for part in parts if part.signals]
     if not parts:
-        also = "".join(f" Also, {entry.detail}" for entry in unit_doubts)
+        doubts = dict.fromkeys(entry.detail for entry in unit_doubts)
+        also = "".join(f" Also, {detail}" for detail in doubts)
         raise ValueError(f"No trial is left. The reasons, with counts: {count_reasons(log)}.{also}")
     joined = {
         side: _stack([(part.run, part.signals[side]) for part in parts], log)
@@ -71,11 +74,20 @@ def join_runs(parts: list[RunTrials]) -> PairedTrials:
     for side, signals in joined.items():
         with warnings.catch_warnings():
             if any(entry.modality == side for entry in unit_doubts):
-                warnings.simplefilter("ignore")  # said already, with the option that fixes it
+                warnings.simplefilter("ignore")  # the log has this, with the option that fixes it
             check_values(signals)
     metadata = pd.concat([part.metadata for part in parts])
     metadata = metadata[[column for column in _COLUMNS if column in metadata]]
-    return PairedTrials(**joined, metadata=metadata, log=log, simulated=simulated)
+    lengths = [len(part.metadata) for part in parts]
+    auxiliary = join_auxiliary([part.auxiliary for part in parts], lengths, log)
+    return PairedTrials(
+        **joined,
+        metadata=metadata,
+        log=log,
+        simulated=simulated,
+        auxiliary=auxiliary,
+        quality=quality,
+    )
 
 
 def _stack(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Signals:
@@ -90,7 +102,7 @@ def _stack(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Signal
         raise ValueError(
             f"The runs share no usable {NAMES[side]} channel: the first has "
             f"{listing(first.ch_names, 4)} and the last {listing(parts[-1][1].ch_names, 4)}. "
-            "Name the channels alike, or leave out the odd run."
+            "Use the same channel names in every run, or leave out the run that differs."
         )
     person = {key: value for key, value in parts[0][0].place.items() if key == "subject"}
     for name in (name for name in counts if counts[name] < len(parts)):

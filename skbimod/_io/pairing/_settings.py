@@ -5,27 +5,27 @@ from typing import Any, Self
 
 from ..._cleaning import Preprocessing, as_preprocessing
 from ..._trials import Window
-from ..events import EventMap, parse_events
 from ..readers import ReadOptions
-from ..sync import check_clock_options
+from ..sync import Design, check_clock_options
 from ._grid import Grid, check_window
 
 
 @dataclass
 class Settings:
-    """The checked arguments of a call, and the sample times that its first run fixes."""
+    """The checked arguments of a call, the channels seen so far, and the trials' sample times."""
 
-    events: EventMap
+    design: Design
     windows: dict[str, Window]
     preprocessing: Preprocessing
     read_options: ReadOptions
     tolerance: float
+    channel_names: list[str] = field(default_factory=list)
     grids: dict[str, Grid] = field(default_factory=dict)
 
     @classmethod
     def checked(
         cls,
-        events: Any,
+        design: Design,
         eeg_window: Any,
         fnirs_window: Any,
         preprocessing: Any,
@@ -38,14 +38,10 @@ class Settings:
             "eeg": check_window(eeg_window, "eeg_window"),
             "fnirs": check_window(fnirs_window, "fnirs_window"),
         }
-        preprocessing = as_preprocessing(preprocessing)
-        return cls(parse_events(events), windows, preprocessing, read_options, tolerance)
+        return cls(design, windows, as_preprocessing(preprocessing), read_options, tolerance)
 
     @property
-    def labels(self) -> list[Any]:
-        """The labels, in the order of their codes."""
-        return list(self.events["eeg"])
-
-    def wanted(self, side: str) -> list[str]:
-        """List the markers that stand for a label on one device."""
-        return [marker for group in self.events[side].values() for marker in group]
+    def reach(self) -> Window:
+        """The span around a marker that the trials of any label and modality read."""
+        starts, stops = zip(*self.windows.values(), strict=True)
+        return min(starts) + self.design.delays.min(), max(stops) + self.design.delays.max()

@@ -1,19 +1,14 @@
 """The way from files to trials: read, events, sync, clean, cut, join."""
 
-from typing import Any
-
-import pandas as pd
-
-from ..._cleaning import clean_eeg, clean_fnirs
+from ..._cleaning import Cleaned, clean_eeg, clean_fnirs
 from ..._trials import PairedTrials
-from ..events import label_markers
-from ..readers import Recording, check_units, standard_names
-from ..sync import schedule_trials
+from ..readers import Recording, check_channel_names, check_units, standard_names
 from ._cut import cut_run
 from ._events import check_markers, find_events
 from ._join import describe_trials, join_runs
 from ._run import RunFiles
 from ._settings import Settings
+from ._sync import sync_runs
 
 _CLEAN = {"eeg": clean_eeg, "fnirs": clean_fnirs}
 
@@ -26,14 +21,15 @@ def make_trials(runs: list[RunFiles], settings: Settings) -> PairedTrials:
     """
     for run in runs:
         recordings = read(run, settings, keep_samples=len(runs) == 1)
-        run.markers = find_events(run, recordings, settings)
-    check_markers(runs, settings)
-    schedules = [sync(run, settings) for run in runs]
+        find_events(run, recordings, settings.design)
+    check_channel_names(settings.read_options, settings.channel_names)
+    design = check_markers(runs, settings.design)
+    schedules = sync_runs(runs, design, settings)
     parts = []
-    for run, trials in zip(runs, describe_trials(runs, schedules, settings.labels), strict=True):
+    for run, trials in zip(runs, describe_trials(runs, schedules, design.labels), strict=True):
         with run.named_in_errors():
-            raws = clean(run, settings)
-            parts.append(cut_run(run, raws, trials, settings))
+            cleaned = clean(run, settings)
+            parts.append(cut_run(run, cleaned, trials, settings))
     return join_runs(parts)
 
 
@@ -49,10 +45,8 @@ def read(run: RunFiles, settings: Settings, *, keep_samples: bool) -> dict[str, 
         check_units(recording, settings.read_options)
         person = recording.raw.info["subject_info"] or {}
         run.simulated |= person.get("his_id") == "Simulated"
-        run.log += [
-            entry._replace(modality=side, reason=entry.reason or entry.item.replace(" ", "_"))
-            for entry in recording.log
-        ]
+        run.log += [entry._replace(modality=side) for entry in recording.log]
+        settings.channel_names += recording.stored_names
         if keep_samples or recording.raw is source or not recording.raw.preload:
             run.opened[side] = recording
     if run.offset is None and run.one_clock:
@@ -60,24 +54,21 @@ def read(run: RunFiles, settings: Settings, *, keep_samples: bool) -> dict[str, 
     return recordings
 
 
-def sync(run: RunFiles, settings: Settings) -> pd.DataFrame:
-    """List the trials of a run, each with its onset on every clock."""
-    with run.named_in_errors():
-        labelled = {
-            side: label_markers(table, settings.events[side]) for side, table in run.markers.items()
-        }
-        trials, log = schedule_trials(labelled, run.offset, settings.tolerance)
-    run.log += log
-    return trials
-
-
-def clean(run: RunFiles, settings: Settings) -> dict[str, Any]:
-    """Return the preprocessed Raw of each modality."""
-    raws = {}
+def clean(run: RunFiles, settings: Settings) -> dict[str, Cleaned]:
+    """Preprocess each recording of a run."""
+    cleaned = {}
     for side in run.sources:
         recording = run.opened.pop(side, None) or run.open(side, settings.read_options)
-        raws[side], log, *_ = _CLEAN[side](recording.raw, settings.preprocessing)
-        run.log += log
-    if "eeg" in raws:
-        raws["eeg"].rename_channels(standard_names(raws["eeg"].ch_names), verbose="error")
-    return raws
+        cleaned[side] = _CLEAN[side](recording.raw, settings.preprocessing)
+        run.log += cleaned[side].log
+    if "eeg" in cleaned:
+        _standardise_names(cleaned["eeg"])
+    return cleaned
+
+
+def _standardise_names(eeg: Cleaned) -> None:
+    """Give electrodes their 10-5 spelling, in place, so that runs can be aligned by name."""
+    for raw in (eeg.raw, *eeg.auxiliary.values()):
+        raw.rename_channels(standard_names(raw.ch_names), verbose="error")
+    names = standard_names(eeg.quality["channel"].tolist())
+    eeg.quality["channel"] = [names.get(name, name) for name in eeg.quality["channel"]]

@@ -1,4 +1,4 @@
-"""The search for straight lines that lay one list of markers over another."""
+"""The search for straight lines that map one list of markers onto another."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,10 +8,10 @@ import numpy as np
 from .._nearest import nearest
 
 _MAX_DRIFT = 5e-3
-_USUAL_DRIFT = 1e-3
+USUAL_DRIFT = 1e-3
 _SEED_MARKERS = 24
-_SEED_STRETCHES = 5
-_SEEDS_A_STRETCH = 8
+_SEED_WINDOWS = 5
+_SEEDS_PER_WINDOW = 8
 _MAX_SEEDS = 40
 # Under a true alignment, a marker almost never coincides with one of another label.
 _CONFLICT_COST = 3
@@ -22,9 +22,36 @@ class MarkerSeries(NamedTuple):
 
     times: np.ndarray
     codes: np.ndarray
+    breaks: np.ndarray = np.empty(0)  # the marked times at which the clock may jump
+
+    @property
+    def segments(self) -> np.ndarray:
+        """The number of marked breaks before each marker."""
+        return np.searchsorted(self.breaks, self.times, side="right")
+
+    def until_break(self, row: int) -> float:
+        """Return the seconds from a marker to the next marked break."""
+        return float(np.r_[self.breaks, np.inf][self.segments[row]] - self.times[row])
+
+    def rows(self, first: int, stop: int) -> "MarkerSeries":
+        """Return a part of the series."""
+        return MarkerSeries(self.times[first:stop], self.codes[first:stop], self.breaks)
+
+    def mirrored(self) -> "MarkerSeries":
+        """Return the series with time reversed."""
+        return MarkerSeries(-self.times[::-1], self.codes[::-1], -self.breaks[::-1])
 
 
-class _Seed(NamedTuple):
+def times_of(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the EEG and the fNIRS time of each pair."""
+    return eeg.times[pairs[:, 0]], fnirs.times[pairs[:, 1]]
+
+
+class Seed(NamedTuple):
+    """A lag, and how many of the EEG markers in ``rows`` have a partner at it."""
+
     votes: int
     lag: float
     rows: slice
@@ -64,7 +91,7 @@ def fit_line(eeg: np.ndarray, fnirs: np.ndarray, noise: float | None = None) -> 
         if noise is None:
             errors = lags - lags.mean() - centred * covariance / spread
             noise = np.sqrt(errors @ errors / (len(eeg) - 2)) if len(eeg) > 2 else 0.1
-        drift = covariance / (spread + (noise / _USUAL_DRIFT) ** 2)
+        drift = covariance / (spread + (noise / USUAL_DRIFT) ** 2)
     drift = float(np.clip(drift, -_MAX_DRIFT, _MAX_DRIFT))
     return float(lags.mean() - drift * eeg.mean()), drift
 
@@ -92,9 +119,6 @@ class Aligner:
         close = np.sort(close[np.unique(partners[close], return_index=True)[1]])
         return np.column_stack([rows[close], partners[close]])
 
-    def _times(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return self.eeg.times[pairs[:, 0]], self.fnirs.times[pairs[:, 1]]
-
     def settle(self, offset: float, drift: float, gate: float) -> Alignment:
         """Pair all markers under a line, refit it, and pair them again."""
         rows = np.arange(len(self.eeg.times))
@@ -102,7 +126,7 @@ class Aligner:
         for _ in range(3):
             if not len(pairs):
                 break
-            offset, drift = fit_line(*self._times(pairs))
+            offset, drift = fit_line(*times_of(self.eeg, self.fnirs, pairs))
             before, pairs = pairs, self.pair(offset, drift, gate, rows)
             if np.array_equal(before, pairs):
                 break
@@ -124,25 +148,27 @@ class Aligner:
         while True:
             pairs = self.pair(offset, drift, gate, np.arange(first, last))
             if len(pairs):
-                offset, drift = fit_line(*self._times(pairs), noise=gate / 5)
+                offset, drift = fit_line(*times_of(self.eeg, self.fnirs, pairs), noise=gate / 5)
             if last - first == n_markers:
                 return self.settle(offset, drift, gate)
             width = last - first
             first, last = max(first - width, 0), min(last + width, n_markers)
 
-    def _seeds(self, rows: slice, gate: float, bounds: tuple[float, float]) -> list[_Seed]:
-        """Find the lags that most markers of a stretch agree on."""
+    def seeds(
+        self, rows: slice, gate: float, bounds: tuple[float, float] = (-np.inf, np.inf)
+    ) -> list[Seed]:
+        """Find the lags that most markers of a window agree on."""
         times, codes = self.eeg.times[rows], self.eeg.codes[rows]
         lags = (self.fnirs.times - times[:, None])[self.fnirs.codes == codes[:, None]]
         lags = np.sort(lags[(bounds[0] <= lags) & (lags <= bounds[1])])
-        width = gate + _USUAL_DRIFT * np.ptp(times) / 2
+        width = gate + USUAL_DRIFT * np.ptp(times) / 2
         ends = np.searchsorted(lags, lags + width, side="right")
         votes = ends - np.arange(len(lags))
-        seeds: list[_Seed] = []
-        while len(seeds) < _SEEDS_A_STRETCH and votes.any():
+        seeds: list[Seed] = []
+        while len(seeds) < _SEEDS_PER_WINDOW and votes.any():
             best = votes.argmax()
             lag = float(lags[(best + ends[best]) // 2])
-            seeds.append(_Seed(int(votes[best]), lag, rows))
+            seeds.append(Seed(int(votes[best]), lag, rows))
             votes[np.abs(lags + width / 2 - lag) <= 1.5 * width] = 0
         return seeds
 
@@ -150,18 +176,18 @@ class Aligner:
         """List the promising alignments; given an offset, those within ``reach`` of it."""
         times = self.eeg.times
         size = min(_SEED_MARKERS, len(times))
-        n_stretches = min(_SEED_STRETCHES, -(-2 * len(times) // size) - 1)
-        firsts = set(np.linspace(0, len(times) - size, n_stretches).astype(int))
-        # If the fNIRS covers a small part of a long EEG, the stretches must not step over it.
+        n_windows = min(_SEED_WINDOWS, -(-2 * len(times) // size) - 1)
+        firsts = set(np.linspace(0, len(times) - size, n_windows).astype(int))
+        # If the fNIRS covers a small part of a long EEG, the windows must not step over it.
         if len(times) > 3 * len(self.fnirs.times):
             firsts |= set(range(0, len(times) - size, max(len(self.fnirs.times) // 2, size // 2)))
         seeds = []
         for first in sorted(firsts):
             rows, bounds = slice(first, first + size), (-np.inf, np.inf)
             if offset is not None:
-                slack = reach + _USUAL_DRIFT * np.abs(times[rows]).max()
+                slack = reach + USUAL_DRIFT * np.abs(times[rows]).max()
                 bounds = (offset - slack, offset + slack)
-            seeds += self._seeds(rows, gate, bounds)
+            seeds += self.seeds(rows, gate, bounds)
         seeds.sort(key=lambda seed: -seed.votes)
         found: list[Alignment] = []
         for votes, lag, rows in seeds[:_MAX_SEEDS]:

@@ -1,172 +1,225 @@
-"""From the markers of one run to its trials, each with an onset on both clocks."""
+"""From the markers of one run to its trials, each with an onset on both clocks.
+
+On the way, a row is a cue: an event that one or both devices marked. A cue gives one trial for
+each of its labels.
+"""
+
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from ..._trials import MODALITIES, NAMES, LogEntry
-from .._nearest import nearest
-from ._match import MarkerMatch, first_of_doubles, match_markers
+from ..._trials import MODALITIES, NAMES, LogEntry, Window
+from ._clocks import Matched, Stretch, check_count, match_stretches
+from ._design import Design, code_markers, labels_of
+from ._device import OTHER, Device
+from ._doubles import first_of_doubles
+from ._pulses import join_by_pulses
+from ._recovery import crowded, place, recover
+from ._refusals import refuse
+from ._search import Aligner, MarkerSeries, times_of
+from ._stops import without_stops
 
-_OTHER = dict(zip(MODALITIES, reversed(MODALITIES), strict=True))
-# A stretch in which both devices have this many unpaired markers is a jump of one clock.
-_JUMP_MARKERS = 3
-_REFUSALS = {
-    "stray_marker": "stray: only one device has it, and it is too close to a trial that both have",
-    "distant_marker": "stray: only one device has it, and it is far from the trials that both have",
-    "clock_jump": "the clocks disagree here, as when one recording was paused or lost samples",
-    "contradicted_marker": (
-        "only one device has it, and another such marker close by contradicts it"
-    ),
-    "same_onset": "a marker of another label has the same onset",
-}
+# A device with at most two markers, against this many on the other, has a start and an end pulse.
+_MANY_MARKERS = 5
 
 
-def _refused(modality: str, markers: pd.DataFrame, reason: str) -> list[LogEntry]:
-    return [
-        LogEntry(
-            "dropped trial",
-            modality,
-            f"marker {name} at {onset:.2f} s",
-            _REFUSALS[reason],
-            reason=reason,
-        )
-        for name, onset in zip(markers["marker"], markers["onset"], strict=True)
-    ]
+def list_trials(
+    devices: dict[str, Device],
+    design: Design,
+    offset: float | None,
+    tolerance: float,
+    reach: Window = (0, 0),
+) -> tuple[pd.DataFrame, list[LogEntry]]:
+    """List the trials of a run, and log what was matched and left out.
 
-
-def _without_doubles(
-    modality: str, markers: pd.DataFrame, paired: np.ndarray, tolerance: float, log: list[LogEntry]
-) -> pd.DataFrame:
-    """Return the unpaired markers, less those that repeat an earlier or a paired one."""
-    firsts = first_of_doubles(markers["onset"].to_numpy(), markers["code"].to_numpy(), tolerance)
-    rows = np.arange(len(markers))
-    lone = (firsts == rows) & ~np.isin(firsts, firsts[paired])
-    doubles = markers[~lone & ~np.isin(rows, paired)]
-    log += [
-        LogEntry(
-            "step",
-            modality,
-            f"marker {name} at {onset:.2f} s",
-            "doubled; counted once",
-            reason="doubled_marker",
-        )
-        for name, onset in zip(doubles["marker"], doubles["onset"], strict=True)
-    ]
-    return markers[lone]
-
-
-def _crowded(times: np.ndarray, room: float) -> np.ndarray:
-    """Mark the sorted times that have a neighbour closer than ``room``."""
-    close = np.diff(times, prepend=-np.inf, append=np.inf) < room
-    return close[:-1] | close[1:]
-
-
-def _judge(lone: pd.DataFrame, paired: np.ndarray) -> np.ndarray:
-    """Say why each one-sided marker is no trial, or "" if the other device lost it.
-
-    A lost marker leaves a hole in the rhythm of the paired trials, and a stray one does not.
+    The table has the columns of the markers, ``code`` (the position of the label), ``shift``,
+    ``recovered``, and the onset on each modality's clock under that modality's name. ``reach``
+    is the span around a marker that its trials read, which no unmarked jump may fall into.
     """
-    times = lone["eeg"].to_numpy()
-    reasons = np.full(len(lone), "", dtype=object)
-    if len(paired) < 2:
-        return reasons
-    intervals = np.diff(paired)
-    shortest, longest = 0.75 * np.quantile(intervals, 0.05), 1.25 * np.quantile(intervals, 0.9)
-    reasons[np.abs(paired[nearest(paired, times)] - times) < shortest] = "stray_marker"
-    stretches = np.searchsorted(paired, times)
-    counts = [
-        np.bincount(stretches[lone["recovered"] == side], minlength=len(paired) + 1)
-        for side in MODALITIES
-    ]
-    reasons[np.minimum(*counts)[stretches] >= _JUMP_MARKERS] = "clock_jump"
-    rows = np.flatnonzero(reasons == "")
-    reasons[rows[_crowded(times[rows], shortest)]] = "contradicted_marker"
-    rows = np.flatnonzero(reasons == "")
-    for edge, outward in (
-        (paired[0], rows[times[rows] < paired[0]][::-1]),
-        (paired[-1], rows[times[rows] > paired[-1]]),
-    ):
-        apart = np.abs(np.diff(times[outward], prepend=edge)) > longest
-        reasons[outward[np.cumsum(apart) > 0]] = "distant_marker"
-    return reasons
+    markers = code_markers({side: own.markers for side, own in devices.items()}, design)
+    markers = {side: table.assign(side=side) for side, table in markers.items()}
+    if not any(map(len, markers.values())):
+        raise ValueError("None of the markers in `events` is in this run. Leave the run out.")
+    finder = _CueFinder(devices, markers, offset, tolerance, reach)
+    cues, log = finder.find(), finder.log
+    cues = cues.assign(time=cues[next(iter(devices))]).sort_values("time", kind="stable")
+    cues = without_stops(cues, design.stop_markers, tolerance, log)
+    return _trials_of(cues, design, list(devices), log), log
 
 
-def _from_one_side(modality: str, markers: pd.DataFrame, clock: MarkerMatch) -> pd.DataFrame:
-    convert = clock.to_fnirs if modality == "eeg" else clock.to_eeg
-    return markers.assign(
-        **{modality: markers["onset"], _OTHER[modality]: convert(markers["onset"])}
-    )
-
-
-def _from_both_sides(
-    markers: dict[str, pd.DataFrame], match: MarkerMatch, tolerance: float, log: list[LogEntry]
+def _trials_of(
+    cues: pd.DataFrame, design: Design, sides: list[str], log: list[LogEntry]
 ) -> pd.DataFrame:
+    """Make one trial for each label of each cue, at that label's shift."""
+    labels = [labels_of(cue, design) for cue in cues.filter(like="_meaning").to_dict("records")]
+    counts = np.array([len(own) for own in labels], dtype=int)
+    log += refuse(cues[counts == 0], "unknown_label")
+    codes = np.array([code for own in labels for code in own], dtype=int)
+    trials = cues.iloc[np.repeat(np.arange(len(cues)), counts)]
+    trials = trials.assign(code=codes, shift=design.delays[codes])
+    trials = trials.assign(**{side: trials[side] + trials["shift"] for side in sides})
+    trials = trials.sort_values(sides[0], kind="stable")
+    clash = crowded(trials[sides[0]].to_numpy(), 1e-3)
+    log += refuse(trials[clash], "same_onset")
+    return trials[~clash].reset_index(drop=True)
+
+
+@dataclass
+class _CueFinder:
+    """Puts the markers of one run on both clocks."""
+
+    devices: dict[str, Device]
+    markers: dict[str, pd.DataFrame]
+    offset: float | None
+    tolerance: float
+    reach: Window
+    log: list[LogEntry] = field(default_factory=list)
+
+    def find(self) -> pd.DataFrame:
+        """Return the cues, in no particular order."""
+        if len(self.markers) == 1:
+            ((side, table),) = self.markers.items()
+            only = self._unpaired(table)
+            return only.assign(**{side: only["onset"]}, recovered="")
+        shared = {side: table[~table["solo"]] for side, table in self.markers.items()}
+        source = max(MODALITIES, key=lambda side: (len(shared[side]), len(self.markers[side])))
+        fewest, most = len(shared[OTHER[source]]), len(shared[source])
+        if not fewest or (self.offset is not None and fewest <= 2 and most >= _MANY_MARKERS):
+            return self._from_one_device(source)
+        try:
+            matched = self._match(shared)
+        except ValueError as error:
+            if self.offset is None:
+                if fewest > 2:
+                    raise
+                try:
+                    return self._from_one_device(source)
+                except ValueError:
+                    raise error from None
+            if 2 * fewest <= most or self._too_imprecise(shared, 0):
+                return self._despite_markers(source)
+            raise ValueError(
+                f"{error} To place the trials by `offset` alone, name no {NAMES[OTHER[source]]} "
+                "marker in `events`."
+            ) from error
+        if matched.scatter > self.tolerance / 3 and self._too_imprecise(shared, matched.n_pairs):
+            return self._despite_markers("eeg")
+        return self._from_both_devices(shared, matched)
+
+    def _match(self, shared: dict[str, pd.DataFrame]) -> Matched:
+        for side, table in shared.items():
+            check_count(side, len(table))
+        onsets, codes = (
+            [shared[s][name].to_numpy() for s in MODALITIES] for name in ("onset", "code")
+        )
+        breaks = [self.devices[side].breaks for side in MODALITIES]
+        return match_stretches(onsets, codes, breaks, self.offset, self.tolerance)
+
+    def _too_imprecise(self, shared: dict[str, pd.DataFrame], n_pairs: int) -> bool:
+        """Tell whether the markers scatter around the given offset, as key presses do."""
+        eeg, fnirs = (
+            MarkerSeries(shared[side]["onset"].to_numpy(), shared[side]["code"].to_numpy())
+            for side in MODALITIES
+        )
+        fewest = min(len(eeg.times), len(fnirs.times))
+        if self.offset is None or fewest < _MANY_MARKERS or n_pairs >= 0.8 * fewest:
+            return False
+        gate, rows = np.median(np.diff(eeg.times)) / 4, np.arange(len(eeg.times))
+        ours, theirs = times_of(eeg, fnirs, Aligner(eeg, fnirs).pair(self.offset, 0, gate, rows))
+        return (
+            len(ours) >= 0.8 * fewest and np.median(np.abs(np.diff(theirs - ours))) > self.tolerance
+        )
+
+    def _despite_markers(self, source: str) -> pd.DataFrame:
+        detail = (
+            f"The {NAMES[OTHER[source]]} markers are too few or too imprecise to confirm "
+            f"offset={self.offset:g}, so the trials were placed by that offset and the "
+            f"{NAMES[source]} markers alone."
+        )
+        self.log.append(
+            LogEntry("warning", "hybrid", "offset", detail, reason="offset_unconfirmed")
+        )
+        return self._from_one_device(source)
+
+    def _unpaired(self, markers: pd.DataFrame, paired: np.ndarray | None = None) -> pd.DataFrame:
+        """Return the unpaired markers, without those that repeat an earlier or a paired one."""
+        if markers.empty:
+            return markers
+        paired = np.empty(0, dtype=int) if paired is None else paired
+        onsets, codes = markers["onset"].to_numpy(), markers["code"].to_numpy()
+        firsts, rows = first_of_doubles(onsets, codes, self.tolerance), np.arange(len(markers))
+        lone = (firsts == rows) & ~np.isin(firsts, firsts[paired])
+        self.log += refuse(markers[~lone & ~np.isin(rows, paired)], "doubled_marker")
+        return markers[lone]
+
+    def _from_one_device(self, source: str) -> pd.DataFrame:
+        own, other = self.markers[source], self.markers[OTHER[source]]
+        stretches, log = join_by_pulses(
+            self.devices, source, set(own["marker"]), self.offset, self.tolerance
+        )
+        self.log += log
+        markers = pd.concat([self._unpaired(own), self._unpaired(other[other["solo"]])])
+        cues = place(markers, stretches, self.log).assign(recovered="")
+        return self._clear_of_jumps(cues, stretches)
+
+    def _from_both_devices(self, shared: dict[str, pd.DataFrame], matched: Matched) -> pd.DataFrame:
+        self.log += matched.log()
+        if self.offset is not None and not matched.fits(self.offset, self.tolerance):
+            detail = (
+                f"The markers give an offset of {matched.stretches[0].match.offset:.2f} s, which "
+                f"was used in place of offset={self.offset:g}."
+            )
+            self.log.append(
+                LogEntry("warning", "hybrid", "offset", detail, reason="offset_differs")
+            )
+        pairs = np.concatenate([stretch.match.pairs for stretch in matched.stretches])
+        unpaired = [
+            self._unpaired(shared[s], rows) for s, rows in zip(MODALITIES, pairs.T, strict=True)
+        ]
+        unpaired += [self._unpaired(table[table["solo"]]) for table in self.markers.values()]
+        lone = place(pd.concat(unpaired), matched.stretches, self.log)
+        parts = [lone[lone["solo"]].assign(recovered="")]
+        for number, stretch in enumerate(matched.stretches):
+            paired = _paired(shared, stretch).assign(stretch=number)
+            own = lone[~lone["solo"] & (lone["stretch"] == number)]
+            parts += [
+                paired,
+                recover(paired, own, matched.rhythm, self.devices, self.tolerance, self.log),
+            ]
+        return self._clear_of_jumps(pd.concat(parts, ignore_index=True), matched.stretches)
+
+    def _clear_of_jumps(self, cues: pd.DataFrame, stretches: list[Stretch]) -> pd.DataFrame:
+        """Leave out the cues whose trials reach into a span that holds an unmarked jump."""
+        jumps = np.array([(own.start.jump, own.stop.jump) for own in stretches])[cues["stretch"]]
+        touch = (cues["eeg"] + self.reach[0] < jumps[:, 0]) | (
+            cues["eeg"] + self.reach[1] > jumps[:, 1]
+        )
+        self.log += refuse(cues[touch], "clock_jump")
+        return cues[~touch]
+
+
+def _paired(markers: dict[str, pd.DataFrame], stretch: Stretch) -> pd.DataFrame:
+    """Return one row for each pair of a stretch, with the columns of both devices."""
     eeg, fnirs = (
         markers[side].iloc[rows].reset_index(drop=True)
-        for side, rows in zip(MODALITIES, match.pairs.T, strict=True)
+        for side, rows in zip(MODALITIES, stretch.match.pairs.T, strict=True)
     )
     extras = {column: fnirs[column] for column in fnirs if column not in eeg}
-    paired = eeg.assign(**extras, eeg=eeg["onset"], fnirs=fnirs["onset"], recovered="")
-    lone = pd.concat(
-        _from_one_side(
-            side, _without_doubles(side, markers[side], rows, tolerance, log), match
-        ).assign(recovered=_OTHER[side])
-        for side, rows in zip(MODALITIES, match.pairs.T, strict=True)
-    ).sort_values("eeg", kind="stable", ignore_index=True)
-    # A marker that came late on one device is unpaired on both; the earlier one is on time.
-    late = (np.diff(lone["eeg"], prepend=-np.inf) <= tolerance) & (
-        lone["code"].diff().eq(0) & lone["recovered"].ne(lone["recovered"].shift())
-    )
-    lone = lone[~late]
-    reasons = _judge(lone, paired["eeg"].to_numpy())
-    for side in MODALITIES:
-        for why in sorted(set(reasons) - {""}):
-            log += _refused(side, lone[(reasons == why) & (lone["recovered"] != side)], why)
-    return pd.concat([paired, lone[reasons == ""]])
+    return eeg.assign(**extras, eeg=eeg["onset"], fnirs=fnirs["onset"], recovered="")
 
 
 def schedule_trials(
     markers: dict[str, pd.DataFrame], offset: float | None, tolerance: float
 ) -> tuple[pd.DataFrame, list[LogEntry]]:
-    """List a run's trials from each modality's labelled markers.
-
-    The table has the columns of the markers, ``recovered``, and the onset on each modality's
-    clock under that modality's name.
-    """
-    log: list[LogEntry] = []
-    marked = [side for side, table in markers.items() if len(table)]
-    if not marked:
-        raise ValueError("None of the markers in events is in this run. Leave the run out.")
-    side = marked[0]
-    if len(marked) == 1:
-        only = _without_doubles(side, markers[side], np.empty(0, dtype=int), tolerance, log)
-    if len(markers) == 1:
-        trials = only.assign(**{side: only["onset"]}, recovered="")
-    elif len(marked) == 2:
-        eeg, fnirs = markers["eeg"], markers["fnirs"]
-        match = match_markers(
-            eeg["onset"],
-            eeg["code"],
-            fnirs["onset"],
-            fnirs["code"],
-            offset=offset,
-            tolerance=tolerance,
-        )
-        log.append(LogEntry("clock", "hybrid", "fitted", match._in_words(), reason="clock_fitted"))
-        trials = _from_both_sides(markers, match, tolerance, log)
-    elif offset is None:
-        raise ValueError(
-            f"The {NAMES[_OTHER[side]]} has none of the markers in events, so the clocks cannot "
-            f"be matched. Give its markers in {_OTHER[side]}_events, or give offset, the fNIRS "
-            "time at EEG time 0."
-        )
-    else:
-        clock = MarkerMatch(np.empty((0, 2), dtype=int), offset, 0.0, np.empty(0), np.empty(0))
-        detail = f"offset {offset:.3f} s, no drift assumed: only the {NAMES[side]} has markers"
-        log.append(LogEntry("clock", "hybrid", "given", detail, reason="clock_given"))
-        trials = _from_one_side(side, only, clock).assign(recovered="")
-    first = next(iter(markers))
-    trials = trials.sort_values(first, kind="stable", ignore_index=True)
-    clash = _crowded(trials[first].to_numpy(), 1e-3)
-    log += _refused(side, trials[clash], "same_onset")
-    return trials[~clash].reset_index(drop=True), log
+    """List the trials of markers that already have a ``code``."""
+    n_codes = 1 + max(max(table["code"], default=0) for table in markers.values())
+    events = {
+        side: {
+            code: list(set(table["marker"][table["code"] == code])) or ["?"]
+            for code in range(n_codes)
+        }
+        for side, table in markers.items()
+    }
+    devices = {side: Device(table) for side, table in markers.items()}
+    return list_trials(devices, Design(events), offset, tolerance)

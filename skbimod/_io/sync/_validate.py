@@ -1,28 +1,55 @@
 """Choosing among alignments, and refusing those that chance or a shift would explain."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.stats import binom
 
 from ..._trials import listing
-from ._search import Aligner, Alignment, MarkerSeries, fit_line
+from ._search import Aligner, Alignment, MarkerSeries, fit_line, times_of
 
 _MIN_GATE = 0.05
 _SAME_SESSION = (
     "Check that the two recordings are of the same run, and that each label stands for the same "
     "event on both devices."
 )
+ASK_FOR_OFFSET = "`offset`, the fNIRS time at EEG time 0"
 
 
-def _gate(alignment: Alignment, eeg: MarkerSeries, tolerance: float) -> float:
-    """Return the largest residual that the scatter of an alignment explains, about 4 SD."""
-    if len(alignment) < 6:
+class Doubt(NamedTuple):
+    """An assumption that a match rests on, with its reason code."""
+
+    reason: str
+    detail: str
+
+
+PERIODIC = Doubt(
+    "periodic_markers",
+    "The markers repeat at a fixed interval, so they would also fit if shifted by whole trials. "
+    "The first marker of each device was taken as the same trial. To confirm or correct this, "
+    f"pass {ASK_FOR_OFFSET}.",
+)
+
+
+def gate_of(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> float:
+    """Return the largest residual that the scatter of paired times explains, about 4 SD."""
+    if len(eeg) < 6:
         return tolerance
+
+    def errors(rows: np.ndarray) -> np.ndarray:
+        offset, drift = fit_line(eeg[rows], fnirs[rows])
+        return np.abs(fnirs - offset - (1 + drift) * eeg)
+
     # Refit without the worst pair, which in a short list tilts the line.
-    times, errors = eeg.times[alignment.pairs[:, 0]], alignment.residuals
-    others = np.arange(len(errors)) != np.abs(errors).argmax()
-    shift, tilt = fit_line(times[others], (times + errors)[others])
-    scatter = np.quantile(np.abs(errors - shift - tilt * times), 0.8)
-    return min(tolerance, max(_MIN_GATE, (3.2 + 8 / len(alignment)) * float(scatter)))
+    rows = np.arange(len(eeg))
+    scatter = np.quantile(errors(np.delete(rows, errors(rows).argmax())), 0.8)
+    return min(tolerance, max(_MIN_GATE, (3.2 + 8 / len(eeg)) * float(scatter)))
+
+
+def reach_of(eeg: MarkerSeries, tolerance: float) -> float:
+    """Return how far a fitted offset may be from a given one."""
+    spacing = np.median(np.diff(eeg.times)) if len(eeg.times) > 1 else 0.0
+    return max(2 * tolerance, float(spacing) / 2)
 
 
 def _by_chance(best: Alignment, eeg: MarkerSeries, fnirs: MarkerSeries, gate: float) -> float:
@@ -33,7 +60,7 @@ def _by_chance(best: Alignment, eeg: MarkerSeries, fnirs: MarkerSeries, gate: fl
     return partners * binom.sf(len(best) - 2, len(short.times) - 1, hit)
 
 
-def _is_regular(times: np.ndarray, gate: float) -> bool:
+def is_regular(times: np.ndarray, gate: float) -> bool:
     """Tell whether markers keep a beat, so that their timing says nothing of the session."""
     intervals = np.diff(times)
     if len(intervals) < 2:
@@ -47,7 +74,7 @@ def _check_fit(
 ) -> None:
     """Refuse an alignment that recordings of different sessions could have."""
     counts = np.array([len(eeg.times), len(fnirs.times)])
-    unsure = not guided and _is_regular(eeg.times[best.pairs[:, 0]], gate)
+    unsure = not guided and is_regular(eeg.times[best.pairs[:, 0]], gate)
     if best.conflicts > (len(best) // 20 if unsure else (len(best) + 6) // 12):
         raise ValueError(
             f"The markers do not match: at best {len(best)} agree, and {best.conflicts} coincide "
@@ -60,7 +87,7 @@ def _check_fit(
         raise ValueError(
             f"The markers do not match: at best {len(best)} of {counts[0]} EEG and {counts[1]} "
             f"fNIRS markers agree to within {gate:.2g} s. {_SAME_SESSION} If the markers are "
-            "few, give offset; if they are imprecise, raise tolerance."
+            "few, pass `offset`. If they are imprecise, raise `tolerance`."
         )
     # The end of one session often resembles the start of another.
     heads, tails = best.pairs[0], counts - 1 - best.pairs[-1]
@@ -68,8 +95,8 @@ def _check_fit(
     if not guided and len(best) < 24 and (staggered or min(heads + tails) > 0.3 * len(best)):
         raise ValueError(
             f"The markers do not match: only a stretch of {len(best)} agrees, of {counts[0]} EEG "
-            f"and {counts[1]} fNIRS markers. {_SAME_SESSION} If they overlap only in part, give "
-            f"offset (this stretch has {best.offset:.2f} s)."
+            f"and {counts[1]} fNIRS markers. {_SAME_SESSION} If they overlap only in part, pass "
+            f"`offset` (this stretch has {best.offset:.2f} s)."
         )
 
 
@@ -90,40 +117,84 @@ def _rivals(best: Alignment, others: list[Alignment]) -> list[Alignment]:
     ]
 
 
+def _is_shift_of(whole: Alignment, other: Alignment, n_markers: int) -> bool:
+    """Tell whether two complete lists also agree throughout when one is shifted by some rows."""
+    if len(other) < max(2, n_markers / 2) or other.repeats(whole):
+        return False
+    return len(other) == n_markers - abs(other.pairs[0, 0] - other.pairs[0, 1])
+
+
+def _start_of_two(contenders: list[Alignment], counts: tuple[int, int]) -> Alignment | None:
+    """Return the earlier of two alignments, if one device marks every trial twice."""
+    twice = int(np.argmax(counts))
+    distinct = [contenders[0], *[a for a in contenders if not a.repeats(contenders[0])]]
+    if len(distinct) < 2 or not all(a.repeats(distinct[1]) for a in distinct[1:]):
+        return None
+    start, stop = sorted(distinct[:2], key=lambda a: a.offset, reverse=twice == 0)
+    following = start.pairs + np.eye(2, dtype=int)[twice]
+    neighbours = len(set(map(tuple, following)) & set(map(tuple, stop.pairs)))
+    apart = not np.isin(start.pairs[:, twice], stop.pairs[:, twice]).any()
+    return start if apart and neighbours >= max(3, 0.7 * len(start)) else None
+
+
+def _choose(
+    contenders: list[Alignment], counts: tuple[int, int], offset: float | None, gate: float
+) -> tuple[Alignment, Doubt | None]:
+    """Choose among alignments that fit about equally, or refuse."""
+    offsets = listing(dict.fromkeys(round(a.offset, 1) for a in contenders), 5)
+    if offset is not None:
+        closest = min(contenders, key=lambda a: abs(a.offset - offset))
+        limit = 2 * abs(closest.offset - offset) + gate
+        if all(a.repeats(closest) or abs(a.offset - offset) > limit for a in contenders):
+            return closest, None
+    elif start := _start_of_two(contenders, counts):
+        return start, Doubt(
+            "start_or_stop",
+            f"One device has two markers per trial, which fit at offsets of {offsets} s. The "
+            f"first of each two was taken as the start, which gives {start.offset:.1f} s. To "
+            f"confirm or correct this, pass {ASK_FOR_OFFSET}.",
+        )
+    raise ValueError(
+        f"The match is ambiguous: the markers fit about equally at offsets of {offsets} s. This "
+        "happens when evenly spaced trials repeat a pattern and a marker is missing, or when one "
+        f"clock jumps. Pass {ASK_FOR_OFFSET}, to within a second."
+    )
+
+
+def _search(aligner: Aligner, offset: float | None, tolerance: float) -> list[Alignment]:
+    reach = reach_of(aligner.eeg, tolerance)
+    if found := aligner.search(tolerance, offset, reach):
+        return found
+    if offset is None:
+        raise ValueError(f"The markers do not match: their intervals differ. {_SAME_SESSION}")
+    raise ValueError(
+        f"The markers do not match at any offset within {reach:.2g} s of offset={offset:g}. "
+        "The offset is the fNIRS time at EEG time 0. Correct it, or leave it out."
+    )
+
+
 def align(
     eeg: MarkerSeries, fnirs: MarkerSeries, offset: float | None, tolerance: float
-) -> tuple[Alignment, float]:
-    """Find the one alignment that fits, and the largest residual to allow it."""
-    aligner = Aligner(eeg, fnirs)
-    spacing = np.median(np.diff(eeg.times)) if len(eeg.times) > 1 else 0.0
-    reach = max(2 * tolerance, spacing / 2)
-    found = aligner.search(tolerance, offset, reach)
-    if not found and offset is None:
-        raise ValueError(f"The markers do not match: their intervals differ. {_SAME_SESSION}")
-    if not found:
-        raise ValueError(
-            f"The markers do not match at any offset within {reach:.2g} s of offset={offset:g}. "
-            "The offset is the fNIRS time at EEG time 0; correct it, or leave it out."
-        )
+) -> tuple[Alignment, float, Doubt | None]:
+    """Return the one alignment that fits, the largest residual to allow it, and any doubt."""
+    aligner, counts = Aligner(eeg, fnirs), (len(eeg.times), len(fnirs.times))
+    found = _search(aligner, offset, tolerance)
     # Precise markers tell alignments apart that all pass the tolerance.
     most = max(len(alignment) for alignment in found)
-    gate = min(_gate(a, eeg, tolerance) for a in found if len(a) >= 0.8 * most)
-    whole = [a for a in found if len(a) == len(eeg.times) == len(fnirs.times)]
-    if whole and (own := _gate(whole[0], eeg, tolerance)) <= 3 * gate:
-        return whole[0], own
+    gates = {
+        a: gate_of(*times_of(eeg, fnirs, a.pairs), tolerance) for a in found if len(a) >= 0.8 * most
+    }
+    gate = min(gates.values())
+    whole = next((a for a in found if len(a) == counts[0] == counts[1]), None)
     if gate < tolerance:
         found = [aligner.settle(a.offset, a.drift, gate) for a in found]
+    if whole and gates[whole] <= 3 * gate:
+        periodic = offset is None and any(_is_shift_of(whole, a, counts[0]) for a in found)
+        return whole, gates[whole], PERIODIC if periodic else None
     best, longest = max(found, key=lambda alignment: alignment.score), max(found, key=len)
     rivals = _rivals(best, found)
-    if not rivals or best.score < 0.6 * min(len(eeg.times), len(fnirs.times)):
+    if not rivals or best.score < 0.6 * min(counts):
         shown = best if 2 * len(best) > len(longest) else longest
         _check_fit(shown, eeg, fnirs, gate, guided=offset is not None)
-    if rivals:
-        offsets = dict.fromkeys(round(a.offset, 1) for a in [best, *rivals])
-        raise ValueError(
-            f"The match is ambiguous: the markers fit about equally at offsets of "
-            f"{listing(offsets, 5)} s, as when evenly spaced trials repeat a pattern and a marker "
-            "is missing, or when one clock jumps. Give offset, the fNIRS time at EEG time 0, to "
-            "within a second."
-        )
-    return best, gate
+    best, doubt = _choose([best, *rivals], counts, offset, gate) if rivals else (best, None)
+    return best, gate, doubt

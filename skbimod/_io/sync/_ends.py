@@ -1,0 +1,159 @@
+"""Find how far the line of each stretch can be trusted, and where a clock jumps unmarked."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._nearest import nearest
+from ._evidence import count_shared, step_chances
+from ._search import MarkerSeries
+from ._validate import is_regular
+
+_MAX_CHANCE = 1e-3
+_NEXT_MARKERS = 4
+
+
+class End(NamedTuple):
+    """One end of a stretch, in seconds on the EEG clock."""
+
+    limit: float  # the line holds up to here
+    jump: float  # one clock may jump anywhere beyond this time, or infinite if none does
+
+    def mirrored(self) -> "End":
+        """Return the same end with time reversed."""
+        return End(-self.limit, -self.jump)
+
+
+class Rhythm(NamedTuple):
+    """The range of plausible intervals between trials, in seconds."""
+
+    shortest: float
+    longest: float
+
+    @classmethod
+    def of(cls, intervals: np.ndarray) -> "Rhythm":
+        """Estimate the range from the intervals between paired markers."""
+        if not len(intervals):
+            return cls(0.0, np.inf)
+        return cls(0.75 * np.quantile(intervals, 0.05), 1.25 * np.quantile(intervals, 0.9))
+
+
+class _Limits(NamedTuple):
+    rhythm: Rhythm
+    gate: float
+    tolerance: float
+
+
+class _Tail:
+    """The last pair of a stretch, and the markers between it and the next marked break."""
+
+    def __init__(self, eeg: MarkerSeries, fnirs: MarkerSeries, pair: np.ndarray) -> None:
+        self.time = float(eeg.times[pair[0]])
+        self.room = min(eeg.until_break(pair[0]), fnirs.until_break(pair[1]))
+        self.delays, self.codes = [], []
+        for series, row in zip((eeg, fnirs), pair, strict=True):
+            delays = series.times[row + 1 :] - series.times[row]
+            self.delays.append(delays[delays < self.room])
+            self.codes.append(series.codes[row + 1 :][delays < self.room])
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(map(len, self.delays))
+
+    def shows_jump(self, rhythm: Rhythm, tolerance: float) -> bool:
+        """Tell whether both devices go on marking trials, but at times that disagree."""
+        shared = count_shared(*self.codes)
+        if not shared:
+            return False
+        if np.array_equal(*self.codes) and np.abs(np.subtract(*self.delays)).max() <= tolerance:
+            return False
+        delays = np.concatenate(self.delays)
+        return shared > 1 or ((rhythm.shortest <= delays) & (delays <= rhythm.longest)).any()
+
+    def nearly_agrees(self, gate: float) -> bool:
+        """Tell whether the jump is close to a whole number of trials, so that pairs are cheap."""
+        ours, theirs = (delays[:_NEXT_MARKERS] for delays in self.delays)
+        if not (len(ours) and len(theirs)):
+            return False
+        return np.abs(theirs[nearest(theirs, ours)] - ours).min() <= 4 * gate
+
+
+def _agreeing_ends(eeg: MarkerSeries, fnirs: MarkerSeries, gate: float) -> int:
+    """Count the last markers that agree in label and interval, if there are at least two."""
+    size = min(len(eeg.times), len(fnirs.times), 2 * _NEXT_MARKERS)
+    lags = fnirs.times[-size:] - eeg.times[-size:]
+    agree = (eeg.codes[-size:] == fnirs.codes[-size:]) & (np.abs(lags - lags[-1]) <= gate)
+    count = int(np.cumprod(agree[::-1]).sum())
+    return count if count > 1 else 0
+
+
+def _without_stragglers(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, limits: _Limits
+) -> np.ndarray:
+    """Drop the last pairs if they follow trials that both devices marked, but at other times."""
+    times = eeg.times[pairs[:, 0]]
+    if is_regular(times, limits.gate):  # after a jump, all markers keep the beat or none does
+        return pairs
+    holes = (np.diff(pairs, axis=0).min(axis=1) > 1) & (np.diff(times) > limits.rhythm.longest)
+    broken = np.zeros(len(holes), dtype=bool)
+    for step in np.flatnonzero(holes):
+        first, stop = pairs[step] + 1, pairs[step + 1]
+        broken[step] = count_shared(eeg.codes[first[0] : stop[0]], fnirs.codes[first[1] : stop[1]])
+    if 4 * broken.sum() > len(broken) + 4:  # both devices have strays throughout
+        return pairs
+    if (last := broken[-2:]).any():
+        return pairs[: last.argmax() - len(last)]
+    # If the lists also agree when counted from their ends, the pairs there may be the wrong ones.
+    firsts = np.array([len(eeg.times), len(fnirs.times)]) - _agreeing_ends(eeg, fnirs, limits.gate)
+    safe = pairs[(pairs < firsts).all(axis=1)]
+    return safe if len(safe) and (safe[-1] + 1 == firsts).all() else pairs
+
+
+def _find_end(
+    series: Sequence[MarkerSeries], pairs: np.ndarray, limits: _Limits, known_jump: bool
+) -> tuple[int, End]:
+    """Find the later end of a stretch, and count the pairs there that are not safe.
+
+    An unmarked jump may lie anywhere after the last pair, and that pair may be a coincidence.
+    """
+    eeg, fnirs = series
+    tail = _Tail(eeg, fnirs, pairs[-1])
+    kept = pairs if tail.is_empty else _without_stragglers(eeg, fnirs, pairs, limits)
+    jumps = known_jump or len(kept) < len(pairs) or tail.shows_jump(limits.rhythm, limits.tolerance)
+    if not jumps:
+        return 0, End(tail.time + tail.room, np.inf)
+    if _Tail(eeg, fnirs, kept[-1]).nearly_agrees(limits.gate):
+        chances = np.cumprod(step_chances(eeg, fnirs, kept, limits.gate)[::-1])
+        kept = kept[: len(kept) - (chances > _MAX_CHANCE).sum()]
+    times = np.r_[-np.inf, eeg.times[kept[:, 0]]]
+    return len(pairs) - len(kept) + 1, End(times[-2], times[-1])
+
+
+def find_ends(
+    eeg: MarkerSeries,
+    fnirs: MarkerSeries,
+    stretches: list[np.ndarray],
+    gate: float,
+    tolerance: float,
+) -> tuple[Rhythm, list[tuple[np.ndarray, End, End]]]:
+    """Return the rhythm of the trials, and the safe pairs and the two ends of each stretch."""
+    intervals = np.concatenate([np.diff(eeg.times[pairs[:, 0]]) for pairs in stretches])
+    limits = _Limits(Rhythm.of(intervals), gate, tolerance)
+    segments = [(eeg.segments[pairs[0, 0]], fnirs.segments[pairs[0, 1]]) for pairs in stretches]
+    unmarked = [False, *(ours == theirs for ours, theirs in pairwise(segments)), False]
+    # The start of a stretch is its end when time is reversed.
+    mirrored = eeg.mirrored(), fnirs.mirrored()
+    last_rows = np.array([len(eeg.times), len(fnirs.times)]) - 1
+    bounded = []
+    for pairs, (before, after) in zip(stretches, pairwise(unmarked), strict=True):
+        backwards = (last_rows - pairs)[::-1]
+        alone = _Tail(eeg, fnirs, pairs[0]).is_empty and _Tail(*mirrored, backwards[0]).is_empty
+        if len(pairs) == 1 < len(stretches) and not alone:
+            continue  # one pair among unpaired markers may be a coincidence
+        n_first, start = _find_end(mirrored, backwards, limits, before)
+        n_last, stop = _find_end((eeg, fnirs), pairs, limits, after)
+        if n_first + n_last < len(pairs):
+            bounded.append((pairs[n_first : len(pairs) - n_last], start.mirrored(), stop))
+    return limits.rhythm, bounded

@@ -1,0 +1,116 @@
+"""Measure how strongly the markers support a run of pairs.
+
+``pairs`` is always an array of shape (n_pairs, 2): rows of the EEG and of the fNIRS series, in
+order of time. A step leads from one pair to the next.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from .._nearest import nearest
+from ._search import USUAL_DRIFT, MarkerSeries, times_of
+
+_MAX_STARTS = 100
+# A step that most of a series repeats is no evidence, even if lost markers hide some repeats.
+_COMMON_STEP = 0.7
+_MAX_CHANCE = 0.005
+_CLOSE = 0.1
+# Scores in units of one pair. After a jump, both devices have markers that stay unpaired.
+_SKIP_COST, _CONFLICT_COST, _END_BONUS, _JUMP_COST = 0.7, 3.0, 4.0, 1e6
+
+
+def _how_common(series: MarkerSeries, rows: np.ndarray, gate: float) -> np.ndarray:
+    """Estimate how often each step between these rows also occurs elsewhere in the series."""
+    times, codes = series.times, series.codes
+    starts = np.unique(np.linspace(0, len(times) - 1, _MAX_STARTS).astype(int))
+    targets = times[starts] + np.diff(times[rows])[:, None]
+    comparable = (codes[starts] == codes[rows[:-1], None]) & (starts != rows[:-1, None])
+    comparable &= targets <= times[-1] + gate
+    found = nearest(times, targets)
+    hits = (np.abs(times[found] - targets) <= gate) & (codes[found] == codes[rows[1:], None])
+    return ((hits & comparable).sum(axis=1) + 0.3) / (comparable.sum(axis=1) + 1)
+
+
+def step_chances(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float
+) -> np.ndarray:
+    """Return the probability that the interval and label of each step agree by chance."""
+    chances = np.maximum(_how_common(eeg, pairs[:, 0], gate), _how_common(fnirs, pairs[:, 1], gate))
+    return np.where(chances > _COMMON_STEP, 1.0, chances)
+
+
+def is_significant(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float, room: np.ndarray
+) -> bool:
+    """Tell whether chance would hardly give these pairs among ``room`` markers of each device."""
+    if len(pairs) < 3:
+        return False
+    # A short run cannot show its scatter, so judge it by how closely it does agree.
+    ours, theirs = times_of(eeg, fnirs, pairs)
+    gate = min(gate, max(_CLOSE, 2 * np.abs(np.diff(theirs - ours)).max()))
+    places = np.log(room - len(pairs) + 1).sum()
+    # Each skipped marker is one more way in which a step could have fitted.
+    ways = np.log(np.diff(pairs, axis=0).clip(1)).sum()
+    return places + ways + np.log(step_chances(eeg, fnirs, pairs, gate)).sum() < np.log(_MAX_CHANCE)
+
+
+def count_shared(eeg_codes: np.ndarray, fnirs_codes: np.ndarray) -> int:
+    """Count the markers that could be paired by label alone."""
+    return (Counter(eeg_codes.tolist()) & Counter(fnirs_codes.tolist())).total()
+
+
+def sudden_steps(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> np.ndarray:
+    """Mark the steps between paired times where the lag changes more than noise and drift allow."""
+    changes, intervals = np.diff(fnirs - eeg), np.diff(eeg)
+    smooth = np.abs(changes) <= tolerance
+    if len(changes) < 5 or intervals[smooth].sum() <= 0:
+        return np.zeros(len(changes), dtype=bool)
+    errors = changes - intervals * changes[smooth].sum() / intervals[smooth].sum()
+    limit = max(1.05 * tolerance, 5 * np.quantile(np.abs(errors), 0.75))
+    sudden = np.abs(errors) > limit + USUAL_DRIFT / 5 * intervals
+    # One marker that is off makes two large changes, but the lag comes back.
+    lags = np.r_[0, np.cumsum(errors)]
+    for step in np.flatnonzero(sudden):
+        before, after = lags[: step + 1][-3:], lags[step + 1 :][:3]
+        sudden[step] = abs(np.median(after) - np.median(before)) > limit
+    return sudden
+
+
+def _step_costs(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float, tolerance: float
+) -> np.ndarray:
+    ours, theirs = times_of(eeg, fnirs, pairs)
+    skipped = (np.diff(pairs, axis=0) - 1).min(axis=1).clip(0)
+    following = np.minimum(pairs[:-1] + 1, pairs.max(axis=0))
+    our_next, their_next = times_of(eeg, fnirs, following)
+    conflicts = (skipped > 0) & (
+        np.abs((their_next - theirs[:-1]) - (our_next - ours[:-1])) <= gate
+    )
+    jumps = sudden_steps(ours, theirs, tolerance)
+    return _SKIP_COST * skipped + _CONFLICT_COST * conflicts + _JUMP_COST * jumps
+
+
+def unbroken_run(
+    eeg: MarkerSeries,
+    fnirs: MarkerSeries,
+    pairs: np.ndarray,
+    gate: float,
+    tolerance: float,
+    *,
+    from_first: bool = False,
+) -> np.ndarray:
+    """Return the consecutive pairs with the best score, which leaves out those beyond a jump.
+
+    A line that holds before a jump still pairs a few markers after it, by chance.
+    """
+    if len(pairs) < 2:
+        return pairs
+    totals = np.r_[0, np.cumsum(1 - _step_costs(eeg, fnirs, pairs, gate, tolerance))]
+    starts, stops = totals.copy(), totals.copy()
+    starts[0] -= _END_BONUS * (pairs[0] == 0).all()
+    stops[-1] += _END_BONUS * (pairs[-1] + 1 == (len(eeg.times), len(fnirs.times))).all()
+    if from_first:
+        return pairs[: stops.argmax() + 1]
+    last = (stops - np.minimum.accumulate(starts)).argmax()
+    return pairs[starts[: last + 1].argmin() : last + 1]
