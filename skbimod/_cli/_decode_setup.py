@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .. import GroupedKFold, HybridClassifier, PairedTrials
-from .._fusion import VIEWS
+from .. import Align, BandPass, GroupedKFold, HybridClassifier, PairedTrials
+from .._fusion import RHYTHMS, VIEWS
 from .._splitting import safe_splits
-from .._transformers import Align
 from .._trials import NAMES, by_subject, recorded_channels, unit_ids
 
 _MOST_FOLDS = {"subject": 10, "session": 10, "run": 10, "block": 4, "trial": 4}
@@ -47,19 +46,20 @@ def modalities_used(arguments: Namespace, X: PairedTrials) -> PairedTrials:
 
 def make_decoder(arguments: Namespace) -> Any:
     """Return the automatic decoder, unless views or a band were chosen."""
-    band = {"eeg_band": tuple(arguments.decode_band)} if arguments.decode_band else {}
-    if band and not arguments.views:
-        decoder = HybridClassifier(**band)
-    else:
-        views = "auto" if _views(arguments) in ([], ["auto"]) else _views(arguments)
-        if band and views != "auto" and "wideband" not in views:
-            raise ValueError("--decode-band sets the view 'wideband'. Add that to --views.")
-        decoder = HybridClassifier(views=views, class_weight="balanced", **band)
-    if arguments.align:
-        return Pipeline([("align", Align(arguments.align, arguments.causal)), ("decoder", decoder)])
-    if arguments.causal:
+    if arguments.causal and not arguments.align:
         raise ValueError("--causal changes how trials are aligned, so it needs --align.")
-    return decoder
+    align = Align(arguments.align, arguments.causal) if arguments.align else None
+    band, views = tuple(arguments.decode_band or RHYTHMS["wideband"]), _views(arguments)
+    if arguments.decode_band and not views:
+        decoder = HybridClassifier(eeg_band=band)
+        if align is None:
+            return decoder
+        return Pipeline([("filter", BandPass(eeg=band)), ("align", align), ("decoder", decoder)])
+    if views in ([], ["auto"]):
+        return HybridClassifier(views="auto", class_weight="balanced", align=align, eeg_band=band)
+    if arguments.decode_band and "wideband" not in views:
+        raise ValueError("--decode-band sets the view 'wideband'. Add that to --views.")
+    return HybridClassifier(views=views, class_weight="balanced", align=align, eeg_band=band)
 
 
 def alignment_note(arguments: Namespace) -> str:

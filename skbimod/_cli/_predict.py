@@ -7,9 +7,8 @@ from typing import Any
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from .. import PairedTrials, load_model, pair_recordings
+from .. import Align, PairedTrials, load_model, pair_recordings
 from .._report import results_folder, write_csv
-from .._transformers import Align
 from .._trials import NAMES, listing
 from ._options import for_these_files, reading, require_events
 
@@ -68,7 +67,7 @@ def run(arguments: Namespace) -> None:
     print(f"\n{len(X)} {'simulated ' * X.simulated}trials, decoded from {used}.")
     if set(y) <= set(model.classes_):
         print(f"{(predicted == y).mean():.1%} agree with their markers.")
-    if isinstance(model, Pipeline) and isinstance(step := model[0], Align):
+    for step in [part for part in model.get_params().values() if isinstance(part, Align)]:
         others = "earlier" if step.causal else "other"
         print(f"Each trial was aligned using the {others} trials of its {step.by}, without labels.")
     print(f"Wrote {arguments.out / 'predictions.csv'}.")

@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._transformers import Align
 from .._trials import read_archive, write_archive
 from ._file_models import Arrays, read_models, write_models
 from ._file_views import CANNOT_STORE, read_steps, read_views, write_steps, write_views
@@ -33,6 +34,7 @@ def _write_decoder(decoder: Any, arrays: Arrays) -> dict[str, Any]:
         "class_weight": [*class_weight.items()]
         if isinstance(class_weight, Mapping)
         else class_weight,
+        "align": decoder.align and decoder.align.get_params(),
         "inner_accuracy": decoder.inner_accuracy_,
     }
     if not isinstance(decoder._fusion, ViewFusion):
@@ -47,6 +49,7 @@ def _upgraded(header: dict[str, Any]) -> dict[str, Any]:
     return header | {
         "eeg_band": models["eeg"]["band"] if "eeg" in models else HybridClassifier().eeg_band,
         "class_weight": None,
+        "align": None,
         "inner_accuracy": {name: part["inner_accuracy"] for name, part in models.items()},
         "steps": [],
     }
@@ -57,6 +60,7 @@ def _read_decoder(header: dict[str, Any], arrays: Arrays) -> HybridClassifier:
     decoder = HybridClassifier(
         header["modality"],
         class_weight=dict(class_weight) if isinstance(class_weight, list) else class_weight,
+        align=header["align"] and Align(**header["align"]),
         eeg_band=tuple(header["eeg_band"]),
     )
     decoder.classes_, decoder._log_prior = np.array(header["classes"]), arrays["log_prior"]
@@ -121,7 +125,7 @@ def load_model(path: str | PathLike) -> tuple[Any, dict[str, Any]]:
     Returns
     -------
     model : HybridClassifier or Pipeline
-        The fitted decoder. It is a pipeline if it was saved as one, as with ``decode --align``.
+        The fitted decoder. It is a pipeline if it was saved as one.
     pairing : dict
         Cut new trials for it with ``pair_recordings(eeg, fnirs, **pairing)``.
 

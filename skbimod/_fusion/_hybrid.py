@@ -13,13 +13,14 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import ThreadpoolController
 
+from .._transformers import Align
 from .._trials import NAMES, PairedTrials, Window, check_labels, check_trials, memoized
 from ._defaults import default_model
 from ._log_odds import check_classifier
 from ._modality_fusion import ModalityFusion, fit_modalities
 from ._priors import decision_log_prior, log_prior_of
 from ._view_fusion import ViewFusion, fit_views
-from ._views import choose_views
+from ._views import choose_views, with_alignment
 
 _thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
@@ -63,6 +64,9 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
     class_weight : "balanced" or dict of label to float, optional
         As in scikit-learn. It multiplies the prior of each class. By default the class weights
         of the models inside apply, if they have any.
+    align : Align, optional
+        Aligns the trials within each built-in view, in that view's own frequency band. As with
+        :class:`Align` itself, a prediction then depends on the other test trials.
     eeg_estimator : estimator, optional
         Without ``views``: any classifier of ``PairedTrials`` with ``decision_function`` or
         ``predict_proba``. The default is a logistic regression on the tangent vectors of the
@@ -106,6 +110,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
     # Earlier pickles lack these parameters.
     views: Any = None
     class_weight: Any = None
+    align: Align | None = None
 
     def __init__(
         self,
@@ -113,6 +118,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         *,
         views: str | Sequence[str] | Mapping[str, Any] | None = None,
         class_weight: Literal["balanced"] | Mapping[Any, float] | None = None,
+        align: Align | None = None,
         eeg_estimator: Any = None,
         fnirs_estimator: Any = None,
         eeg_band: Window = (8, 30),
@@ -121,6 +127,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         self.modality = modality
         self.views = views
         self.class_weight = class_weight
+        self.align = align
         self.eeg_estimator = eeg_estimator
         self.fnirs_estimator = fnirs_estimator
         self.eeg_band = eeg_band
@@ -131,13 +138,23 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
 
     def _models(self, trials: PairedTrials) -> dict[str, Any]:
         """Return the unfitted model of each view, or of each modality."""
+        if self.align is not None and not isinstance(self.align, Align):
+            raise ValueError(f"`align` must be an Align or None; got {self.align!r}.")
+        if self.align is not None and (self.views is None or isinstance(self.views, Mapping)):
+            raise ValueError(
+                "`align` needs built-in views. For other models, put Align before them in a "
+                "pipeline."
+            )
         if self.views is not None:
             if self.eeg_estimator is not None or self.fnirs_estimator is not None:
                 raise ValueError(
                     "eeg_estimator and fnirs_estimator cannot be combined with `views`. Put your "
                     "estimators in a dict, and pass that as `views`."
                 )
-            return choose_views(self.views, trials, self.eeg_band)
+            views = choose_views(self.views, trials, self.eeg_band)
+            if self.align is None:
+                return views
+            return {name: with_alignment(view, self.align) for name, view in views.items()}
         models = {}
         for name, signals in trials.signals.items():
             model = getattr(self, f"{name}_estimator")
@@ -200,6 +217,11 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
             for name, evidence in held_out.items()
         }
         return self
+
+    @property
+    def uses_other_trials(self) -> bool:
+        """Whether a prediction depends on the other trials of the same call."""
+        return self.align is not None
 
     @property
     def view_modalities_(self) -> dict[str, str]:

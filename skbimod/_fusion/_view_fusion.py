@@ -36,11 +36,13 @@ def is_linear(view: Any) -> bool:
     return type(view[-1]) is RidgeLDA and ignores_labels(view[:-1])
 
 
-def prepare_linear(view: Pipeline, trials: PairedTrials) -> tuple[Pipeline, Ridge]:
-    """Fit a copy of a linear view as far as that needs no labels."""
+def prepare_linear(
+    view: Pipeline, trials: PairedTrials, labels: Any = None
+) -> tuple[Pipeline, Ridge]:
+    """Fit a copy of a linear view as far as that needs no labels. They serve only to warn."""
     copy = clone(view)
     front = copy[:-1]
-    ridge = copy[-1]._prepare(front.fit_transform(trials))
+    ridge = copy[-1]._prepare(front.fit_transform(trials, labels))
     return Pipeline([*front.steps, copy.steps[-1]]), ridge
 
 
@@ -67,7 +69,7 @@ def _fit_view(
     if not is_linear(view):
         fit = fit_and_hold_out(view, memoized(trials), labels, splits)
         return fit.model, Rescaling(fit.log_prior, fit.size, fit.held_out.mean(0)), fit.held_out
-    fitted, ridge = prepare_linear(view, trials)
+    fitted, ridge = prepare_linear(view, trials, labels)
     classes, codes = np.unique(labels, return_inverse=True)
     fitted[-1]._learn(ridge, labels)
     members = one_hot(codes[None], len(classes))

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .._features import EEGCovariances, EEGPeakPower, EEGWaveform, FNIRSWindowMean, TangentVectors
-from .._transformers import check_band
+from .._transformers import Align, BandPass, Crop, check_band
 from .._trials import (
     MODALITIES,
     NAMES,
@@ -106,6 +107,23 @@ def available_views(trials: PairedTrials, eeg_band: Window = WIDE_BAND) -> dict[
     if trials.fnirs is not None:
         views.update(_fnirs_views(trials.fnirs, sliding))
     return views
+
+
+def with_alignment(view: Pipeline, align: Align) -> Pipeline:
+    """Put ``align`` into a built-in view, after it has selected its band.
+
+    Slow drifts and blinks dominate the unfiltered EEG, so aligning that does little for a rhythm.
+    """
+    (name, first), *rest = view.steps
+    if not getattr(align, first.modality):
+        return view
+    if first.modality == "fnirs":
+        return Pipeline([("align", clone(align).set_params(eeg=False)), *view.steps])
+    front: list[tuple[str, Any]] = [("filter", BandPass(eeg=first.band))]
+    if isinstance(first, EEGCovariances):
+        front.append(("crop", Crop(eeg=first.window)))
+        first = EEGCovariances()
+    return Pipeline([*front, ("align", clone(align).set_params(fnirs=False)), (name, first), *rest])
 
 
 def _reads_only_absent(view: Any, trials: PairedTrials) -> bool:
