@@ -111,17 +111,19 @@ class Lab:
         parts = [b"XDF:", chunk(1, 0, b"<info><version>1.0</version></info>")]
         for number, (title, kind, rate, stamps, samples, desc) in enumerate(streams, 1):
             text = isinstance(samples, list)
+            rows = [np.atleast_1d(row) for row in samples] if text else samples.T
             header = (
                 f"<info><name>{title}</name><type>{kind}</type><channel_count>"
-                f"{1 if text else len(samples)}</channel_count><nominal_srate>{rate}"
+                f"{len(rows[0])}</channel_count><nominal_srate>{rate}"
                 f"</nominal_srate><channel_format>{'string' if text else 'double64'}"
                 f"</channel_format><desc>{desc}</desc></info>"
             )
-            values = (
-                [bytes([1, len(word)]) + word.encode() for word in samples]
+            values = [
+                b"".join(bytes([1, len(word)]) + word.encode() for word in row)
                 if text
-                else [row.astype("<f8").tobytes() for row in samples.T]
-            )
+                else row.astype("<f8").tobytes()
+                for row in rows
+            ]
             body = b"".join(
                 struct.pack("<Bd", 8, t) + v for t, v in zip(stamps, values, strict=True)
             )

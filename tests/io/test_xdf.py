@@ -124,3 +124,108 @@ def test_unmapped_columns_are_never_guessed(lab, streams):
     path.with_suffix(".json").write_text("{}")
     with pytest.raises(ValueError, match="not a channel map"):
         read_recording(path, "fnirs")
+
+
+@pytest.fixture
+def amp(streams):
+    """A slow EEG stream, for tests of the markers."""
+    name, kind, _, stamps, samples, desc = streams["eeg"]
+    return [name, kind, 10, stamps[::10], samples[:, ::10], desc]
+
+
+def marker_times(path, **options):
+    notes = read_recording(path, "eeg", **options).annotations
+    names = notes.description
+    return {name: notes.onset[names == name].round(2).tolist() for name in set(names)}
+
+
+def by_code(lab, form="{}"):
+    return {form.format(code): lab.onsets[lab.codes == code].tolist() for code in (1, 2)}
+
+
+@pytest.mark.parametrize("rate", [0, 1, 100])
+def test_numeric_markers_may_declare_any_rate(lab, amp, rate):
+    cues = ["cues", "Markers", rate, 1000 + lab.onsets, lab.codes[None], ""]
+    assert marker_times(lab.xdf(amp, cues)) == by_code(lab)
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_sampled_marker_stream_gives_each_pulse_once(lab, amp, as_text):
+    line = np.zeros(1600, int)
+    for onset, code in zip(lab.onsets, lab.codes, strict=True):
+        line[round(10 * onset) :][:20] = code
+    samples = line.astype(str).tolist() if as_text else line[None]
+    assert marker_times(lab.xdf(amp, ["port", "Markers", 10, amp[3], samples, ""])) == by_code(lab)
+
+
+def test_a_stream_of_another_type_serves_if_it_is_named(lab, amp):
+    path = lab.xdf(amp, ["port", "Digital", 1, 1000 + lab.onsets, lab.codes[None], ""])
+    assert (marker_times(path), marker_times(path, marker_stream="port")) == ({}, by_code(lab))
+
+
+@pytest.mark.parametrize(
+    ("row", "form", "whole"),
+    [
+        (["cue", "{code}"], "cue/{}", ["cue"]),
+        (["{trial}", "{code}"], "{}", []),
+        (["{code}", "{trial}", ""], "{}", []),
+        (["1", "{code}"], "1/{}", []),
+    ],
+)
+def test_codes_are_found_in_any_column(lab, amp, row, form, whole):
+    rows = [[cell.format(trial=n, code=c) for cell in row] for n, c in enumerate(lab.codes)]
+    path = lab.xdf(amp, ["cues", "Markers", 0, 1000 + lab.onsets, rows, ""])
+    assert marker_times(path) == by_code(lab, form) | dict.fromkeys(whole, lab.onsets.tolist())
+
+
+@pytest.mark.parametrize(("second", "first"), [("keys", "cues"), ("cues", "cues#1")])
+def test_streams_that_reuse_a_code_are_never_merged(lab, streams, amp, second, first):
+    keys = [second, "Markers", 0, 1001.3 + lab.onsets, streams["markers"][4][::-1], ""]
+    path = lab.xdf(amp, streams["markers"], keys)
+    assert by_code(lab, first + "/{}").items() < marker_times(path).items()
+    assert marker_times(path, marker_stream=first) == by_code(lab)
+    with pytest.raises(ValueError, match=f"'{first}/1'.*marker_stream"):
+        pair_recordings(path, None, EVENTS)
+
+
+def test_restarted_streams_are_joined(lab, streams, amp):
+    def part(stream, rows):
+        samples = stream[4][rows] if isinstance(stream[4], list) else stream[4][:, rows]
+        return [*stream[:3], stream[3][rows], samples, stream[5]]
+
+    cues = streams["markers"]
+    parts = [part(amp, np.s_[750:]), part(amp, np.s_[:700])]
+    path = lab.xdf(*parts, part(cues, np.s_[:5]), part(cues, np.s_[5:]))
+    with pytest.warns(UserWarning, match="5.1 s in 1 gap"):
+        assert marker_times(path) == by_code(lab) | {"BAD_gap": [69.9]}
+
+
+def test_simultaneous_streams_of_one_name_are_numbered(lab, amp):
+    path = lab.xdf(amp, [*amp[:4], 2 * amp[4], amp[5]])
+    with pytest.raises(ValueError, match="as in eeg_stream='amp#1'"):
+        read_recording(path, eeg_stream="amp")
+    np.testing.assert_allclose(read_recording(path, eeg_stream="amp#2").get_data(), amp[4] * 2e-6)
+
+
+def test_electrodes_with_an_odd_type_are_kept(lab, amp):
+    kinds = {"ch1": "ExG", "C4": "Active", "ch3": "VEOG", "ch4": "Impedance"}
+    channels = [{"name": name, "type": kind, "unit": "mV"} for name, kind in kinds.items()]
+    amp[1], amp[4:] = "ExG", (lab.signals(4, 10, 160, [], 10), describe("channel", channels))
+    raw = read_recording(lab.xdf(amp), eeg_unit="uV")
+    assert (raw.ch_names, raw.get_channel_types()) == (list(kinds), ["eeg", "eeg", "eog", "misc"])
+    np.testing.assert_allclose(raw.get_data()[:3], amp[4][:3] * 1e-6)
+
+
+def test_an_aurora_header_describes_its_channels(lab, streams):
+    channels = [
+        {"label": f"1-{d}:{d - 1}", "type": "nirs_raw", "wavelength": nm}
+        for nm in (760.0, 850.0)
+        for d in (1, 2)
+    ]
+    places = [{"location": f"<x>{x}</x><y>5</y><z>80</z>"} for x in (0, 30, -35)]
+    optodes = describe("source", places[:1]) + describe("detector", places[1:])
+    montage = f"<montage><optodes>{optodes}</optodes></montage>"
+    raw = read_recording(lab.xdf([*streams["fnirs"][:5], describe("channel", channels) + montage]))
+    assert raw.ch_names == ["S1_D1 760", "S1_D2 760", "S1_D1 850", "S1_D2 850"]
+    distances = mne.preprocessing.nirs.source_detector_distances(raw.info)
+    np.testing.assert_allclose(distances, [0.03, 0.035] * 2)

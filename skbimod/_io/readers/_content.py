@@ -21,9 +21,10 @@ _MIN_SAMPLES = 100  # fewer say too little
 _MIN_PULSES = 4
 _LARGEST_TEST_PULSE = 3e-3  # volts
 _RARELY = 0.25  # a live sensor changes its value at more than this share of its samples
-_ONE_WAY = 0.9  # a counter makes at least this share of its changes in one direction
+_STEPWISE = 0.1  # below this share of changes, a line of many levels is stepwise
+_ONE_WAY = 0.85  # a counter makes at least this share of its changes in one direction
 _QUIET = 5  # a line that is this many times quieter than the electrodes has no EEG
-# How many times larger than its peers a channel is when it is out of scale. Light
+# How many times larger or smaller than its peers a channel is when it is out of scale. Light
 # intensity has no entry, because it falls by orders of magnitude with distance.
 _SCALE_LIMITS = {"eeg": 50.0, "csd": 1e3, "hbo": 1e3, "hbr": 1e3, "fnirs_od": 1e4}
 
@@ -34,7 +35,7 @@ class Finding(Enum):
     TRIGGER_LINE = "it holds pulses, like a trigger line"
     STEPWISE = "it only steps between fixed values"
     COUNTER = "it counts, like a sample number or a clock"
-    OUT_OF_SCALE = "its amplitude is far above that of the other channels"
+    OUT_OF_SCALE = "its amplitude is far from that of the other channels"
     PULSES_IN_SIGNAL = "it holds large, sharp pulses, which may come from a trigger line"
 
 
@@ -92,7 +93,8 @@ def _typical(profiles: dict[str, _Profile], is_eeg: bool) -> _Profile:
 def _is_suspect(own: _Profile, typical: _Profile, is_eeg: bool) -> bool:
     """Tell whether a channel must be read whole. The stretches may miss a quiet line's pulses."""
     quiet = is_eeg and own.step < typical.step / _QUIET
-    return own.changing < _RARELY or quiet or own.crest > max(10, 1.5 * typical.crest)
+    spiky, toggling = own.crest > max(10, 1.5 * typical.crest), own.crest < 1.05
+    return own.changing < _RARELY or quiet or spiky or toggling
 
 
 def _read_whole(raw: Any, names: list[str]) -> Iterator[tuple[str, np.ndarray]]:
@@ -124,30 +126,44 @@ def _judge_steps(line: np.ndarray, sfreq: float, is_eeg: bool) -> Finding | None
     few_levels = len(np.unique(line)) <= 16
     # A coarse converter makes a slow optical signal stepwise too, but with many small steps.
     large_steps = np.median(np.abs(np.diff(line)[changes])) > np.ptp(line) / 20
-    rare = changes.mean() < (_RARELY if few_levels else 0.1)
+    rare = changes.mean() < (_RARELY if few_levels else _STEPWISE)
     if not (rare and (is_eeg or large_steps)):
         return None
     has_pulses = holds_codes(in_codes(line)) or len(find_pulses(line, sfreq)[0])
     return Finding.TRIGGER_LINE if has_pulses else Finding.STEPWISE
 
 
-def _judge_pulses(line: np.ndarray, sfreq: float, peer_step: float) -> Finding | None:
-    """Judge a channel that has far larger steps than it usually makes."""
+def _judge_pulses(line: np.ndarray, sfreq: float, peer_step: float | None) -> Finding | None:
+    """Judge a noisy channel with large steps. ``peer_step`` is None for fNIRS."""
     sizes = np.abs(np.diff(line))
     noise = np.median(sizes[sizes > 0])  # an electrode may be flat for a part of the recording
+    quiet = peer_step is not None and noise < peer_step / _QUIET
     starts = find_pulses(line, sfreq)[0]
-    if len(starts) >= _MIN_PULSES:
-        heights = np.abs(line - np.median(line))
-        height = np.median(heights[starts])
-        if noise < peer_step / _QUIET or height > 1000 * peer_step:
-            return Finding.TRIGGER_LINE
-        held = np.median(heights[np.minimum(starts + 1, len(line) - 1)]) > height / 2
-        if held or height > 100 * noise:
-            return Finding.PULSES_IN_SIGNAL
-    # A filter turns the pulses of a trigger line into spikes in both directions.
-    elif noise < peer_step / _QUIET and (sizes > 100 * noise).sum() >= 2 * _MIN_PULSES:
+    if len(starts) < _MIN_PULSES:
+        # A filter turns the pulses of a trigger line into spikes in both directions.
+        spiky = (sizes > 100 * noise).sum() >= 2 * _MIN_PULSES
+        return Finding.TRIGGER_LINE if quiet and spiky else None
+    heights = np.abs(line - np.median(line))
+    height = np.median(heights[starts])
+    if peer_step is None:  # movement makes smaller pulses in real optical channels
+        return Finding.PULSES_IN_SIGNAL if height > 100 * noise else None
+    if quiet or height > 1000 * peer_step > 0:
         return Finding.TRIGGER_LINE
-    return None
+    held = np.median(heights[np.minimum(starts + 1, len(line) - 1)]) > height / 2
+    return Finding.PULSES_IN_SIGNAL if held or height > 100 * noise else None
+
+
+def _is_out_of_scale(own: _Profile, typical: _Profile, kind: str) -> bool:
+    if kind not in _SCALE_LIMITS or not (own.spread and typical.spread):
+        return False
+    ratio = own.spread / typical.spread
+    return ratio > _SCALE_LIMITS[kind] or (own.step > 0 and 1 / ratio > _SCALE_LIMITS[kind])
+
+
+def _judge_profile(own: _Profile, typical: _Profile, kind: str) -> Finding | None:
+    if own.changing >= _STEPWISE and own.one_way >= _ONE_WAY:
+        return Finding.COUNTER
+    return Finding.OUT_OF_SCALE if _is_out_of_scale(own, typical, kind) else None
 
 
 def judge_channels(raw: Any, kind: str) -> dict[str, Finding]:
@@ -157,19 +173,17 @@ def judge_channels(raw: Any, kind: str) -> dict[str, Finding]:
     sfreq, is_eeg = raw.info["sfreq"], kind in KINDS["eeg"]
     profiles = _screen(raw, picks_of(raw, (kind,)), is_eeg)
     typical = _typical(profiles, is_eeg)
-    found: dict[str, Finding | None] = dict.fromkeys(profiles)
+    found = {name: _judge_profile(own, typical, kind) for name, own in profiles.items()}
     suspects = [name for name, own in profiles.items() if _is_suspect(own, typical, is_eeg)]
-    for name, line in _read_whole(raw, suspects):
+    for name, line in _read_whole(raw, [n for n in suspects if found[n] is not Finding.COUNTER]):
         if _is_test_signal(name, line):
-            found[name] = Finding.PULSES_IN_SIGNAL
+            closer: Finding | None = Finding.PULSES_IN_SIGNAL
         elif profiles[name].changing < _RARELY:
-            found[name] = _judge_steps(line, sfreq, is_eeg)
+            closer = _judge_steps(line, sfreq, is_eeg)
+        elif is_eeg and len(np.unique(line[:10_000])) in (2, 3, 4):
+            closer = Finding.STEPWISE
         else:
-            found[name] = _judge_pulses(line, sfreq, typical.step if is_eeg else np.nan)
-    limit = _SCALE_LIMITS.get(kind, np.inf) * typical.spread
-    for name, own in profiles.items():
-        if own.changing > 0.5 and own.one_way >= _ONE_WAY:
-            found[name] = Finding.COUNTER
-        elif own.spread > limit > 0 and found[name] is not Finding.TRIGGER_LINE:
-            found[name] = Finding.OUT_OF_SCALE
+            closer = _judge_pulses(line, sfreq, typical.step if is_eeg else None)
+        # A trigger line gives markers, so that finding outranks a wrong scale.
+        found[name] = closer if closer is Finding.TRIGGER_LINE else found[name] or closer
     return {name: finding for name, finding in found.items() if finding}

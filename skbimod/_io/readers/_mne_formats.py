@@ -29,8 +29,12 @@ def read_fif(path: Path) -> Recording:
 
 
 def _read_fieldtrip(path: Path) -> Any:
+    """Read the file's only variable, or ``data``. Channels without a type count as EEG."""
     names = variable_names(path)
-    return mne.io.read_raw_fieldtrip(path, None, names[0] if len(names) == 1 else "data")
+    raw = mne.io.read_raw_fieldtrip(path, None, names[0] if len(names) == 1 else "data")
+    if set(raw.get_channel_types()) == {"misc"}:
+        raw.set_channel_types(dict.fromkeys(raw.ch_names, "eeg"), on_unit_change="ignore")
+    return raw
 
 
 def _is_bci2000(path: Path) -> bool:

@@ -39,7 +39,7 @@ def _misfit(table: np.ndarray, n_columns: int) -> float:
     rising = (np.diff(table[:, 0]) > 0).all()
     width = 1 if table.shape[1] < 3 else min(abs(table.shape[1] - n_columns) / 2, 1.5)
     variety = [(len(np.unique(own)) - 1) / max(len(own) - 1, 1) for own in table.T[1:3]]
-    return 2 * (not rising) + width + sum(variety) / 2
+    return 2 * (not rising) + width + 0.6 * sum(variety)
 
 
 def stimulus_table(stim: Any) -> np.ndarray:
