@@ -14,8 +14,7 @@ from ._search import USUAL_DRIFT, MarkerSeries, times_of
 _MAX_STARTS = 100
 # A step that most of a series repeats is no evidence, even if lost markers hide some repeats.
 _COMMON_STEP = 0.7
-_MAX_CHANCE = 0.005
-_CLOSE = 0.1
+_MIN_GATE = 0.1
 # Scores in units of one pair. After a jump, both devices have markers that stay unpaired.
 _SKIP_COST, _CONFLICT_COST, _END_BONUS, _JUMP_COST = 0.7, 3.0, 4.0, 1e6
 
@@ -40,19 +39,19 @@ def step_chances(
     return np.where(chances > _COMMON_STEP, 1.0, chances)
 
 
-def is_significant(
+def log_chance(
     eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float, room: np.ndarray
-) -> bool:
-    """Tell whether chance would hardly give these pairs among ``room`` markers of each device."""
+) -> float:
+    """Return the log of how many such runs chance gives among ``room`` markers of each device."""
     if len(pairs) < 3:
-        return False
+        return 0.0
     # A short run cannot show its scatter, so judge it by how closely it does agree.
     ours, theirs = times_of(eeg, fnirs, pairs)
-    gate = min(gate, max(_CLOSE, 2 * np.abs(np.diff(theirs - ours)).max()))
+    gate = min(gate, max(_MIN_GATE, 2 * np.abs(np.diff(theirs - ours)).max()))
     places = np.log(room - len(pairs) + 1).sum()
     # Each skipped marker is one more way in which a step could have fitted.
     ways = np.log(np.diff(pairs, axis=0).clip(1)).sum()
-    return places + ways + np.log(step_chances(eeg, fnirs, pairs, gate)).sum() < np.log(_MAX_CHANCE)
+    return float(places + ways + np.log(step_chances(eeg, fnirs, pairs, gate)).sum())
 
 
 def count_shared(eeg_codes: np.ndarray, fnirs_codes: np.ndarray) -> int:

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._evidence import is_significant, step_chances, sudden_steps, unbroken_run
+from ._evidence import log_chance, step_chances, sudden_steps, unbroken_run
 from ._search import USUAL_DRIFT, Aligner, MarkerSeries, fit_line, times_of
 from ._validate import PERIODIC, Doubt, align, gate_of, reach_of
 
 _SEED_MARKERS, _SEED_WINDOWS, _MAX_SEEDS = 8, 12, 24
 _MAX_GROWTH = 12
 _MAX_SEARCHES = 200
-_MAX_CHANCE_AFTER_BREAK = 0.1
+# How likely a coincidence may be: for a stretch, for all stretches of recordings that no single
+# line fits, and for the pairs that continue a line after a marked break.
+_MAX_CHANCE, _MAX_CHANCE_OF_ALL, _MAX_CHANCE_AFTER_BREAK = 5e-3, 1e-6, 0.1
 
 
 class Pairing(NamedTuple):
@@ -57,6 +59,11 @@ class StretchFinder:
     def _miss(self, pairs: np.ndarray) -> float:
         """Return how far the start of a stretch is from the given offset."""
         return float(abs(self._lags(pairs)[0] - self.offset))
+
+    def _chance(self, pairs: np.ndarray, room: np.ndarray | None = None) -> float:
+        """Return the chance of these pairs anywhere in ``room`` markers, or else at their place."""
+        room = np.full(2, len(pairs)) if room is None else room
+        return float(np.exp(log_chance(self.eeg, self.fnirs, pairs, self.gate, room)))
 
     def _segments(self, pairs: np.ndarray) -> np.ndarray:
         """Count the marked breaks of both recordings before each pair."""
@@ -104,12 +111,16 @@ class StretchFinder:
         """Tell whether a jump, and not a wrong pair of files, is why no single line fits."""
         if not stretches:
             return False
-        if head is not None and is_significant(self.eeg, self.fnirs, head, self.gate, len(head)):
+        if head is not None and self._chance(head) < _MAX_CHANCE:
             return True
         left_over = stretches[0][0].min() > 0 or (self.counts - 1 - stretches[-1][-1]).min() > 0
-        jumps = len(stretches) > 1 or left_over
-        enough = 2 * sum(map(len, stretches)) >= self.counts.min()
-        return jumps and enough and self._fits_offset(stretches)
+        chance = np.prod([self._chance(pairs) for pairs in stretches])
+        return bool(
+            (len(stretches) > 1 or left_over)
+            and 2 * sum(map(len, stretches)) >= self.counts.min()
+            and chance < _MAX_CHANCE_OF_ALL
+            and self._fits_offset(stretches)
+        )
 
     def _grow(
         self, aligner: Aligner, lag: float, gate: float, *, from_first: bool = False
@@ -154,7 +165,7 @@ class StretchFinder:
         if not found or any(_is_rival(found[0], other) for other in found[1:]):
             return None
         best = found[0] + first
-        return best if is_significant(self.eeg, self.fnirs, best, self.gate, stop - first) else None
+        return best if self._chance(best, stop - first) < _MAX_CHANCE else None
 
     def _fill(self, stretches: list[np.ndarray]) -> list[np.ndarray]:
         """Add the stretches that lie before, between and after the known ones."""
