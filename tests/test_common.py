@@ -106,10 +106,16 @@ def output(fitted, X, y=None):
     return np.hstack([np.asarray(part).reshape(len(result), -1) for part in parts])
 
 
+def cropped_for(kind, X):
+    if kind is skbimod.RecurrentCNNClassifier:  # its time grows with the number of samples
+        return skbimod.Crop(eeg=(0, 0.025), fnirs=(0, 0.4)).fit_transform(X)
+    return skbimod.Crop(eeg=(-1, 1.25), fnirs=(-1, 5)).fit_transform(X)
+
+
 @pytest.fixture
-def data(make_trials):
+def data(make_trials, kind):
     X, y = make_trials(20, classes=("left", "right", "rest"))
-    return skbimod.Crop(eeg=(-1, 1.25), fnirs=(-1, 5)).fit_transform(X), y
+    return cropped_for(kind, X), y
 
 
 def test_the_search_for_estimators_works():
@@ -156,7 +162,7 @@ def test_set_params_and_a_refit_on_other_channels_agree_with_a_new_estimator(
     }
     by_set_params = kind(**required).set_params(**settings_of(kind))
     other_X, other_y = make_trials(12, seed=1)
-    used = make(kind).fit(other_X.pick(channels=["C3", "Pz"]), other_y)
+    used = make(kind).fit(cropped_for(kind, other_X).pick(channels=["C3", "Pz"]), other_y)
     for estimator in (by_set_params, used):
         assert_array_equal(output(estimator.fit(X, y), X, y), expected)
     assert_array_equal(output(pickle.loads(pickle.dumps(used)), X, y), expected)
@@ -206,6 +212,7 @@ def test_names_and_tables_pass_through_a_trial_transformer(kind, data):
 
 # Another value for each parameter whose type does not suggest one.
 OTHER_VALUES = {
+    "align": skbimod.Align(),
     "band": (15, 25),
     "bands": {"theta": (4, 8)},
     "baseline": (-1, -0.5),
@@ -246,6 +253,7 @@ OTHER_VALUES = {
 }
 # The other settings that a parameter needs in order to act.
 PARTNERS = {
+    "align": {"views": "auto"},
     "deep_filter_length": {"deep": True, "n_deep_filters": 2, "deep_filter_length": 2},
     "n_deep_filters": {"deep": True, "n_deep_filters": 2, "deep_filter_length": 2},
     "n_iter_no_change": {"tol": 10, "n_iter_no_change": 1, "max_epochs": 6},
@@ -325,14 +333,11 @@ def parameters_without_effect(kind, X, y):
 
 @every()
 def test_every_parameter_changes_the_result(kind, data):
-    X, y = data
-    if kind is skbimod.RecurrentCNNClassifier:  # its time grows with the number of samples
-        X = skbimod.Crop(eeg=(0, 0.025), fnirs=(0, 0.4)).fit_transform(X)
-    idle = parameters_without_effect(kind, X, y)
+    idle = parameters_without_effect(kind, *data)
     assert not idle, f"{idle} changed nothing. Fix that, or add it to one of the tables above."
 
 
-def test_an_ignored_parameter_is_found(data):
+def test_an_ignored_parameter_is_found(make_trials):
     class Forgetful(skbimod.TrialTransformer):
         def __init__(self, gain=2.0, offset=1.0, unknown=None):
             self.gain, self.offset, self.unknown = gain, offset, unknown
@@ -340,4 +345,4 @@ def test_an_ignored_parameter_is_found(data):
         def apply(self, signals, setting):
             return signals.replace(self.gain * signals.data)
 
-    assert parameters_without_effect(Forgetful, *data) == ["offset", "unknown"]
+    assert parameters_without_effect(Forgetful, *make_trials(4)) == ["offset", "unknown"]

@@ -21,8 +21,9 @@ from sklearn.model_selection import (
     RandomizedSearchCV,
 )
 from sklearn.pipeline import Pipeline
+from skorch.callbacks import Callback
 
-from skbimod import FNIRSWindowMean, GroupedKFold, _running, evaluate
+from skbimod import DenseClassifier, FNIRSWindowMean, GroupedKFold, _running, evaluate
 from skbimod._evaluation import count_fits, plan_evaluation, run_plans
 
 SPLIT = [(np.arange(48), np.arange(48, 72))]
@@ -194,6 +195,26 @@ def test_a_fit_in_a_search_resumes_from_its_state_and_reports_epochs(
     assert loaded == [None] * 3 + [b"3"] + [None] * 6
     assert "epoch 7/7" in capsys.readouterr().err
     assert len(list(tmp_path.rglob("*"))) == 1
+
+
+class AtEachEpoch(Callback):
+    def on_epoch_begin(self, net, **_):
+        threading.action_of_test(net, None)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_search_killed_inside_a_network_repeats_no_epoch(
+    run, fits, on_fit, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(_running, "TRAINING_PER_SAVE", 0)
+    net = DenseClassifier((8,), max_epochs=4, callbacks=[AtEachEpoch()], random_state=0)
+    model = clone(MODEL).set_params(model=net)
+    search = GridSearchCV(model, {"model__lr": [0.01, 0.1]}, cv=2, scoring="neg_log_loss")
+    unbroken = run(search)
+    assert len(fits) == 5 * 4
+    run_until_killed(run, search, 10, tmp_path, fits, on_fit)
+    assert_same(run(search, checkpoint=tmp_path), unbroken)
+    assert len(fits) == 10
 
 
 def test_several_plans_run_together_and_count_what_is_left(make_trials, tmp_path):
