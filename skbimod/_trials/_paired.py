@@ -20,6 +20,8 @@ from ._samples import missing_channels
 from ._signals import Signals, as_rows
 from ._summary import count_log, count_rows
 
+_QUALITY_COLUMNS = ("subject", "session", "run", "modality", "channel", "kept")
+
 
 class PairedTrials:
     """Trials of simultaneous EEG and fNIRS, each modality at its own rate.
@@ -445,11 +447,8 @@ class PairedTrials:
         cleaning of that run. EEG channels have ``amplitude`` and ``noise_ratio``. fNIRS pairs
         have ``distance``, ``coupling`` and ``peak_power``. See :doc:`/preprocessing`.
         """
-        if self._quality is None:
-            return pd.DataFrame(
-                columns=["subject", "session", "run", "modality", "channel", "kept"]
-            )
-        return self._quality.copy()
+        table = pd.DataFrame() if self._quality is None else self._quality
+        return table.reindex(columns=list(dict.fromkeys([*_QUALITY_COLUMNS, *table.columns])))
 
     @property
     def signals(self) -> dict[str, Signals]:

@@ -100,7 +100,7 @@ def test_the_quality_table_is_joined_and_stored(tmp_path):
     ]
     PairedTrials.concatenate([parts[0][:4], parts[0][4:], parts[1]]).save(tmp_path / "trials.npz")
     loaded = PairedTrials.load(tmp_path / "trials.npz").quality
-    assert loaded.to_dict("records") == [
+    assert loaded.drop(columns=["session", "run"]).to_dict("records") == [
         {**quality.iloc[0].to_dict(), "subject": name} for name in "AB"
     ]
 
