@@ -1,5 +1,6 @@
 import mne
 import numpy as np
+import pytest
 
 from skbimod._cli._describe import describe_recordings
 
@@ -34,3 +35,38 @@ def test_problems_are_described_rather_than_raised(lab):
     text = describe(*paths, events=lab.events, length_unit="cm")
     assert "do not match" in text
     assert "length_unit=" not in text
+
+
+def test_the_findings_of_the_reader_are_shown_with_flags(lab):
+    raw = lab.eeg(("C3", "C4", "Cz", "Pz", "X1", "VEOG"))
+    raw[4] = np.arange(raw.n_times)
+    raw.save(lab.folder / "run_eeg.fif", verbose="error")
+    stamps = np.arange(1900) / 10 + 500 * (np.arange(1900) >= 1800)
+    paths = lab.folder / "run_eeg.fif", lab.snirf(time=stamps, distance=70)
+    text = describe(*paths, channels=["C3", "C4"])
+    for finding in (
+        "PROBLEM X1 may not be a brain signal: it counts",
+        "--channel-type X1=eeg",
+        "VEOG: its type was set to eog",
+        "Cz, Pz: it was not chosen",
+        "4 too distant channels, 70.0 mm",
+        "stamps jump by +500 s at 180.0 s",
+    ):
+        assert finding in text
+    with pytest.raises(ValueError, match="names 'C9'"):
+        describe(*paths, channels=["C9"])
+
+
+def test_shifted_labels_are_counted(lab):
+    lab.eeg().save(path := lab.folder / "run_eeg.fif", verbose="error")
+    cues = ["T1", "T2"], ["1", "2"]
+    text = describe(path, lab.snirf(), events={"task": cues, "rest": cues}, shifts={"rest": -5})
+    assert "'rest' (10), 'task' (10)" in text
+
+
+def test_a_csv_file_is_a_recording_or_a_table(data_dir, tmp_path):
+    (tmp_path / "log.csv").write_text("cue_time,hand\n1.5,left\n9,right\n")
+    paths = data_dir / "formats/vendor/sample_MES_Probe1.csv", tmp_path / "log.csv"
+    text = describe(*paths, onset_column="cue_time", marker_column="hand")
+    assert "44 light intensity" in text
+    assert "event table markers 'left' (1), 'right' (1)" in text

@@ -9,7 +9,7 @@ from ._edf import read_edf
 from ._eeglab import read_eeglab
 from ._hitachi import is_hitachi, read_hitachi
 from ._homer import read_homer
-from ._mne_formats import read_fif, read_other_format
+from ._mne_formats import is_boxy, read_fif, read_other_format
 from ._nirx import read_nirx
 from ._options import ReadOptions
 from ._recording import Recording, RecordingError
@@ -34,11 +34,12 @@ _READERS: dict[str, Callable[[Path], Recording]] = {
 }
 # Some recordings are several files. This maps the suffix of a part to that of the main file.
 _MAIN_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".amrk": ".ahdr", ".fdt": ".set", ".dat": ".lay"}
+_TABLES = (".csv", ".tsv", ".txt", ".log", ".eve", "eve.fif", "eve.fif.gz")
 
 
 def is_table(path: Path) -> bool:
-    """Tell a table in a text file from a recording that has the same suffix."""
-    return path.suffix.lower() in (".csv", ".tsv") and not is_hitachi(path)
+    """Tell a table of events from a recording, which may have the same suffix."""
+    return path.name.lower().endswith(_TABLES) and not (is_hitachi(path) or is_boxy(path))
 
 
 def _check_path(path: Path) -> None:

@@ -37,9 +37,15 @@ def _read_fieldtrip(path: Path) -> Any:
     return raw
 
 
-def _is_bci2000(path: Path) -> bool:
+def _begins_with(path: Path, sign: bytes) -> bool:
+    """Tell whether these bytes occur in the first line or so of a file."""
     with path.open("rb") as file:
-        return b"HeaderLen=" in file.read(64)
+        return sign in file.read(128)
+
+
+def is_boxy(path: Path) -> bool:
+    """Tell an ISS Imagent recording from another text file."""
+    return path.is_file() and _begins_with(path, b"BOXY")
 
 
 def _read_folder(path: Path) -> Recording:
@@ -66,7 +72,7 @@ def read_other_format(path: Path) -> Recording:
         options["ch_type"] = "eeg"  # a Nicolet file does not say what it recorded
     elif suffix == ".mat":
         read, options = _read_fieldtrip, {}
-    needed = () if suffix == ".dat" and _is_bci2000(path) else _PACKAGES.get(suffix, ())
-    with naming_missing_packages(path, *needed):
+    is_bci2000 = suffix == ".dat" and _begins_with(path, b"HeaderLen=")
+    with naming_missing_packages(path, *() if is_bci2000 else _PACKAGES.get(suffix, ())):
         recording = read_with_mne(path, read, **options)
     return recording if suffix in _IN_VOLTS else in_microvolts(recording)
