@@ -30,11 +30,11 @@ def test_problems_are_described_rather_than_raised(lab):
     raw.save(lab.folder / "run_eeg.fif", verbose="error")
     paths = lab.folder / "run_eeg.fif", lab.snirf(distance=3)
     text = describe(*paths)
-    for problem in ("eeg_unit='uV'", "length_unit='cm'", "flat samples in C4", "cannot be told"):
+    for problem in ("--eeg-unit uV", "--length-unit cm", "flat samples in C4", "cannot be told"):
         assert problem in text
     text = describe(*paths, events=lab.events, length_unit="cm")
     assert "do not match" in text
-    assert "length_unit=" not in text
+    assert "--length-unit" not in text
 
 
 def test_the_findings_of_the_reader_are_shown_with_flags(lab):
@@ -47,8 +47,8 @@ def test_the_findings_of_the_reader_are_shown_with_flags(lab):
     for finding in (
         "PROBLEM X1 may not be a brain signal: it counts",
         "--channel-type X1=eeg",
-        "VEOG: its type was set to eog",
-        "Cz, Pz: it was not chosen",
+        "VEOG: taken as eog",
+        "Cz, Pz: not among the chosen channels",
         "4 too distant channels, 70.0 mm",
         "stamps jump by +500 s at 180.0 s",
     ):

@@ -39,7 +39,7 @@ def set_given_types(recording: Recording, types: Mapping[str, str]) -> set[str]:
     already = _names_of(recording, ("stim",))
     _set_types(recording, given)
     for name, kind in given.items():
-        recording.note("step", name, f"its type was set to {kind}", "type_given")
+        recording.note("step", name, f"given the type {kind}", "type_given")
         if kind == "stim" and name not in already:
             _read_analogue_triggers(recording, name)
     return set(given)
@@ -51,7 +51,7 @@ def set_types_by_name(recording: Recording, settled: set[str]) -> None:
     kinds = {name: kind for name in names if not pair_of(name) and (kind := kind_by_name(name))}
     _set_types(recording, kinds)
     for name, kind in kinds.items():
-        recording.note("step", name, f"its type was set to {kind}, by its name", "type_by_name")
+        recording.note("step", name, f"taken as {kind}, by name", "type_by_name")
         if kind == "stim":
             _read_analogue_triggers(recording, name)
 
@@ -103,4 +103,4 @@ def keep_channels(recording: Recording, wanted: Sequence[str]) -> None:
         if 0 < len(others) < len(names):
             recording.editable().drop_channels(others)
             for name in others:
-                recording.note("dropped channel", name, "it was not chosen", "not_chosen")
+                recording.note("dropped channel", name, "not among the chosen channels", "not_chosen")

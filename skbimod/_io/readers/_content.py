@@ -24,7 +24,7 @@ _RARELY = 0.25  # a live sensor changes its value at more than this share of its
 _STEPWISE = 0.1  # below this share of changes, a line of many levels is stepwise
 _ONE_WAY = 0.85  # a counter makes at least this share of its changes in one direction
 _QUIET = 5  # a line that is this many times quieter than the electrodes has no EEG
-# How many times larger or smaller than its peers a channel is when it is out of scale. Light
+# How many times larger than its peers a channel is when it is out of scale. Light
 # intensity has no entry, because it falls by orders of magnitude with distance.
 _SCALE_LIMITS = {"eeg": 50.0, "csd": 1e3, "hbo": 1e3, "hbr": 1e3, "fnirs_od": 1e4}
 
@@ -156,8 +156,9 @@ def _judge_pulses(line: np.ndarray, sfreq: float, peer_step: float | None) -> Fi
 def _is_out_of_scale(own: _Profile, typical: _Profile, kind: str) -> bool:
     if kind not in _SCALE_LIMITS or not (own.spread and typical.spread):
         return False
-    ratio = own.spread / typical.spread
-    return ratio > _SCALE_LIMITS[kind] or (own.step > 0 and 1 / ratio > _SCALE_LIMITS[kind])
+    ratio, limit = own.spread / typical.spread, _SCALE_LIMITS[kind]
+    # An electrode next to the reference is small but sound, so the lower limit is wider.
+    return ratio > limit or (own.step > 0 and 1 / ratio > 10 * limit)
 
 
 def _judge_profile(own: _Profile, typical: _Profile, kind: str) -> Finding | None:

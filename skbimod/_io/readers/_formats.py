@@ -34,7 +34,7 @@ _READERS: dict[str, Callable[[Path], Recording]] = {
 }
 # Some recordings are several files. This maps the suffix of a part to that of the main file.
 _MAIN_FILES = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".amrk": ".ahdr", ".fdt": ".set", ".dat": ".lay"}
-_TABLES = (".csv", ".tsv", ".txt", ".log", ".eve", "eve.fif", "eve.fif.gz")
+_TABLES = (".csv", ".tsv", ".txt", ".log", ".eve", "eve.lst", "eve.fif", "eve.fif.gz")
 
 
 def is_table(path: Path) -> bool:
