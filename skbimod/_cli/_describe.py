@@ -1,12 +1,11 @@
 """The text of ``skbimod inspect``: each file, and then each pair of recordings."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._io.events import TableOptions, count_markers, read_events, read_markers
+from .._io.events import count_markers, read_events, read_markers
 from .._io.pairing import as_list, check_offsets
 from .._io.readers import (
     ReadOptions,
@@ -43,15 +42,12 @@ def _open(path: Any, options: ReadOptions) -> Iterator[tuple[str, Recording]]:
         yield from ((modality, open_recording(path, modality, options)) for modality in held)
 
 
-def _describe_table(path: Any, options: TableOptions) -> Section:
-    markers = read_events(path, options=options)["marker"]
-    return [f"{path}: event table", row("markers", count_markers(markers))]
-
-
 def _describe_pairs(
     eegs: list[Seen], fnirss: list[Seen], design: Design | None, offset: Any, tolerance: float
 ) -> list[Section]:
     """Fit the clocks of each pair. For one modality, suggest the flags for its markers."""
+    if eegs and fnirss and 1 in (len(eegs), len(fnirss)):  # one file spans the other device's
+        eegs, fnirss = eegs * len(fnirss), fnirss * len(eegs)
     if len(eegs) == len(fnirss):
         runs = zip(eegs, fnirss, check_offsets(offset, len(eegs)), strict=True)
         return [list(describe_clocks(e, f, design, given, tolerance)) for e, f, given in runs]
@@ -74,20 +70,19 @@ def describe_recordings(
 ) -> str:
     """Describe recordings and event tables, and fit the clocks of the n-th EEG and n-th fNIRS.
 
-    ``options`` are those for reading recordings and tables. A file that cannot be read raises
-    its error.
+    ``options`` are those of ``read_recording``. A file that cannot be read raises its error.
     """
     if not events and (shifts or stop_markers is not None):
         raise ValueError("`shifts` and stop_markers apply to labels. Name the labels in `events`.")
     design = Design.checked(events, shifts, stop_markers) if events else None
-    for_tables = {field.name: options.pop(field.name, None) for field in fields(TableOptions)}
-    reading, tables = ReadOptions(**options), TableOptions(**for_tables)
+    reading = ReadOptions(**options)
     sections: list[Section] = []
     seen: dict[str, list[Seen]] = {"eeg": [], "fnirs": [], "": []}
     channel_names: list[str] = []
     for path in as_list(paths):
         if is_table(Path(path)):
-            sections.append(_describe_table(path, tables))
+            counts = count_markers(read_events(path)["marker"])
+            sections.append([f"{path}: event table", row("markers", counts)])
             continue
         for modality, recording in _open(path, reading):
             markers = read_markers(recording.raw)

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -140,7 +141,10 @@ def describe_clocks(
     yield f"Clocks of {eeg.name} and {fnirs.name}"
     if offset is None and eeg.name == fnirs.name:
         offset = eeg.start - fnirs.start
-    names = [] if design else _infer(eeg.device.markers, fnirs.device.markers, offset, tolerance)
+    names = []
+    if design is None:
+        with warnings.catch_warnings(action="ignore"):  # most of the matches tried are wrong
+            names = _infer(eeg.device.markers, fnirs.device.markers, offset, tolerance)
     if not (design or names):
         yield row(
             "PROBLEM",

@@ -64,9 +64,18 @@ def test_shifted_labels_are_counted(lab):
     assert "'rest' (10), 'task' (10)" in text
 
 
+def test_one_fnirs_file_is_fitted_to_each_eeg_file(lab):
+    paths = [lab.folder / f"run{number}_eeg.fif" for number in (1, 2)]
+    lab.eeg().crop(0, 70).save(paths[0], verbose="error")
+    lab.eeg().crop(70).save(paths[1], verbose="error")
+    text = describe(*paths, lab.snirf(), events=lab.events, offset=[20.3, 89.8])
+    assert "offset 20.0" in text
+    assert "offset 90.0" in text
+
+
 def test_a_csv_file_is_a_recording_or_a_table(data_dir, tmp_path):
-    (tmp_path / "log.csv").write_text("cue_time,hand\n1.5,left\n9,right\n")
+    (tmp_path / "log.csv").write_text("onset,trial_type\n1.5,left\n9,right\n")
     paths = data_dir / "formats/vendor/sample_MES_Probe1.csv", tmp_path / "log.csv"
-    text = describe(*paths, onset_column="cue_time", marker_column="hand")
+    text = describe(*paths)
     assert "44 light intensity" in text
     assert "event table markers 'left' (1), 'right' (1)" in text

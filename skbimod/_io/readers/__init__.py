@@ -5,7 +5,7 @@ time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``.
 """
 
 from ._amplitudes import amplitude_problem, typical_sd
-from ._channel_names import check_channel_names, standard_names
+from ._channel_names import check_channel_names, pair_of, standard_names
 from ._formats import is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
 from ._options import HAEMOGLOBIN, KINDS, ReadOptions
@@ -32,6 +32,7 @@ __all__ = [
     "modalities_in",
     "modalities_of",
     "open_recording",
+    "pair_of",
     "picks_of",
     "read_recording",
     "standard_names",

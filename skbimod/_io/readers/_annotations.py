@@ -1,6 +1,7 @@
 """Markers and breaks, written as annotations on a recording's Raw."""
 
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -36,7 +37,8 @@ def place_markers(recording: Recording, markers: Sequence[Marker]) -> None:
     inside = (onsets >= -0.5 / raw.info["sfreq"]) & (onsets < duration)
     onsets = onsets.clip(0)
     lengths = np.nan_to_num([marker[1] for marker in markers]).clip(0, duration - onsets)
-    annotate(recording, [(onsets[i], lengths[i], markers[i][2]) for i in np.flatnonzero(inside)])
+    placed = zip(onsets, lengths, [marker[2] for marker in markers], strict=True)
+    annotate(recording, list(compress(placed, inside)))
 
     timeline = recording.timeline
     n_ambiguous = 0 if timeline is None else (timeline.count_segments(stamps) > 1).sum()

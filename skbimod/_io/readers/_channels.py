@@ -103,4 +103,6 @@ def keep_channels(recording: Recording, wanted: Sequence[str]) -> None:
         if 0 < len(others) < len(names):
             recording.editable().drop_channels(others)
             for name in others:
-                recording.note("dropped channel", name, "not among the chosen channels", "not_chosen")
+                recording.note(
+                    "dropped channel", name, "not among the chosen channels", "not_chosen"
+                )

@@ -22,7 +22,7 @@ _EXCLUDED_SPAN = "BAD_excluded_span"
 def _columns(matrix: Any, n_times: int) -> np.ndarray:
     """Return a matrix that has one row per sample as (n_columns, n_times)."""
     values = np.asarray(matrix.toarray() if issparse(matrix) else matrix, dtype=float)
-    if not values.size:
+    if values.size < 2:  # an empty matrix, or a lone zero in its place
         return np.empty((0, n_times))
     transposed = values.ndim == 2 and len(values) != n_times == values.shape[1]
     return values if transposed else values.reshape(len(values), -1).T
