@@ -86,7 +86,7 @@ def reasons(X):
 @pytest.mark.parametrize(("after", "lost"), [(7, [6, 7]), (9, [8, 9]), (1, [0, 1])])
 def test_the_trials_next_to_an_unmarked_jump_are_dropped(lab, after, lost):
     jumped = lab.onsets + 7 * (np.arange(10) >= after)
-    with pytest.warns(UserWarning, match="One clock jumps"):
+    with pytest.warns(UserWarning, match="One clock seems to jump"):
         X = pair(lab, lab.eeg(), lab.fnirs(onsets=jumped))
     assert X.metadata["onset"].tolist() == np.delete(lab.onsets, lost).tolist()
     assert reasons(X) == ["clock_jump"] * 2

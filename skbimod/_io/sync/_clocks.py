@@ -78,7 +78,7 @@ class Matched(NamedTuple):
                 f"{own.times[0]:.1f} to {own.times[-1]:.1f} s" for own in self.stretches
             )
             detail = (
-                "One clock jumps where no break is marked. The markers agree only from "
+                "One clock seems to jump where no break is marked. The markers agree only from "
                 f"{spans} on the EEG clock. If you know where a recording was paused, annotate it "
                 "there with 'BAD boundary', so that no filter crosses the pause."
             )

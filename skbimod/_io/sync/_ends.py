@@ -80,16 +80,7 @@ class _Tail:
         return np.abs(theirs[nearest(theirs, ours)] - ours).min() <= 4 * gate
 
 
-def _agreeing_ends(eeg: MarkerSeries, fnirs: MarkerSeries, gate: float) -> int:
-    """Count the last markers that agree in label and interval, if there are at least two."""
-    size = min(len(eeg.times), len(fnirs.times), 2 * _NEXT_MARKERS)
-    lags = fnirs.times[-size:] - eeg.times[-size:]
-    agree = (eeg.codes[-size:] == fnirs.codes[-size:]) & (np.abs(lags - lags[-1]) <= gate)
-    count = int(np.cumprod(agree[::-1]).sum())
-    return count if count > 1 else 0
-
-
-def _without_stragglers(
+def _before_holes(
     eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, limits: _Limits
 ) -> np.ndarray:
     """Drop the last pairs if they follow trials that both devices marked, but at other times."""
@@ -101,14 +92,24 @@ def _without_stragglers(
     for step in np.flatnonzero(holes):
         first, stop = pairs[step] + 1, pairs[step + 1]
         broken[step] = count_shared(eeg.codes[first[0] : stop[0]], fnirs.codes[first[1] : stop[1]])
-    if 4 * broken.sum() > len(broken) + 4:  # both devices have strays throughout
+    last = broken[-2:]
+    if not last.any() or 4 * broken.sum() > len(broken) + 4:  # or both have strays throughout
         return pairs
-    if (last := broken[-2:]).any():
-        return pairs[: last.argmax() - len(last)]
-    # If the lists also agree when counted from their ends, the pairs there may be the wrong ones.
-    firsts = np.array([len(eeg.times), len(fnirs.times)]) - _agreeing_ends(eeg, fnirs, limits.gate)
-    safe = pairs[(pairs < firsts).all(axis=1)]
-    return safe if len(safe) and (safe[-1] + 1 == firsts).all() else pairs
+    return pairs[: last.argmax() - len(last)]
+
+
+def _before_rival_end(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float
+) -> np.ndarray:
+    """Drop the last pairs if more markers agree when both lists are counted from their ends."""
+    counts = np.array([len(eeg.times), len(fnirs.times)])
+    size = counts.min()
+    agree = eeg.codes[-size:] == fnirs.codes[-size:]
+    agree[:-1] &= np.abs(np.diff(fnirs.times[-size:] - eeg.times[-size:])) <= gate
+    n_agree = np.cumprod(agree[::-1]).sum()
+    safe = pairs[(pairs < counts - n_agree).all(axis=1)]
+    same_pairing = np.ptp(counts - pairs[-1]) == 0
+    return safe if len(safe) and not same_pairing and n_agree > len(pairs) - len(safe) else pairs
 
 
 def _find_end(
@@ -120,7 +121,10 @@ def _find_end(
     """
     eeg, fnirs = series
     tail = _Tail(eeg, fnirs, pairs[-1])
-    kept = pairs if tail.is_empty else _without_stragglers(eeg, fnirs, pairs, limits)
+    kept = pairs
+    if not tail.is_empty:
+        kept = _before_holes(eeg, fnirs, pairs, limits)
+        kept = min(kept, _before_rival_end(eeg, fnirs, pairs, limits.gate), key=len)
     jumps = known_jump or len(kept) < len(pairs) or tail.shows_jump(limits.rhythm, limits.tolerance)
     if not jumps:
         return 0, End(tail.time + tail.room, np.inf)

@@ -16,7 +16,7 @@ _MAX_STARTS = 100
 _COMMON_STEP = 0.7
 _MIN_GATE = 0.1
 # Scores in units of one pair. After a jump, both devices have markers that stay unpaired.
-_SKIP_COST, _CONFLICT_COST, _END_BONUS, _JUMP_COST = 0.7, 3.0, 4.0, 1e6
+_SKIP_COST, _CONFLICT_COST, _END_BONUS, _JUMP_COST = 1.3, 3.0, 4.0, 1e6
 
 
 def _how_common(series: MarkerSeries, rows: np.ndarray, gate: float) -> np.ndarray:
@@ -83,8 +83,9 @@ def _step_costs(
     skipped = (np.diff(pairs, axis=0) - 1).min(axis=1).clip(0)
     following = np.minimum(pairs[:-1] + 1, pairs.max(axis=0))
     our_next, their_next = times_of(eeg, fnirs, following)
-    conflicts = (skipped > 0) & (
-        np.abs((their_next - theirs[:-1]) - (our_next - ours[:-1])) <= gate
+    coincide = np.abs((their_next - theirs[:-1]) - (our_next - ours[:-1])) <= gate
+    conflicts = (
+        (skipped > 0) & coincide & (eeg.codes[following[:, 0]] != fnirs.codes[following[:, 1]])
     )
     jumps = sudden_steps(ours, theirs, tolerance)
     return _SKIP_COST * skipped + _CONFLICT_COST * conflicts + _JUMP_COST * jumps

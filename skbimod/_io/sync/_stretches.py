@@ -50,7 +50,7 @@ class StretchFinder:
         head = self._head() if main[0].min() > 0 else None
         if head is not None and (head[-1] < main[0]).all() and self._miss(head) < self._miss(main):
             main = head  # the offset holds at the start, and says nothing of what follows a jump
-        return Pairing(self._split(self._fill([main])), self.gate, doubt)
+        return Pairing(self._split(self._fill(self._supported_pieces(main))), self.gate, doubt)
 
     def _lags(self, pairs: np.ndarray) -> np.ndarray:
         eeg, fnirs = times_of(self.eeg, self.fnirs, pairs)
@@ -210,8 +210,13 @@ class StretchFinder:
         return [
             piece
             for piece, steps in zip(pieces, own, strict=True)
-            if piece is main or steps.prod() < _MAX_CHANCE_AFTER_BREAK
+            if piece is main or (steps.prod() < _MAX_CHANCE_AFTER_BREAK and not _is_patchy(piece))
         ]
+
+
+def _is_patchy(pairs: np.ndarray) -> bool:
+    """Tell whether both devices have many unpaired markers between these pairs."""
+    return 4 * (np.diff(pairs, axis=0) - 1).min(axis=1).sum() > len(pairs)
 
 
 def _is_rival(best: np.ndarray, other: np.ndarray) -> bool:

@@ -4,6 +4,7 @@ On the way, a row is a cue: an event that one or both devices marked. A cue give
 each of its labels.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -89,23 +90,28 @@ class _CueFinder:
             return self._from_one_device(source)
         try:
             matched = self._match(shared)
-        except ValueError as error:
-            if self.offset is None:
-                if fewest > 2:
-                    raise
-                try:
-                    return self._from_one_device(source)
-                except ValueError:
-                    raise error from None
-            if 2 * fewest <= most or self._too_imprecise(shared, 0):
-                return self._despite_markers(source)
-            raise ValueError(
-                f"{error} To place the trials by `offset` alone, name no {NAMES[OTHER[source]]} "
-                "marker in `events`."
-            ) from error
+        except ValueError as refusal:
+            return self._without_match(shared, source, refusal)
         if matched.scatter > self.tolerance / 3 and self._too_imprecise(shared, matched.n_pairs):
             return self._despite_markers("eeg")
         return self._from_both_devices(shared, matched)
+
+    def _without_match(
+        self, shared: dict[str, pd.DataFrame], source: str, refusal: ValueError
+    ) -> pd.DataFrame:
+        """Place the cues by pulses or by the offset, unless the markers speak against that."""
+        fewest, most = len(shared[OTHER[source]]), len(shared[source])
+        if self.offset is None:
+            if fewest <= 2:
+                with suppress(ValueError):
+                    return self._from_one_device(source)
+            raise refusal
+        if 2 * fewest < most or self._too_imprecise(shared, 0):
+            return self._despite_markers(source)
+        raise ValueError(
+            f"{refusal} To place the trials by `offset` alone, name no {NAMES[OTHER[source]]} "
+            "marker in `events`."
+        ) from refusal
 
     def _match(self, shared: dict[str, pd.DataFrame]) -> Matched:
         for side, table in shared.items():
