@@ -76,6 +76,7 @@ def test_a_trigger_line_is_left_out_and_gives_its_markers(form, name):
         ((100 - SAMPLES // 2000) * 1e-6, "stepwise"),
         (np.cumsum(pulses(1, 1)) * 1e-6, "stepwise"),
         (np.repeat(noise()[:120] + 97e-6, SFREQ), "stepwise"),
+        (noise() * (SAMPLES % 10 == 0), "stepwise"),
         (SAMPLES % 2 * 1e-5, "stepwise"),
         (noise() * 2e4, "out_of_scale"),
         (noise() / 1e3, "out_of_scale"),
@@ -94,8 +95,11 @@ def test_electrodes_are_found_among_more_sensors_in_volts():
     assert raw.copy().pick("eeg").ch_names == ["C3", "C4", "E3"]
 
 
-@pytest.mark.parametrize("line", [noise() + pulses() * 3e-4, noise() + pulses(1) * 1e-3])
+@pytest.mark.parametrize(
+    "line", [pulses() * 3e-4, pulses(1) * 1e-3, pulses(heights=CODES - 1.5) * 4e-4]
+)
 def test_an_electrode_with_trigger_pulses_is_kept_but_named(line):
+    line = line + noise()
     with pytest.warns(UserWarning, match=r"X1 may not.*It was kept.*\{'X1': 'misc'\}"):
         assert types(read_recording(eeg_with(X1=line)))["X1"] == "eeg"
 

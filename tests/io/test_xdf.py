@@ -158,6 +158,13 @@ def test_a_sampled_marker_stream_gives_each_pulse_once(lab, amp, as_text):
     assert marker_times(lab.xdf(amp, ["port", "Markers", 10, amp[3], samples, ""])) == by_code(lab)
 
 
+def test_fast_events_and_held_states_are_told_apart(lab, amp):
+    flashes = ["flashes", "Markers", 10, amp[3][:60], 1 + np.arange(60)[None] % 6, ""]
+    assert [len(own) for own in marker_times(lab.xdf(amp, flashes)).values()] == [10] * 6
+    states = ["states", "Markers", 10, amp[3][:60], np.repeat([[2, 1, 2]], 20, axis=1), ""]
+    assert marker_times(lab.xdf(amp, states)) == {"1": [2], "2": [0, 4]}
+
+
 def test_a_stream_of_another_type_serves_if_it_is_named(lab, amp):
     path = lab.xdf(amp, ["port", "Digital", 1, 1000 + lab.onsets, lab.codes[None], ""])
     assert (marker_times(path), marker_times(path, marker_stream="port")) == ({}, by_code(lab))

@@ -21,7 +21,7 @@ _MIN_SAMPLES = 100  # fewer say too little
 _MIN_PULSES = 4
 _LARGEST_TEST_PULSE = 3e-3  # volts
 _RARELY = 0.25  # a live sensor changes its value at more than this share of its samples
-_STEPWISE = 0.1  # below this share of changes, a line of many levels is stepwise
+_STEPWISE = 0.1  # below this share of changes, even a line of many levels is stepwise
 _ONE_WAY = 0.85  # a counter makes at least this share of its changes in one direction
 _QUIET = 5  # a line that is this many times quieter than the electrodes has no EEG
 # How many times larger than its peers a channel is when it is out of scale. Light
@@ -116,7 +116,7 @@ def _is_test_signal(name: str, line: np.ndarray) -> bool:
     return low < high < low + _LARGEST_TEST_PULSE and bool(np.isin(line, (low, high)).all())
 
 
-def _judge_steps(line: np.ndarray, sfreq: float, is_eeg: bool) -> Finding | None:
+def _judge_steps(line: np.ndarray, sfreq: float, typical: _Profile, is_eeg: bool) -> Finding | None:
     """Judge a channel that holds its value for most of the time."""
     changes = np.diff(line) != 0
     bursts = np.flatnonzero(np.diff(changes, prepend=False, append=False)).reshape(-1, 2)
@@ -126,11 +126,20 @@ def _judge_steps(line: np.ndarray, sfreq: float, is_eeg: bool) -> Finding | None
     few_levels = len(np.unique(line)) <= 16
     # A coarse converter makes a slow optical signal stepwise too, but with many small steps.
     large_steps = np.median(np.abs(np.diff(line)[changes])) > np.ptp(line) / 20
-    rare = changes.mean() < (_RARELY if few_levels else _STEPWISE)
+    rare = changes.mean() < (_RARELY if few_levels else max(_STEPWISE, typical.changing / 4))
     if not (rare and (is_eeg or large_steps)):
         return None
     has_pulses = holds_codes(in_codes(line)) or len(find_pulses(line, sfreq)[0])
     return Finding.TRIGGER_LINE if has_pulses else Finding.STEPWISE
+
+
+def _jumps_between_levels(line: np.ndarray, noise: float) -> bool:
+    """Tell whether a noisy line jumps up and down, each time in one step, and stays there."""
+    steps = np.diff(line)
+    jumps = np.flatnonzero(np.abs(steps) > 20 * noise)
+    n_rises = np.count_nonzero(steps[jumps] > 0)
+    both_ways = min(n_rises, len(jumps) - n_rises) >= max(_MIN_PULSES, len(jumps) / 4)
+    return bool(both_ways and np.mean(np.diff(jumps) > 2) > 0.9)
 
 
 def _judge_pulses(line: np.ndarray, sfreq: float, peer_step: float | None) -> Finding | None:
@@ -142,7 +151,10 @@ def _judge_pulses(line: np.ndarray, sfreq: float, peer_step: float | None) -> Fi
     if len(starts) < _MIN_PULSES:
         # A filter turns the pulses of a trigger line into spikes in both directions.
         spiky = (sizes > 100 * noise).sum() >= 2 * _MIN_PULSES
-        return Finding.TRIGGER_LINE if quiet and spiky else None
+        if quiet and spiky:
+            return Finding.TRIGGER_LINE
+        stepping = peer_step is not None and _jumps_between_levels(line, noise)
+        return Finding.PULSES_IN_SIGNAL if stepping else None
     heights = np.abs(line - np.median(line))
     height = np.median(heights[starts])
     if peer_step is None:  # movement makes smaller pulses in real optical channels
@@ -180,7 +192,7 @@ def judge_channels(raw: Any, kind: str) -> dict[str, Finding]:
         if _is_test_signal(name, line):
             closer: Finding | None = Finding.PULSES_IN_SIGNAL
         elif profiles[name].changing < _RARELY:
-            closer = _judge_steps(line, sfreq, is_eeg)
+            closer = _judge_steps(line, sfreq, typical, is_eeg)
         elif is_eeg and len(np.unique(line[:10_000])) in (2, 3, 4):
             closer = Finding.STEPWISE
         else:

@@ -80,7 +80,7 @@ def _describe_channels(path: Path, probe: Any, channels: list[Channel], unit: st
     pairs = np.array([(c["sourceIndex"], c["detectorIndex"]) for c in channels], dtype=int)
     if pairs.min() < 1:
         raise RecordingError(f"{path} counts its optodes from 0, not from 1. Export it again.")
-    wavelengths = np.ravel(probe["wavelengths"][()]) if "wavelengths" in probe else []
+    wavelengths = np.ravel(probe.get("wavelengths", []))  # haemoglobin needs none
     contents = [
         kind if kind in ("hbo", "hbr") else float(wavelengths[int(c["wavelengthIndex"]) - 1])
         for c, kind in zip(channels, kinds, strict=True)

@@ -17,11 +17,17 @@ from ._xdf_streams import Stream, describe_streams
 Stamps = dict[str, np.ndarray]  # the sorted times of each marker, or of one marker in each stream
 
 _SAME_MARKER = 0.05  # seconds within which two streams mirror one marker
-_LINE_RATE = 5.0  # Hz from which a regular stream is a sampled line and not a list of events
+# In Hz: no experiment lists events faster, or mostly repeats one event faster.
+_FASTEST_EVENTS, _FASTEST_REPEATS = 20.0, 5.0
+_IDLE = ("", "0")
 
 
 def _word(value: Any) -> str:
     return value if isinstance(value, str) else f"{float(value):.15g}"
+
+
+def _is_held(line: np.ndarray) -> bool:
+    return bool(np.mean(line[1:] == line[:-1]) > 0.75)
 
 
 def _is_sampled(stream: Stream) -> bool:
@@ -29,26 +35,32 @@ def _is_sampled(stream: Stream) -> bool:
     if not stream.stated_rate or len(stream.stamps) < 20:
         return False
     rate = (len(stream.stamps) - 1) / (np.ptp(stream.stamps) or np.inf)
-    idle = np.mean([_word(value).strip() in ("", "0") for value in stream.samples[:2000, 0]])
-    return bool(rate > stream.stated_rate / 2 and (rate >= _LINE_RATE or idle > 0.5))
+    first = stream.samples[:, 0]
+    idle = np.mean([_word(value).strip() in _IDLE for value in first[:2000]]) > 0.5
+    too_fast = rate >= _FASTEST_EVENTS or (rate >= _FASTEST_REPEATS and _is_held(first))
+    return bool(rate > stream.stated_rate / 2 and (idle or too_fast))
+
+
+def _new_codes(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the samples at which a line of text, codes or voltages takes a code, and the codes."""
+    if line.dtype != object:
+        line = line.astype(float)
+        if holds_codes(line):
+            return rising_codes(line)
+        if not _is_held(line):
+            return find_pulses(line, sfreq)
+    starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
+    starts = starts[[_word(value).strip() not in _IDLE for value in line[starts]]]
+    return starts, line[starts]
 
 
 def _line_events(stream: Stream) -> list[tuple[float, str]]:
-    """Return the moments at which each column of a sampled stream takes a new code."""
-    events = []
+    """Return the events of each column of a sampled stream."""
+    events: list[tuple[float, str]] = []
     for column, (label, line) in enumerate(zip(stream.labels, stream.samples.T, strict=True), 1):
         prefix = f"{label or f'column{column}'}/" if len(stream.labels) > 1 else ""
-        if line.dtype == object:
-            starts = np.flatnonzero(np.r_[True, line[1:] != line[:-1]])
-            starts = starts[[line[start].strip() not in ("", "0") for start in starts]]
-            codes = line[starts]
-        elif holds_codes(line.astype(float)):
-            starts, codes = rising_codes(line.astype(float))
-        else:
-            starts, codes = find_pulses(line.astype(float), stream.stated_rate)
-        events += [
-            (t, prefix + _word(c)) for t, c in zip(stream.stamps[starts], codes, strict=True)
-        ]
+        starts, codes = _new_codes(line, stream.stated_rate)
+        events += zip(stream.stamps[starts], [prefix + _word(code) for code in codes], strict=True)
     return events
 
 
