@@ -62,7 +62,7 @@ class Network(StoredNetwork):
         sample_weight: Any = None,
         **fit_params: Any,
     ) -> Self:
-        """Train on from the present weights, for up to ``max_epochs`` and ``max_steps`` more.
+        """Continue training, for up to ``max_epochs`` more epochs and ``max_steps`` more steps.
 
         The arguments are those of :meth:`fit`. The first call sets the scale of each channel, and
         needs all the labels as ``classes`` if its ``y`` lacks some.
@@ -79,10 +79,8 @@ class Network(StoredNetwork):
             if len(self._classes) < 2:
                 raise ValueError(f"y has only one class, {labels[0]}; a network needs two or more.")
         running = RunningFit(self, X, labels, sample_weight, fit_params)
-        training = Training(
-            check_sample_weight(sample_weight, len(labels)), fit_params.pop("groups", None)
-        )
-        training.callbacks.append(ReportEpochs(running))
+        weights = check_sample_weight(sample_weight, len(labels))
+        training = Training(weights, fit_params.pop("groups", None), [ReportEpochs(running)])
         if running.path:
             training.callbacks.append(ResumeTraining(running))
         try:
@@ -187,7 +185,7 @@ class Network(StoredNetwork):
         train, valid = self._split(rows, groups)
         if self.class_weight is not None:
             factors = class_factors(self.class_weight, self._classes, train)
-            for part in {train, valid, self._training.held} - {None}:
+            for part in filter(None, {train, valid, self._training.held}):
                 part.weights = factors[part.codes] * (1 if part.weights is None else part.weights)
         if getattr(train, "weights", None) is not None and self.batch_size == 1:
             raise ValueError("Weights compare the trials of a batch. Use a batch_size above 1.")
@@ -214,7 +212,7 @@ class Network(StoredNetwork):
         return "module" in self._module_params or not type(self).__module__.startswith(__package__)
 
     def _draws_from_torch(self) -> bool:
-        """Say whether a user's code takes part; ours never draws from torch's global generator."""
+        """Say whether training may use torch's global generator, as only a user's code does."""
         configured = any(name.startswith(("iterator_", "callbacks__")) for name in vars(self))
         return bool(self.callbacks) or configured or self._has_own_module()
 

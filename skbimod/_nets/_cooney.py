@@ -75,7 +75,7 @@ def subnet(
     activation: Callable[[], nn.Module],
     dropout: Dropout,
 ) -> nn.Sequential:
-    """Stack a block for each (n_filters, length), and a dense layer on all that they give."""
+    """Stack a block for each (n_filters, length), and then a dense layer on their output."""
     layers: list[nn.Module] = []
     for n_filters, length in blocks:
         convolution: nn.Module

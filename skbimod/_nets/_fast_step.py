@@ -18,7 +18,7 @@ _TENSOR_HOOKS = ("_backward_hooks", "_post_accumulate_grad_hooks")
 
 
 def _is_hooked(item: Any) -> bool:
-    """Say whether an object, or the Python module that defines it, holds one of torch's hooks."""
+    """Say whether an object has one of torch's hooks, or a replaced ``forward`` or ``step``."""
     entries = vars(item).items()
     hooks = (value for name, value in entries if name.endswith("hooks") and isinstance(value, dict))
     return any(hooks) or "forward" in vars(item) or "step" in vars(item)
@@ -27,6 +27,7 @@ def _is_hooked(item: Any) -> bool:
 def supports(module: nn.Module, criterion: Any, optimizer: Any) -> bool:
     """Say whether ``FastStep`` would do exactly what these three do."""
     parameters, group = list(module.parameters()), optimizer.param_groups[0]
+    # Hooks on all modules, or on all optimisers, are kept in the file that defines the class.
     registries = map(inspect.getmodule, (nn.Module, torch.optim.Optimizer))
     return (
         hasattr(torch, "_fused_adam_")
@@ -53,20 +54,21 @@ class FastStep:
         self.pairs = list(zip(self.parameters[::2], self.parameters[1::2], strict=True))
         states = [optimizer.state[parameter] for parameter in module.parameters()]
         # Each step count becomes a view of one tensor, so that one addition advances them all.
-        self.counts = torch.tensor([float(state.get("step", 0)) for state in states])
+        self.counts = torch.tensor([float(state.get("step", 0)) for state in states]).float()
         for state, parameter, count in zip(states, self.parameters, self.counts, strict=True):
             state["step"] = count
             for name in ("exp_avg", "exp_avg_sq"):
                 state.setdefault(name, torch.zeros_like(parameter))
-        self.moments = [[state[name] for state in states] for name in ("exp_avg", "exp_avg_sq")]
-        self.steps = [state["step"] for state in states]
+        self.means, self.squares, self.steps = (
+            [state[name] for state in states] for name in ("exp_avg", "exp_avg_sq", "step")
+        )
 
     def __call__(self, batch: tuple) -> dict[str, Any]:
         loss, logits, gradients = self.backpropagate(*batch)
         self.counts.add_(1)
         group = self.group
         torch._fused_adam_(
-            self.parameters, gradients, *self.moments, [], self.steps,
+            self.parameters, gradients, self.means, self.squares, [], self.steps,
             lr=float(group["lr"]), beta1=group["betas"][0], beta2=group["betas"][1],
             weight_decay=0.0, eps=group["eps"], amsgrad=False, maximize=False,
         )  # fmt: skip

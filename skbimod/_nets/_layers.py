@@ -12,7 +12,7 @@ _LEVELS = 2**16
 class Dropout(nn.Module):
     """Dropout that draws from the network's own generator.
 
-    Fits in parallel threads therefore cannot disturb each other, and 16 random bits a unit are
+    Fits in parallel threads therefore cannot disturb each other, and 16 random bits per unit are
     several times cheaper than torch's Bernoulli draws.
     """
 

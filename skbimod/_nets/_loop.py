@@ -58,6 +58,9 @@ class TrainingLoop(SkorchEstimator):
 
     _training: Training
     _rng: np.random.Generator
+    _classes: np.ndarray
+    _device: torch.device
+    module_: Any
 
     def get_default_callbacks(self) -> list:
         """Return those of skorch's default callbacks that have something to record or print."""
@@ -160,7 +163,7 @@ class TrainingLoop(SkorchEstimator):
 
     def _take_step(self, step_fn: Callable, batch: tuple, **fit_params: Any) -> dict[str, Any]:
         step = step_fn(batch, **fit_params)
-        vars(self)["n_steps_"] += 1  # skorch's __setattr__ is slow
+        self.__dict__["n_steps_"] += 1  # skorch's __setattr__ is slow
         if not math.isfinite(loss := step["loss"].item()):
             raise ValueError(
                 f"The training loss is not finite ({loss}) at step {self.n_steps_}. "

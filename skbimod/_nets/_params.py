@@ -26,8 +26,9 @@ def _equal(first: Any, second: Any) -> bool:
 class SkorchEstimator(NeuralNetClassifier):
     """A skorch classifier whose constructor only stores its arguments.
 
-    In skorch itself, ``set_params`` on a fitted network discards the weights at once if it
-    concerns the module, and ``clone`` forgets the optimiser's arguments that it sets.
+    skorch's own constructor also creates fitted attributes. Its ``set_params``, on a fitted
+    network, discards the weights at once if it concerns the module, and does not store the
+    optimiser's arguments, so ``clone`` loses them.
     """
 
     __repr__ = BaseEstimator.__repr__
@@ -44,6 +45,7 @@ class SkorchEstimator(NeuralNetClassifier):
     use_caching = "auto"
     torch_load_kwargs = None
 
+    init_context_: str | None
     _keywords: tuple[str, ...] = ()
     # The parameters that the module is built from, and those of them set since it was built.
     _module_params: tuple[str, ...] = ()
@@ -53,7 +55,7 @@ class SkorchEstimator(NeuralNetClassifier):
         """Keep a constructor's arguments, which it passes as ``locals()``."""
         keywords = arguments["kwargs"]
         named = {key: value for key, value in arguments.items() if key not in ("self", "kwargs")}
-        vars(self).update(named, **keywords, _keywords=tuple(keywords))
+        self.__dict__.update(named, **keywords, _keywords=tuple(keywords))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Return the parameters; ``deep`` adds those of any parameter that is an estimator."""
@@ -77,13 +79,13 @@ class SkorchEstimator(NeuralNetClassifier):
                 self._check_keyword(name)
         for name in sorted(params):  # an estimator is set before its own parameters
             owner, _, inner = name.partition("__")
-            if self.initialized_ and owner in self._module_params:
-                changed = not _equal(getattr(self, name, self), params[name])
-                self._outdated |= {name} if changed else set()
+            unchanged = hasattr(self, name) and _equal(getattr(self, name), params[name])
+            if self.initialized_ and owner in self._module_params and not unchanged:
+                self._outdated |= {name}
             if inner and isinstance(getattr(self, owner, None), BaseEstimator):
                 getattr(self, owner).set_params(**{inner: params[name]})
             elif not (self.initialized_ and name.startswith("optimizer__param_groups__")):
-                vars(self)[name] = params[name]
+                self.__dict__[name] = params[name]  # skorch's __setattr__ refuses a torch module
         if self.initialized_:
             self._update_components(params)
         return self
@@ -108,14 +110,15 @@ class SkorchEstimator(NeuralNetClassifier):
             self._initialize("callbacks")
         if "criterion" in owners:
             self._initialize("criterion", "optimizer")
-        elif params.keys() & {"optimizer", "optimizer__param_groups"}:
+        elif "optimizer" in params:
             self._initialize("optimizer")
         for name, value in params.items():
-            if name == "lr" or (name.startswith("optimizer__") and name[11:] != "param_groups"):
-                if name.rpartition("__")[2] in self.optimizer_.param_groups[0]:
-                    optimizer_setter(self, name, value)
-                else:
-                    self._initialize("optimizer")  # which refuses an argument that it lacks
+            if name != "lr" and not name.startswith("optimizer__"):
+                continue
+            if name.rpartition("__")[2] in self.optimizer_.param_groups[0]:
+                optimizer_setter(self, name, value)
+            else:
+                self._initialize("optimizer")  # this refuses an argument that it does not know
 
     def _check_keyword(self, name: str) -> None:
         owner, _, inner = name.partition("__")

@@ -33,8 +33,8 @@ def _is_component(value: Any) -> bool:
 
 def _set_state(owner: Any, state: dict[str, Any]) -> None:
     for name, value in state.items():
-        if _is_component(present := getattr(owner, name, None)):
-            present.load_state_dict(value)
+        if _is_component(getattr(owner, name, None)):
+            getattr(owner, name).load_state_dict(value)
         else:
             setattr(owner, name, value)
 

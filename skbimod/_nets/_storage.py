@@ -4,7 +4,6 @@ import copy
 import json
 import os
 import warnings
-from collections import OrderedDict
 from pathlib import Path
 from typing import Any
 
@@ -24,16 +23,16 @@ _LEARNED = ("_classes", "_split_seed", "_flattens", "_grid", "n_features_in_", "
 _CHOICES = ("activation", "architecture", "modality")
 
 
-def _write_weights(weights: dict, header: str, file: Any, use_safetensors: bool) -> None:
+def _write_weights(weights: Any, header: str, file: Any, use_safetensors: bool) -> None:
     if use_safetensors:
         from safetensors.torch import save
 
         data = save(weights, {"skbimod": header})
-        Path(file).write_bytes(data) if isinstance(file, str | os.PathLike) else file.write(data)
+        write = Path(file).write_bytes if isinstance(file, str | os.PathLike) else file.write
+        write(data)
     else:
         # As an attribute, the header leaves the file a state dict that the bare module can load.
-        weights = copy.copy(weights) if isinstance(weights, OrderedDict) else OrderedDict(weights)
-        vars(weights)["skbimod"] = header
+        weights.skbimod = header
         torch.save(weights, file)
 
 
@@ -100,20 +99,20 @@ class StoredNetwork(TrainingLoop):
         state = {name: value for name, value in vars(self).items() if name != "_training"}
         if self.initialized_ and self._device != CPU:
             twin = object.__new__(type(self))
-            vars(twin).update(copy.deepcopy(state))
+            twin.__dict__.update(copy.deepcopy(state))
             twin._move(CPU)
-            return vars(twin)
+            return twin.__dict__
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        self.__dict__.update(state)
         if "_classes" in state:
             self._training = Training()
         if "module_" in state and isinstance(state["optimizer_"], FusedAdam):
             self._upgrade()
 
     def _upgrade(self) -> None:
-        """Give a fitted network of version 0.1 the components of today."""
+        """Give a fitted network of version 0.1 the present components."""
         moments, self.init_context_ = self.optimizer_.state_dict(), "module"
         self.module_ = self.module_  # skorch registers a component when it is assigned
         self._initialize("criterion", "optimizer")
@@ -122,7 +121,7 @@ class StoredNetwork(TrainingLoop):
             entry for entry in self.callbacks_ if entry[0] not in ("epoch_timer", "print_log")
         ]
         self._snapshots = vars(self).get("_snapshots", {})
-        n_undone = len(self.history) - vars(self).pop("_n_epochs_trained", len(self.history))
+        n_undone = len(self.history) - self.__dict__.pop("_n_epochs_trained", len(self.history))
         for row in [row for row in self.history if row.get("phase") == 1][::-1][:n_undone]:
             row["undone"] = True
         self.initialized_ = True
@@ -163,8 +162,8 @@ class StoredNetwork(TrainingLoop):
             self._restore(decode(json.loads(text), []))
             self.module_.load_state_dict(weights)
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__.clear()
+            self.__dict__.update(before)
             raise
         self.module_.eval()
 
@@ -177,8 +176,8 @@ class StoredNetwork(TrainingLoop):
                 raise ValueError(f"These weights need a network with {name}={saved!r}. Set that.")
         sizes = self._sizes() if self.initialized_ and not self._outdated else None
         for name in _LEARNED:
-            vars(self).pop(name, None)
-        vars(self).update(header["learned"])
+            self.__dict__.pop(name, None)
+        self.__dict__.update(header["learned"])
         self._standardizer = header["scaling"] and Standardizer.from_state(header["scaling"])
         if self._sizes() != sizes:
             self._check_params()

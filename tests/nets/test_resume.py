@@ -3,13 +3,14 @@ import os
 import signal
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from sklearn.base import clone
 from skorch import callbacks as cb
 from skorch.dataset import ValidSplit
 
-from skbimod import DenseClassifier, PairedSMOTE, _running
+from skbimod import DenseClassifier, GroupedKFold, PairedSMOTE, _running, evaluate
 from skbimod._nets._loop import TrainingLoop
 from skbimod._running import workplace
 
@@ -99,6 +100,20 @@ def test_a_killed_process_resumes_to_equal_scores(steps, tmp_path):
         resumed = clone(net).fit(X, y)
     assert steps["taken"] == 3
     np.testing.assert_array_equal(resumed.predict_proba(X), net.fit(X, y).predict_proba(X))
+
+
+def test_evaluate_resumes_within_a_fold(small_networks, cued, steps, tmp_path):
+    net = small_networks["unimodal"]().set_params(max_epochs=3, random_state=0)
+    options = {"cv": GroupedKFold(2), "progress": False}
+    whole = evaluate(net, *cued, **options)
+    total = steps["taken"]
+    steps.update(taken=0, fatal=total)
+    with pytest.raises(Killed):
+        evaluate(net, *cued, checkpoint=tmp_path, **options)
+    steps.update(taken=0, fatal=None)
+    resumed = evaluate(net, *cued, checkpoint=tmp_path, **options)
+    assert 1 <= steps["taken"] <= 2  # the last epoch of the last fold
+    pd.testing.assert_frame_equal(resumed.predictions, whole.predictions, check_exact=True)
 
 
 def test_a_damaged_state_is_reported_and_the_fit_starts_again(cued, steps, tmp_path):

@@ -46,6 +46,12 @@ def test_a_split_that_divides_trials_is_mended_with_a_warning(cued):
     assert sum(map(len, sets)) == 130
 
 
+def test_a_published_protocol_can_divide_trials(cued):
+    split = ShuffleSplit()
+    split.may_divide_trials = True
+    assert shared(parts(split, *sliding_windows(*cued, 0.5)), "trial")
+
+
 def test_synthetic_trials_do_not_carry_validation_trials_into_training(cued):
     X, y = PairedSMOTE(random_state=0).fit_resample(cued[0], np.array([0] * 15 + [1] * 50))
     train, valid = (part.trials.metadata for part in parts(ValidSplit(0.3), X, y))
