@@ -1,0 +1,124 @@
+"""The third answer that a report opens with: whether the result comes from the brain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._evaluation import ALPHA, p_text
+from ._words import ADVICE, SOURCES
+
+
+@dataclass(frozen=True)
+class SourceAnswer:
+    """The answer, a paragraph for each flagged control, and how the controls were tested."""
+
+    answer: str
+    details: list[str]
+    method: str
+
+
+def _in_words(controls: Any, last: str = "and") -> str:
+    *first, final = (SOURCES[control] for control in controls)
+    return f"{', '.join(first)} {last} {final}" if first else final
+
+
+def _one_subject(row: pd.Series) -> str:
+    """Tell the follow-up tests of one flagged control."""
+    text = (
+        f"{row['balanced_accuracy']:.0%} from the {row['source']} ({p_text(row['p_corrected'])}). "
+    )
+    if np.isnan(row["p_adjusted"]):
+        text += "That leaves nothing for the decoder to add, so the two cannot be compared."
+    else:
+        does = "still predicts" if row["p_adjusted"] <= ALPHA else "is not shown to predict"
+        text += f"Given that, the decoder {does} the labels ({p_text(row['p_adjusted'])})."
+    if row["control"] == "sequence":
+        return text
+    if np.isnan(row["p_without"]):
+        return f"{text} Without {row['left_out']} nothing is left, so it may read the same source."
+    return (
+        f"{text} Without {row['left_out']}, decoding gets {row['accuracy_without']:.0%} "
+        f"({p_text(row['p_without'])})."
+    )
+
+
+def _several_subjects(rows: pd.DataFrame, n_checked: int) -> str:
+    """Count the subjects that pass the follow-up tests of one flagged control."""
+    text = (
+        f"flagged in {len(rows)} of {n_checked} subjects, with a mean of "
+        f"{rows['balanced_accuracy'].mean():.0%}. The decoder goes beyond it in "
+        f"{rows['beyond'].sum()} of them."
+    )
+    if len(rest := rows.dropna(subset="p_without")):
+        text += (
+            f" Without the signals that it reaches, decoding gets a mean of "
+            f"{rest['accuracy_without'].mean():.0%}, above chance in "
+            f"{(rest['p_without'] <= ALPHA).sum()} of {len(rest)}."
+        )
+    return text
+
+
+def _details(table: pd.DataFrame, reword: Callable[[str], str]) -> list[str]:
+    details = []
+    for control, rows in table[table["checked"]].groupby("control", sort=False):
+        if len(flagged := rows[rows["flagged"]]):
+            alone = table["subject"].nunique() == 1
+            text = _one_subject(flagged.iloc[0]) if alone else _several_subjects(flagged, len(rows))
+            name, advice = SOURCES[control], reword(ADVICE[control])
+            details.append(f"{name[0].upper()}{name[1:]}: {text} What to try: {advice}")
+    return details
+
+
+def _answer(table: pd.DataFrame, above_chance: bool) -> str:
+    checked, flagged = table[table["checked"]], table[table["flagged"]]
+    if checked.empty:
+        return "Cannot be told: these data support none of the controls."
+    if flagged.empty:
+        sources = _in_words(checked["control"].unique(), "or")
+        tried = f"The labels could not be predicted from {sources}."
+        if not above_chance:
+            return f"There is no effect to explain. {tried}"
+        return f"No other source was found. {tried} That is evidence for the brain, not proof."
+    found = f"The labels can also be predicted from {_in_words(flagged['control'].unique())}"
+    if not above_chance:
+        return f"The decoder shows no effect. {found.replace(' also', '')}."
+    if flagged["beyond"].all():
+        return (
+            f"Possibly. {found}, but the decoder goes beyond that. This is evidence for a source "
+            "in the brain, not proof."
+        )
+    if flagged["control"].eq("sequence").all() and flagged["p_adjusted"].isna().all():
+        return (
+            "Cannot be fully told. The order of the trials fixes their labels, as when task and "
+            "rest alternate, so anything else that follows this order could be decoded too. No "
+            "other source was found."
+        )
+    if (n_subjects := table["subject"].nunique()) == 1:
+        doubtful = _in_words(flagged.loc[~flagged["beyond"].astype(bool), "control"])
+        beyond = "that" if not flagged["beyond"].any() else doubtful
+        return f"In doubt. {found}, and the decoder is not shown to go beyond {beyond}."
+    n_doubtful = (~flagged.groupby("subject")["beyond"].all()).sum()
+    return (
+        f"In doubt for {n_doubtful} of {n_subjects} subjects. {found}, and in those subjects the "
+        "decoder is not shown to go beyond that."
+    )
+
+
+def answer_sources(
+    table: pd.DataFrame, above_chance: bool, reword: Callable[[str], str] = str
+) -> SourceAnswer:
+    """Put the table of :func:`audit_sources` into words; ``reword`` is applied to the advice."""
+    checked = table.loc[table["checked"], "control"].unique()
+    answer, method = _answer(table, above_chance), ""
+    if len(checked):
+        if missing := [control for control in SOURCES if control not in checked]:
+            answer += f" Not checked: {_in_words(missing)}."
+        over = "controls and subjects" if table["subject"].nunique() > 1 else "controls"
+        method = (
+            f"As controls, the labels were decoded from {_in_words(checked)}, and tested by "
+            f"permutation with the Westfall-Young correction for the number of {over}."
+        )
+    return SourceAnswer(answer, _details(table, reword), method)

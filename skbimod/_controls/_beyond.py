@@ -1,0 +1,126 @@
+"""Whether a decoder predicts the labels beyond a flagged control.
+
+The first test adjusts for the control's prediction. That prediction is only a noisy measure of the
+confound, so a decoder that reads the same confound more precisely passes too. The second test
+therefore decodes again without the signals that the confound can reach.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from .._evaluation import VARIANCE_FACTOR, Design, grouped_permutation_test
+from .._fusion import VIEWS, HybridClassifier, available_views
+from .._trials import PairedTrials
+from . import _sites as sites
+from ._subject import Finding, Reading, Subject
+
+# The other views of the EEG see these sources even at distant electrodes.
+_SAFE_VIEWS = {
+    "eyes": {"alpha", "beta", "gamma", "wideband", "narrowband"},
+    "muscle": {"theta", "alpha", "early_evoked", "late_evoked"},
+}
+_N_PERMUTATIONS = 199
+
+
+class Remainder(NamedTuple):
+    """The balanced accuracy without the flagged sources, its p value, and what was left out."""
+
+    accuracy: float
+    p: float
+    left_out: str
+
+
+def decoder_scores(predictions: pd.DataFrame, subject: Subject) -> np.ndarray:
+    """Return each trial's mean held-out probabilities or votes; NaN if it was never tested."""
+    own, design = predictions[predictions["row"].isin(subject.rows)], subject.design
+    scores = own.reindex(columns=[f"p_{label}" for label in design.classes.tolist()])
+    if scores.isna().all(axis=1).any():
+        scores = pd.DataFrame(own["y_pred"].to_numpy()[:, None] == design.classes)
+    trials = design.trial_of_row[np.searchsorted(subject.rows, own["row"])]
+    means = scores.astype(float).fillna(0).groupby(trials).mean()
+    return means.reindex(range(len(design.codes))).to_numpy()
+
+
+def _covariates(readings: Sequence[Reading], design: Design) -> np.ndarray:
+    """Describe the control's predictions by their scores and by the classes that these choose."""
+    columns = [np.eye(design.strata.max() + 1)[design.strata]]
+    for reading in readings:
+        scores = np.where(np.isneginf(reading.scores), 0, reading.scores)
+        columns.append(scores - scores.mean(axis=1, keepdims=True))
+        columns.append(np.eye(design.n_classes)[reading.scores.argmax(axis=1)])
+    return np.hstack(columns)
+
+
+def adjusted_p(scores: np.ndarray, readings: Sequence[Reading], design: Design) -> float:
+    """Test the partial correlation of a decoder's scores with the labels, given a control's.
+
+    The result is NaN if the control predicts the labels so well that nothing is left to explain.
+    """
+    parts = np.eye(design.n_classes)[design.codes], scores, _covariates(readings, design)
+    table = pd.DataFrame(np.hstack(parts)).groupby(design.units).mean().dropna()
+    labels, scores, covariates = np.split(table.to_numpy(), design.n_classes * np.r_[1, 2], axis=1)
+    fitted, _, rank, _ = np.linalg.lstsq(covariates, np.hstack([labels, scores]), rcond=1e-8)
+    labels, scores = np.split(np.hstack([labels, scores]) - covariates @ fitted, 2, axis=1)
+    degrees = len(labels) - rank
+    if degrees < 2 or np.abs(labels).max() < 1e-6:
+        return np.nan
+    if np.abs(scores).max() < 1e-9:
+        return 1.0
+    variance = VARIANCE_FACTOR * np.sum((labels.T @ labels) * (scores.T @ scores)) / degrees
+    return float(stats.norm.sf(np.sum(labels * scores) / np.sqrt(max(variance, 1e-300))))
+
+
+def _without(trials: PairedTrials, flagged: Mapping[str, Finding]) -> tuple[dict, list[str]]:
+    """Return the signals that the flagged sources do not reach, and say what is left out."""
+    signals, left_out = trials.signals, []
+    spoiled = {
+        reading.modality
+        for control, finding in flagged.items()
+        for reading in finding.predictive
+        if control not in _SAFE_VIEWS
+    }
+    for modality, name in (("eeg", "the EEG"), ("fnirs", "the fNIRS")):
+        if modality in spoiled and signals.pop(modality, None):
+            left_out.append(name)
+    if (eeg := signals.pop("eeg", None)) is None:
+        return signals, left_out
+    reached = np.zeros(eeg.shape[1], dtype=bool)
+    if "eyes" in flagged:
+        reached |= sites.is_frontal(eeg) | sites.named(eeg, "eog")
+        left_out.append("the frontal electrodes, the evoked waveform and theta")
+    if "muscle" in flagged:
+        reached |= sites.is_at_rim(eeg) | sites.named(eeg, "emg")
+        left_out.append("the electrodes at the rim and the rhythms above 13 Hz")
+    # An electrode of unknown position could be the one that lies on the source.
+    reached |= sites.is_unplaced(eeg) & bool(_SAFE_VIEWS.keys() & flagged.keys())
+    return signals | ({"eeg": kept} if (kept := sites.keep(eeg, ~reached)) else {}), left_out
+
+
+def remainder(subject: Subject, flagged: Mapping[str, Finding], seed: int) -> Remainder:
+    """Decode with the automatic decoder from what none of the flagged sources reaches."""
+    signals, left_out = _without(subject.trials, flagged)
+    words = ", and without ".join(left_out)
+    if not signals or not left_out:
+        return Remainder(np.nan, np.nan, words)
+    trials = subject.trials.replace(signals)
+    spoiled = {
+        view
+        for name in _SAFE_VIEWS.keys() & flagged.keys()
+        for view in VIEWS["eeg"].keys() - _SAFE_VIEWS[name]
+    }
+    if not (views := [view for view in available_views(trials) if view not in spoiled]):
+        return Remainder(np.nan, np.nan, words)
+    test = grouped_permutation_test(
+        HybridClassifier(views=views, class_weight="balanced"),
+        trials,
+        subject.labels,
+        cv=subject.splits,
+        n_permutations=_N_PERMUTATIONS,
+        scoring="balanced_accuracy",
+        random_state=seed,
+    )
+    return Remainder(test.accuracy, test.p, words)
