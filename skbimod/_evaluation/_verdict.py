@@ -170,6 +170,9 @@ def judge(
     table = pd.DataFrame(scores.values()).rename(columns={"value": "balanced_accuracy"})
     table.insert(0, "modality", list(scores))
     table.insert(1, "n_trials", len(truth))
+    table["test"] = "z test" if units is None else "sign flips"
+    if null is not None:
+        table.loc[table.index[-1], "test"] = "permutations"
     table["accuracy"] = [hits.mean() for hits in correct.values()]
     n_classes = max(2, round(1 / chance))
     table["bits_per_trial"] = information_transfer_rate(table["balanced_accuracy"], n_classes)

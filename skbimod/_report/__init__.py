@@ -1,7 +1,16 @@
 """The files that the commands write."""
 
 from ._chapter import Chapter, describe
+from ._figures import leading_views
 from ._folder import results_folder, write_csv, write_results
-from ._page import side_by_side
+from ._tables import with_headings
 
-__all__ = ["Chapter", "describe", "results_folder", "side_by_side", "write_csv", "write_results"]
+__all__ = [
+    "Chapter",
+    "describe",
+    "leading_views",
+    "results_folder",
+    "with_headings",
+    "write_csv",
+    "write_results",
+]

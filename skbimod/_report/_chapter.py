@@ -1,21 +1,20 @@
 """What a report says of one decoding or one study."""
 
-import io
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from .. import viz
-from .._evaluation import Evaluation, LeakageAudit, Verdict, judge
+from .._controls import SourceAnswer, answer_sources, audit_sources, unchecked_controls
+from .._evaluation import ALPHA, Evaluation, LeakageAudit, Verdict, judge, main_predictions
 from .._trials import PairedTrials
-
-Drawing = Callable[[], Figure | Mapping[str, Figure]]
-DPI = 150
+from ._figures import Drawing, Images, leading_views, render, signal_drawings
+from ._methods import methods_paragraph
+from ._tables import score_table
 
 
 @dataclass
@@ -24,30 +23,40 @@ class Chapter:
 
     title: str
     result: Evaluation
+    scores: pd.DataFrame  # one row per decoder, and one column per protocol
     verdict: Verdict
     judged: str  # which classifier and protocol the verdict is about
+    controls: pd.DataFrame
+    sources: SourceAnswer
     warnings: list[str]
     simulated: bool
     trials: str
     log: pd.DataFrame
-    figures: dict[str, bytes | str]  # a PNG image, or why there is none
+    quality: pd.DataFrame
+    figures: dict[str, Images]  # by section
     parameters: Mapping[str, Any]
+    methods: str
 
 
-def _render(drawings: Mapping[str, Drawing]) -> dict[str, bytes | str]:
-    images: dict[str, bytes | str] = {}
-    for name, draw in drawings.items():
-        try:
-            drawn = draw()
-        except ValueError as error:  # such as a map without positions
-            images[name] = str(error)
-            continue
-        for title, figure in (drawn if isinstance(drawn, Mapping) else {name: drawn}).items():
-            file = io.BytesIO()
-            figure.savefig(file, format="png", dpi=DPI, metadata={"Software": None})
-            plt.close(figure)
-            images[title] = file.getvalue()
-    return images
+def _warnings(
+    result: Evaluation, X: PairedTrials, audit: LeakageAudit, changed: Mapping[str, Any]
+) -> list[str]:
+    warnings = [note for note in result.notes if note.startswith("Quick run")]
+    if X.simulated:
+        warnings.insert(
+            0, "Simulated data: these scores test the method and say nothing of brains."
+        )
+    if changed:
+        settings = ", ".join(f"{name} = {value!r}" for name, value in changed.items())
+        warnings.append(f"These parameters differ from the published ones: {settings}.")
+    if audit.leaky:
+        warnings.append(f"The split leaks. {audit}")
+    return warnings
+
+
+def _in_one_line(X: PairedTrials) -> str:
+    text = repr(X).removeprefix("<PairedTrials | ").removesuffix(">")
+    return text.replace("\n  ", "; ").removesuffix(" (see .log)")
 
 
 def describe(
@@ -57,51 +66,67 @@ def describe(
     y: np.ndarray,
     parameters: Mapping[str, Any],
     drawings: Mapping[str, Drawing],
+    *,
+    changed: Mapping[str, Any] | None = None,
+    folds: Mapping[str, Any] | None = None,
+    null: np.ndarray | None = None,
+    band: tuple[float, float] | None = None,
+    decoding: str | None = None,
+    reword: Callable[[str], str] = str,
 ) -> Chapter:
-    """Judge the first classifier under the strictest protocol, and draw the figures."""
-    scores, predictions, findings = result.scores, result.predictions, result.audit.findings
-    classifier, protocols = scores["classifier"].iloc[0], scores["protocol"].tolist()
-    protocol = "strict" if "strict" in protocols else protocols[0]
-    main = predictions[
-        (predictions["classifier"] == classifier) & (predictions["protocol"] == protocol)
-    ]
-    audit = LeakageAudit(findings[findings["protocol"] == protocol])
-    # Subjects on both sides narrow what a score speaks of; the other leaks can create it.
-    verdict = judge(main, X, y, leaky=bool(set(audit.kinds) - {"subject"}))
-    warnings = [note for note in result.notes if note.startswith("Quick run")]
-    if X.simulated:
-        warnings.insert(
-            0, "Simulated data: these scores test the method and say nothing of brains."
-        )
-    if audit.leaky:
-        warnings.append(f"Mind the split. {audit}")
+    """Judge the first classifier under the strictest protocol, run the controls and draw.
 
+    ``changed`` holds the parameters that the user set in a study. ``folds`` holds the arguments
+    that give the controls the decoder's folds, and ``null`` is as in ``judge``. ``band`` is the
+    EEG rhythm to plot. ``decoding`` describes the decoder for the Methods, and ``reword`` is
+    applied to the advice.
+    """
+    main, findings = main_predictions(result), result.audit.findings
+    classifier, protocol = main[["classifier", "protocol"]].iloc[0]
+    audit = LeakageAudit(findings[findings["protocol"] == protocol])
+    # Shared subjects limit what a score speaks of; the other leaks can create a score.
+    verdict = judge(main, X, y, leaky=bool(set(audit.kinds) - {"subject"}), null=null)
+    try:
+        controls = audit_sources(X, y, result=result, **(folds or {}))
+    except ValueError as error:  # the scores are still worth reporting
+        controls = unchecked_controls(main["subject"].unique(), str(error))
+    fullest = verdict.table.iloc[-1]
+    sources = answer_sources(controls, bool(fullest["p"] <= ALPHA), reword)
+
+    unequal = bool(np.ptp(np.unique(y, return_counts=True)[1]))
     label = "Simulated" if X.simulated else None
-    band = {"chance": verdict.chance, "threshold": verdict.threshold}
-    first: dict[str, Drawing] = {
-        "Accuracy": lambda: viz.plot_scores(scores, **band),  # type: ignore[arg-type]
-        "Confusion": lambda: viz.plot_confusion(main, title=label),
+    metric = "balanced_accuracy" if unequal else "accuracy"
+    levels = {"chance": verdict.chance, "threshold": verdict.threshold}
+    sections: dict[str, dict[str, Drawing]] = {
+        "results": {
+            "Accuracy": partial(viz.plot_scores, result.scores, value=metric, **levels),
+            "Confusion": partial(viz.plot_confusion, main, title=label),
+            **drawings,
+            **signal_drawings(X, y, leading_views(result.tables.get("views")), band),
+        },
+        "controls": {
+            "Controls": partial(
+                viz.plot_controls, controls, decoder=fullest["balanced_accuracy"], title=label
+            )
+        },
+        "quality": {"Signal quality": partial(viz.plot_quality, X)} if len(X.quality) else {},
     }
-    last: dict[str, Drawing] = {}
-    if X.eeg is not None:
-        last["EEG band power over time"] = lambda: viz.plot_erd(X, y)
-    if X.fnirs is not None:
-        last["Haemoglobin over time"] = lambda: viz.plot_haemoglobin(X, y)
-    if len(X.modalities) == 2 and "fnirs_onset" in X.metadata:
-        last["Clock fit"] = lambda: viz.plot_clock(X)
+    warnings = _warnings(result, X, audit, changed or {})
+    decoding = decoding or f"The classifier was {classifier}, under the {protocol} protocol."
     return Chapter(
-        title,
-        result,
-        verdict,
-        f"{classifier}, {protocol} protocol",
-        warnings,
-        X.simulated,
-        repr(X)
-        .removeprefix("<PairedTrials | ")
-        .removesuffix(">")
-        .replace("\n  ", "; ")
-        .removesuffix(" (see .log)"),
-        X.log,
-        _render({**first, **drawings, **last}),
-        parameters,
+        title=title,
+        result=result,
+        scores=score_table(result, balanced=unequal),
+        verdict=verdict,
+        judged=f"{classifier}, {protocol} protocol",
+        controls=controls.assign(note=controls["note"].map(reword)),
+        sources=sources,
+        warnings=warnings,
+        simulated=X.simulated,
+        trials=_in_one_line(X),
+        log=X.log,
+        quality=X.quality,
+        figures={section: render(each) for section, each in sections.items()},
+        parameters=parameters,
+        methods=methods_paragraph(X, y, [decoding, verdict.method, sources.method]),
     )

@@ -28,12 +28,21 @@ def _as_text(value: Any) -> Any:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table whose text stays text."""
+    """Write a table so that a spreadsheet reads none of its text as a formula."""
     table = table.copy()
     for name in table.columns[[dtype.kind not in "biufmM" for dtype in table.dtypes]]:
         table[name] = table[name].astype(object).map(_as_text)
     path.parent.mkdir(exist_ok=True)
     table.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8")
+
+
+def _stacked(chapters: Sequence[Chapter], name: str) -> pd.DataFrame:
+    """Join one table of every chapter, with the chapter's study if it has one."""
+    parts = []
+    for chapter in chapters:
+        study = chapter.result.scores.filter(["study"]).iloc[0].to_dict()
+        parts.append(getattr(chapter, name).assign(**study).astype(object))
+    return pd.concat(parts)
 
 
 def write_results(folder: Path, title: str, chapters: Sequence[Chapter]) -> None:
@@ -45,6 +54,8 @@ def write_results(folder: Path, title: str, chapters: Sequence[Chapter]) -> None
         "params": result.params,
         "audit": result.audit.findings,
         "log": pd.concat([chapter.log.astype(object) for chapter in chapters]),
+        "controls": _stacked(chapters, "controls"),
+        "quality": _stacked(chapters, "quality"),
     }
     tables |= {
         f"tables/{'-'.join(re.findall('[a-z0-9]+', name.lower()))}": table
@@ -87,7 +98,7 @@ def _move(source: Path, target: Path, names: Sequence[str]) -> None:
 
 @contextmanager
 def results_folder(folder: Path) -> Iterator[Path]:
-    """Return a place to write; then put the files in ``folder``, setting earlier results aside."""
+    """Yield a place to write. Its files then move to ``folder``, and earlier ones are kept."""
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as temporary:
         staged = Path(temporary)

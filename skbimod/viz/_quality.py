@@ -88,7 +88,7 @@ def plot_quality(X: PairedTrials, *, title: str | None = None, ax: AxesLike = No
             "X.quality holds no measures. pair_recordings takes them from continuous EEG, and from "
             "fNIRS light that is sampled fast enough to show the pulse."
         )
-    canvas = Canvas(ax, len(measures), size=(9.5, 1.8), margin=(0, 0.6))
+    canvas = Canvas(ax, len(measures), size=(10.4, 2.1), margin=(0, 0.6))
     for axes, measure in zip(canvas.axes, measures, strict=True):
         _draw(axes, table, measure)
     entries = [(Line2D([], [], color=GREY, **_KEPT), "One run")]

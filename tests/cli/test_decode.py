@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from skbimod import HybridClassifier, PairedTrials, Preprocessing, pair_recordings
 
 EVENTS = ["--event", "left=T1,1", "--event", "right=T2,2"]
+QUICK = ["--views", "wideband", "haemodynamic", "--permutations", 19]
 
 
 class Page(HTMLParser):
@@ -28,6 +29,12 @@ class Page(HTMLParser):
         self.text += data
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Skip the drawing, which takes most of the time of a small run."""
+    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+
+
 def test_decode_then_predict(skbimod, recordings, tmp_path):
     eeg, fnirs = recordings
     status, out, _ = skbimod(
@@ -37,16 +44,25 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
     )  # fmt: skip
     assert status == 0
     assert "Above chance?      Yes" in out
+    assert "From the brain?    No other source was found." in out
+    controls = pd.read_csv(tmp_path / "controls.csv").set_index("control")
+    assert controls.index[~controls["checked"]].tolist() == ["muscle"]
+    (test,) = pd.read_csv(tmp_path / "tables" / "permutation-test.csv").itertuples()
+    assert f"balanced accuracy of {test.accuracy:.1%}" in out
+    assert f"(p = {test.p:.3f})" in out
     scores = pd.read_csv(tmp_path / "scores.csv")
     assert {"subject", "classifier", "protocol", "fold", "accuracy"} <= set(scores)
     assert scores.groupby("modality")["n_test"].agg(list).to_dict() == {
         name: [12, 12] for name in ("eeg", "fnirs", "hybrid")
     }
     page = Page(tmp_path / "report.html")
-    order = ["Is it above chance?", "Simulated data", "Scores", "Figures", "Leakage audit",
-             "placed at", "eeg_reference", "Versions"]  # fmt: skip
+    order = ["Is it above chance?", "Does it come from the brain?", "Simulated data", "Scores",
+             "Corrected p", "Figures", "Scalp coupling index", "Leakage audit", "placed at",
+             "eeg_reference", "Versions", "Methods", "We analysed 24 simulated trials",
+             "The software was skbimod"]  # fmt: skip
     assert sorted(order, key=page.text.index) == order
-    assert len(page.links) == 6
+    assert "0.02-0.5 Hz" in page.text.partition("We analysed")[2]
+    assert len(page.links) >= 7
     assert all(link.startswith("data:image/png") for link in page.links)
 
     new = ["--eeg", eeg[2], "--fnirs", fnirs[2], "--out", tmp_path / "new"]
@@ -71,11 +87,43 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
     assert "holds the results" in skbimod("predict", tmp_path, *new[:2], "--out", tmp_path)[2]
 
 
+def test_a_rare_evoked_response_at_the_eyes(skbimod, tmp_path):
+    rng = np.random.default_rng(0)
+    y = np.concatenate([rng.permutation(np.arange(40) < 8) for _ in range(2)])
+    eeg = rng.normal(size=(80, 2, 50))
+    eeg[y, 0, 20:35] += 2
+    X = PairedTrials.from_arrays(
+        1e-5 * eeg, eeg_sfreq=50, eeg_tmin=-0.2, eeg_channels=["F7", "F8"],
+        metadata={"run": np.arange(80) // 40},
+    )  # fmt: skip
+    X.save(tmp_path / "in.npz", np.where(y, "target", "standard"))
+    command = ["decode", "--trials", tmp_path / "in.npz", "--permutations", 0, "--out", tmp_path]
+    status, out, errors = skbimod(*command)
+    assert status == 0, errors
+    assert "Balanced accuracy, strict" in out
+    assert "where chance is 50.0%" in out
+    assert "In doubt. The labels can also be predicted from eye movements" in out
+    assert "--views wideband" in out
+    text = Page(tmp_path / "report.html").text
+    assert "Evoked response of each class" in text
+    assert "EEG band power over time" not in text
+    assert "z test" in text
+
+
+@pytest.mark.usefixtures("no_figures")
 def test_a_leak_that_no_split_avoids_gets_no_answer(skbimod, recordings, tmp_path):
     raw = mne.io.read_raw(recordings[0][0], verbose="error")
     raw.set_annotations(mne.Annotations(6 * np.arange(1, 25), 0, np.repeat(["T1", "T2"], 12)))
     raw.save(tmp_path / "blocks_eeg.fif", verbose="error")
-    command = ["decode", *EVENTS, "--out", tmp_path, "--eeg", tmp_path / "blocks_eeg.fif"]
+    command = [
+        "decode",
+        *EVENTS,
+        *QUICK[:2],
+        "--out",
+        tmp_path,
+        "--eeg",
+        tmp_path / "blocks_eeg.fif",
+    ]
     assert "Above chance?      Cannot be told: the split leaks." in skbimod(*command)[1]
     assert "is given twice" in skbimod(*command, command[-1])[2]
 
@@ -94,6 +142,7 @@ def test_labels_and_file_names_stay_text(skbimod, recordings, tmp_path):
         assert {row["y_true"] for row in csv.DictReader(file)} == {"'=1+1", labels[1]}
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_earlier_results_are_set_aside(skbimod, recordings, tmp_path):
     command = ["decode", "--fnirs", *recordings[1], *EVENTS, "--out", tmp_path]
     skbimod(*command)
@@ -108,6 +157,7 @@ def test_earlier_results_are_set_aside(skbimod, recordings, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.usefixtures("no_figures")
 def test_bids(skbimod, recordings, tmp_path):
     for subject, eeg, fnirs in zip("ab", *recordings, strict=False):
         path = mne_bids.BIDSPath(subject, task="imagery", root=tmp_path / "bids")
@@ -115,7 +165,9 @@ def test_bids(skbimod, recordings, tmp_path):
             raw = mne.io.read_raw(eeg, preload=True).set_montage(None)
             mne_bids.write_raw_bids(raw, path, format="BrainVision", allow_preload=True)
             mne_bids.write_raw_bids(mne.io.read_raw(fnirs), path.copy().update(datatype="nirs"))
-    status, _, errors = skbimod("decode", "--bids", path.root, *EVENTS, "--out", tmp_path / "out")
+    status, _, errors = skbimod(
+        "decode", "--bids", path.root, *EVENTS, *QUICK, "--out", tmp_path / "out"
+    )
     assert status == 0, errors
     scores = pd.read_csv(tmp_path / "out" / "scores.csv").query("modality == 'hybrid'")
     assert scores.groupby("subject")["n_test"].sum().to_dict() == {"a": 12, "b": 12}
@@ -139,6 +191,7 @@ def test_inspect_suggests_the_events(skbimod, recordings):
         ([*EVENTS, "--eeg-window", 3, 1], "--eeg-window"),
         ([*EVENTS, "--eeg", "absent.edf", "--fnirs", "absent.snirf"], "absent.edf"),
         ([*EVENTS, "--set", "notch=50"], "knows no notch"),
+        ([*EVENTS, "--permutations", -1], "0 or more"),
         ([*EVENTS, "--by", "block"], "no blocks"),
         ([*EVENTS, "--bids", "root"], "or a data set"),
         (["--event", "left=T1,1"], "only class left"),

@@ -38,8 +38,10 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
         "--causal", action="store_true", help="with --align, use no trial that comes later"
     )
     parser.add_argument(
-        "--permutations", type=int, metavar="N", help="also test against N label permutations"
-    )
+        "--permutations", type=int, metavar="N",
+        help="the number of label permutations for the test against chance (default: 999, or 0 "
+        "with --decode-band); with 0, an approximate test is used",
+    )  # fmt: skip
     parser.add_argument("--save-trials", action="store_true", help="also write trials.npz")
     add_reading(parser)
     add_trials(parser)

@@ -1,0 +1,117 @@
+"""The tables of a report, as people read them."""
+
+from typing import Any
+
+import pandas as pd
+
+from .._evaluation import Evaluation
+from .._trials import NAMES
+
+_CELLS = ("task", "classifier", "modality")
+_HEADINGS = {
+    "a": "First",
+    "b": "Second",
+    "accuracy_without": "Balanced accuracy without",
+    "beyond": "Decoder goes beyond",
+    "coupling": "Scalp coupling index",
+    "df": "df",
+    "df_error": "Error df",
+    "epsilon": "Greenhouse-Geisser ε",
+    "high": "Upper limit",
+    "k": "Features kept",
+    "low": "Lower limit",
+    "n": "n",
+    "n_subjects": "Subjects",
+    "n_test": "Test size",
+    "n_test_trials": "Test trials",
+    "n_train": "Training size",
+    "n_trials": "Trials",
+    "null_mean": "Mean with permuted labels",
+    "p": "p",
+    "p_adjusted": "p of the decoder, given the control",
+    "p_corrected": "Corrected p",
+    "p_without": "p without",
+    "partial_eta_squared": "Partial η²",
+    "sd": "SD",
+    "source": "Best features",
+    "t": "t",
+}
+_WORDS = {"eeg": "EEG", "fnirs": "fNIRS", "anova": "ANOVA"}
+
+
+def heading(name: Any) -> str:
+    """Turn the name of a column or table into words. A pipeline's parameter keeps its name."""
+    name = str(name)
+    if name in _HEADINGS or "__" in name:
+        return _HEADINGS.get(name, name)
+    first, *rest = name.replace("_", " ").split(" ")
+    first = _WORDS.get(first, first[:1].upper() + first[1:] if first.islower() else first)
+    return " ".join([first, *(_WORDS.get(word, word) for word in rest)])
+
+
+def with_headings(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table with its columns and modalities named in words."""
+    if "modality" in table:
+        table = table.assign(modality=table["modality"].map(lambda name: NAMES.get(name, name)))
+    return table.rename(columns=heading)
+
+
+def cell(value: Any) -> Any:
+    """Write one value of a table."""
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    if pd.isna(value) is True:
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, float) and not (value.is_integer() and abs(value) > 1):
+        return f"{value:.3f}" if value == 0 or abs(value) >= 0.001 else f"{value:.1e}"
+    return int(value) if isinstance(value, float) else value
+
+
+def _balanced_summary(predictions: pd.DataFrame) -> pd.DataFrame:
+    """Average the recall of the classes within each subject, and then the subjects."""
+    cells = [name for name in (*_CELLS, "protocol") if name in predictions]
+    hits = predictions.assign(hit=predictions["y_true"] == predictions["y_pred"])
+    options: dict[str, Any] = {"sort": False, "dropna": False}
+    recalls = hits.groupby([*cells, "subject", "y_true"], **options)["hit"].mean()
+    subjects = recalls.groupby([*cells, "subject"], **options).mean().groupby(cells, **options)
+    return subjects.agg(n_subjects="size", accuracy="mean", sd="std").reset_index()
+
+
+def score_table(result: Evaluation, *, balanced: bool) -> pd.DataFrame:
+    """Return one column of mean accuracy per protocol, with its SD over subjects."""
+    summary = _balanced_summary(result.predictions) if balanced else result.summary()
+    spread = summary["sd"].map(lambda sd: "" if pd.isna(sd) else f" ± {sd:.3f}")
+    text = summary.assign(text=summary["accuracy"].map("{:.3f}".format) + spread)
+    rows = [name for name in (*_CELLS, "n_subjects") if name in summary]
+    wide = text.groupby([*rows, "protocol"], sort=False)["text"].first().unstack(sort=False)
+    metric = "balanced accuracy" if balanced else "accuracy"
+    return wide.rename(columns=f"{metric}, {{}}".format).rename_axis(columns=None).reset_index()
+
+
+def condensed_log(log: pd.DataFrame) -> pd.DataFrame:
+    """Merge the items that share a cause into one row, and then the runs that share those."""
+
+    def joined(values: pd.Series) -> str:
+        return ", ".join(values.unique())
+
+    text = log.drop(columns="reason").map(cell).astype(str)
+    columns = list(text)
+    for column in ("item", "run"):
+        others = [name for name in columns if name != column]
+        text = text.groupby(others, sort=False)[column].agg(joined).reset_index()
+    return text[columns].replace("", None)
+
+
+def channel_quality(quality: pd.DataFrame) -> pd.DataFrame:
+    """Return one row per channel, with the median of each measure over runs and subjects."""
+    channels = quality.groupby(["modality", "channel"], sort=False)
+    measures = ["amplitude", "noise_ratio", "distance", "coupling", "peak_power"]
+    table = channels[[name for name in measures if name in quality]].median()
+    for name, unit, scale in (("amplitude", "µV", 1e6), ("distance", "mm", 1e3)):
+        if name in table:
+            table[name] = (table[name] * scale).map("{:.1f}".format, na_action="ignore")
+            table = table.rename(columns={name: f"{name} ({unit})"})
+    kept = channels["kept"].sum().astype(str) + " of " + channels.size().astype(str)
+    return table.assign(runs_kept=kept).reset_index()
