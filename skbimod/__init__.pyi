@@ -48,6 +48,7 @@ from ._trials import check_trials as check_trials
 from ._trials import sliding_windows as sliding_windows
 
 __version__: str
+from ._controls import audit_sources as audit_sources
 from ._features import EEGCovariances as EEGCovariances
 from ._features import EEGPeakPower as EEGPeakPower
 from ._features import EEGWaveform as EEGWaveform
