@@ -11,6 +11,7 @@ from joblib import parallel_config
 
 from .._cleaning import as_preprocessing
 from .._io import require
+from .._io.readers import pair_of
 from ._flags import READER_OPTIONS
 from ._messages import flag
 
@@ -55,6 +56,12 @@ def for_prediction(arguments: Namespace, saved: Mapping[str, Any]) -> dict[str, 
         kept = {name: value for name, value in kept.items() if name not in _TABLE_OPTIONS}
     if kept.get("shifts") and "events" in flags:
         kept["shifts"] = {k: v for k, v in kept["shifts"].items() if k in flags["events"]}
+    if not (arguments.eeg and arguments.fnirs):
+        named = [*(kept.get("channels") or ()), *(kept.get("channel_types") or ())]
+        own = [name for name in named if bool(pair_of(name)) == bool(arguments.fnirs)]
+        kept["channels"] = [name for name in kept.get("channels") or () if name in own] or None
+        types = kept.get("channel_types") or {}
+        kept["channel_types"] = {name: kind for name, kind in types.items() if name in own}
     return kept | flags
 
 

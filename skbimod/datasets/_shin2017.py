@@ -45,7 +45,7 @@ def _fnirs_raw(cnt: Mapping[str, Any]) -> Any:
     sites = [site for site in probe if any(site + colour in names for colour in _WAVELENGTHS)]
     pairs = []
     for pair in (probe[site] for site in sites):
-        # The standard head gives the place; the holders, not the head, fixed the distance.
+        # The standard head gives the position, but the optode holders fixed the distance.
         half = (pair.source - pair.centre) * _DISTANCE / pair.distance
         pairs.append(Pair(pair.name, pair.centre + half, pair.centre - half))
     columns = [names.index(site + colour) for site in sites for colour in _WAVELENGTHS]
@@ -103,7 +103,7 @@ def _choose_subjects(root: Path, subjects: Any, own_folder: bool) -> list[int]:
         return sorted(eeg & fnirs)
     numbers = list(subjects) if isinstance(subjects, Iterable) else [subjects]
     if not numbers or len(set(numbers)) < len(numbers):
-        raise ValueError(f"subjects must name one or more subjects, each once; got {subjects!r}.")
+        raise ValueError(f"`subjects` must name one or more subjects, each once; got {subjects!r}.")
     return [check_count("Each of subjects", number, 1, SUBJECTS[-1]) for number in numbers]
 
 
@@ -134,7 +134,7 @@ def load_shin2017(
         From 1 to 29. By default those found in ``path``, and otherwise all.
     task : {"imagery", "arithmetic", "both"}, default="both"
         The labels are ``left`` and ``right``, ``arithmetic`` and ``rest``, or all four. The two
-        tasks were recorded apart, so with ``"both"`` the recording alone gives the task away.
+        tasks were recorded apart, so with ``"both"`` the recording alone reveals the task.
     eeg_window, fnirs_window : tuple of float, default=(-1, 10)
         The start and stop of a trial, in seconds from the marker.
     preprocessing : Preprocessing, str or dict, optional
@@ -161,7 +161,7 @@ def load_shin2017(
     FileNotFoundError: shin2017 lacks cnt.mat and mrk.mat in EEG/subject 01, NIRS/subject 01. ...
     """
     if task not in (*_TASKS, "both"):
-        raise ValueError(f"task must be 'imagery', 'arithmetic' or 'both'; got {task!r}.")
+        raise ValueError(f"`task` must be 'imagery', 'arithmetic' or 'both'; got {task!r}.")
     if not isinstance(accept_licence, bool):
         raise TypeError(f"accept_licence must be True or False; got {accept_licence!r}.")
     settings = dataclasses.replace(as_preprocessing(preprocessing), fnirs_short_regression=False)
@@ -192,7 +192,7 @@ def load_shin2017(
         single = {name: s.replace(s.data.astype(np.float32)) for name, s in part.signals.items()}
         parts.append(part.replace(single))
     X = PairedTrials.concatenate(parts, join="inner")
-    if lost := [entry.item for entry in log_entries(X) if entry.subject is None]:
+    if lost := [entry.item for entry in log_entries(X) if entry.reason == "not_in_all_parts"]:
         warnings.warn(f"Left out channels that some subjects lack: {listing(lost)}.", stacklevel=2)
     X.metadata["task"] = X.metadata["label"].map(task_of)
     return X, X.metadata["label"].to_numpy(dtype=str)

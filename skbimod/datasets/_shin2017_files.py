@@ -1,4 +1,4 @@
-"""Where the files of Shin 2017 lie, and how missing ones are downloaded."""
+"""Find the files of Shin 2017, and download those that are missing."""
 
 import logging
 import re
@@ -43,9 +43,9 @@ def _archive(modality: str, subject: int) -> str:
 
 
 def _unpack(archive: Path, target: Path) -> None:
-    """Extract the known files, each whole or not at all, and nothing else."""
+    """Extract the known files, and nothing else. No file is left half written."""
     with zipfile.ZipFile(archive) as content:
-        # Top-level copies come last, so a broken-off run cannot leave them as the only ones.
+        # Top-level copies come last, so an interrupted run cannot leave them as the only ones.
         for member in sorted(content.namelist(), key=lambda name: _UNCLEANED not in name):
             if found := _MEMBER.search(member.replace("\\", "/")):
                 with content.open(member) as source:
@@ -71,7 +71,7 @@ def _download(root: Path, modality: str, name: str) -> None:
         _unpack(root / name, target)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         (root / name).unlink()
-        raise ValueError(f"{address} gave a damaged archive ({error}). {by_hand}") from error
+        raise ValueError(f"{address} returned a damaged archive ({error}). {by_hand}") from error
     (root / name).unlink()
 
 
@@ -87,7 +87,7 @@ def fetch(root: Path, subjects: Iterable[int], accept_licence: bool) -> None:
         fix = (
             "The downloaded archives did not hold them."
             if accept_licence
-            else "Give the folder that holds EEG and NIRS as path, or pass accept_licence=True "
+            else "Pass the folder that holds EEG and NIRS as path, or pass accept_licence=True "
             "to accept the data's licence, GPL-3.0, and download them (about 7 GB in all)."
         )
         raise FileNotFoundError(f"{root} lacks cnt.mat and mrk.mat in {folders}. {fix}")

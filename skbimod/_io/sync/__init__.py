@@ -11,7 +11,7 @@ from ._device import OTHER, Device
 from ._marker_match import MarkerMatch
 from ._match import TOLERANCE, check_clock_options, match_markers
 from ._search import fit_line
-from ._trial_table import list_trials, schedule_trials
+from ._trial_table import list_trials
 
 __all__ = [
     "OTHER",
@@ -23,5 +23,4 @@ __all__ = [
     "fit_line",
     "list_trials",
     "match_markers",
-    "schedule_trials",
 ]

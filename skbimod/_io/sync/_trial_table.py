@@ -213,19 +213,3 @@ def _paired(markers: dict[str, pd.DataFrame], stretch: Stretch) -> pd.DataFrame:
     )
     extras = {column: fnirs[column] for column in fnirs if column not in eeg}
     return eeg.assign(**extras, eeg=eeg["onset"], fnirs=fnirs["onset"], recovered="")
-
-
-def schedule_trials(
-    markers: dict[str, pd.DataFrame], offset: float | None, tolerance: float
-) -> tuple[pd.DataFrame, list[LogEntry]]:
-    """List the trials of markers that already have a ``code``."""
-    n_codes = 1 + max(max(table["code"], default=0) for table in markers.values())
-    events = {
-        side: {
-            code: list(set(table["marker"][table["code"] == code])) or ["?"]
-            for code in range(n_codes)
-        }
-        for side, table in markers.items()
-    }
-    devices = {side: Device(table) for side, table in markers.items()}
-    return list_trials(devices, Design(events), offset, tolerance)
