@@ -163,18 +163,3 @@ def parse_events(events: Any) -> EventMap:
         for modality, group in zip(MODALITIES, groups, strict=True):
             parsed[modality][label] = [str(marker) for marker in group]
     return parsed
-
-
-def label_markers(markers: pd.DataFrame, wanted: Mapping[Any, list[str]]) -> pd.DataFrame:
-    """Keep the markers that stand for a label, adding its place in ``wanted`` as ``code``."""
-    names, labels = markers["marker"].unique(), list(wanted)
-    codes: dict[str, int] = {}
-    for code, group in enumerate(wanted.values()):
-        for name in (name for marker in group for name in spellings(marker, names)):
-            if codes.setdefault(name, code) != code:
-                raise ValueError(
-                    f"events gives the marker {name!r} to both {labels[codes[name]]!r} and "
-                    f"{labels[code]!r}. Each label needs its own marker."
-                )
-    kept = markers[markers["marker"].isin(list(codes))]
-    return kept.assign(code=kept["marker"].map(codes).astype(int)).reset_index(drop=True)

@@ -42,30 +42,27 @@ def _by_name(row: Row, names: list[str]) -> list[str]:
 
 def _optode_labels(path: Path) -> dict[str, list[str]]:
     """Read the names of the sources and detectors from a SNIRF file, in order of their numbers."""
-    labels = {}
-    if h5py.is_hdf5(path):
-        with h5py.File(path) as file:
-            probe = file.get("nirs/probe", file.get("nirs1/probe", {}))
-            for optode in ("source", "detector"):
-                stored = (
-                    np.ravel(probe[f"{optode}Labels"][()]) if f"{optode}Labels" in probe else []
-                )
-                texts = [
-                    text.decode(errors="replace") for text in stored if isinstance(text, bytes)
-                ]
-                labels[optode] = [text.strip() for text in texts]
-    return labels
+    if not h5py.is_hdf5(path):
+        return {}
+    with h5py.File(path) as file:
+        probe = file.get("nirs/probe", file.get("nirs1/probe", {}))
+        stored = {
+            optode: np.ravel(probe[f"{optode}Labels"][()])
+            for optode in ("source", "detector")
+            if f"{optode}Labels" in probe
+        }
+    return {
+        optode: [text.decode(errors="replace").strip() for text in texts if isinstance(text, bytes)]
+        for optode, texts in stored.items()
+    }
 
 
 def _optode_number(label: str, known: list[str]) -> int | None:
     if label in known:
         return known.index(label) + 1
-    numbered = re.fullmatch(r"\D*(\d+)", label)
-    return (
-        int(numbered[1])
-        if numbered and (not known or label.isdigit() or label[0] in "SD")
-        else None
-    )
+    # If the file names its optodes otherwise, only a plain S2, D2 or 2 is surely a number.
+    numbered = re.fullmatch(r"[SD]?(\d+)" if known else r"\D*(\d+)", label)
+    return int(numbered[1]) if numbered else None
 
 
 def _by_optodes(row: Row, names: list[str], labels: dict[str, list[str]]) -> list[str]:

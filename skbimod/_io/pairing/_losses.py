@@ -10,7 +10,7 @@ from ..._trials import LogEntry, PairedTrials, listing, log_entries
 
 _MAX_SENTENCES = 8
 _MAX_REASONS = 4
-# A channel that the user marked, and the rest of its pair, is no news.
+# A channel that the user marked, and the rest of its pair, needs no warning.
 _EXPECTED_BAD = ("marked_bad", "pair_is_bad")
 
 
@@ -28,7 +28,7 @@ def count_reasons(log: Iterable[LogEntry]) -> str:
 
 
 def warn_of_losses(X: PairedTrials) -> tuple[PairedTrials, np.ndarray]:
-    """Warn once of what was lost or is in doubt, and give the trials with their labels."""
+    """Warn once of what was lost or is in doubt, and return the trials with their labels."""
     log = log_entries(X)
     lines = list(dict.fromkeys(entry.detail for entry in log if entry.kind == "warning"))
     if dropped := sum(entry.kind == "dropped trial" for entry in log):

@@ -78,7 +78,7 @@ class Matched(NamedTuple):
                 f"{own.times[0]:.1f} to {own.times[-1]:.1f} s" for own in self.stretches
             )
             detail = (
-                "One clock seems to jump where no break is marked. The markers agree only from "
+                "One clock seems to jump where no break is marked. The markers are trusted from "
                 f"{spans} on the EEG clock. If you know where a recording was paused, annotate it "
                 "there with 'BAD boundary', so that no filter crosses the pause."
             )
@@ -121,7 +121,7 @@ def match_stretches(
         for side, own in zip((eeg, fnirs), breaks, strict=True)
     ]
     found = _find_pairs(series, breaks, offset, tolerance)
-    rhythm, bounded = find_ends(*series, found.stretches, found.gate, tolerance)
+    rhythm, bounded = find_ends(series[0], series[1], found.stretches, found.gate, tolerance)
     stretches = []
     for pairs, start, stop in bounded:
         rows = resolve_doubles(eeg, fnirs, pairs, found.gate)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 from numbers import Real
 from typing import Any, Self
@@ -51,7 +52,7 @@ class Design:
         """The labels, in the order of their codes."""
         return list(self.events["eeg"])
 
-    @property
+    @cached_property
     def delays(self) -> np.ndarray:
         """The seconds from the marker of each label to its trial, shape (n_labels,)."""
         return np.array([self.shifts.get(label, 0.0) for label in self.labels])
@@ -82,7 +83,8 @@ class Design:
 
     def check_distinct(self, meanings: dict[str, dict[str, Meaning]]) -> None:
         """Refuse two labels that neither a device nor a shift tells apart."""
-        for both in map(set, combinations(range(len(self.labels)), 2)):
+        groups = (sorted(meaning) for own in meanings.values() for meaning in own.values())
+        for both in map(set, sorted({two for group in groups for two in combinations(group, 2)})):
             shared = [
                 next((name for name, meaning in own.items() if both <= meaning), None)
                 for side, own in meanings.items()
@@ -130,8 +132,8 @@ def code_markers(markers: dict[str, pd.DataFrame], design: Design) -> dict[str, 
 
 def labels_of(cue: Mapping[str, Any], design: Design) -> list[int]:
     """Return the labels that the markers of one event settle; each has another shift."""
-    meanings = {side: cue.get(f"{side}_meaning") for side in design.events}
-    meanings = {side: own for side, own in meanings.items() if isinstance(own, frozenset)}
+    cells = {side: cue.get(f"{side}_meaning") for side in design.events}
+    meanings = {side: own for side, own in cells.items() if isinstance(own, frozenset)}
     possible = frozenset().union(*meanings.values())
     for side, own in meanings.items():
         possible &= own | design.unmarked(side)

@@ -70,7 +70,8 @@ class _Tail:
         if np.array_equal(*self.codes) and np.abs(np.subtract(*self.delays)).max() <= tolerance:
             return False
         delays = np.concatenate(self.delays)
-        return shared > 1 or ((rhythm.shortest <= delays) & (delays <= rhythm.longest)).any()
+        in_rhythm = (rhythm.shortest <= delays) & (delays <= rhythm.longest)
+        return shared > 1 or bool(in_rhythm.any())
 
     def nearly_agrees(self, gate: float) -> bool:
         """Tell whether the jump is close to a whole number of trials, so that pairs are cheap."""

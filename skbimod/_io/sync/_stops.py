@@ -51,7 +51,7 @@ def _look_like_blocks(cues: pd.DataFrame, tolerance: float) -> bool:
         and np.median(np.abs(rests - lengths.mean())) > 2 * tolerance
     ):
         return True
-    changes = np.count_nonzero(np.diff(cues["code"]))
+    changes = int(np.count_nonzero(np.diff(cues["code"])))
     return len(lengths) >= _SURE_BLOCKS and changes >= len(lengths) / 3
 
 

@@ -169,7 +169,7 @@ def _search(aligner: Aligner, offset: float | None, tolerance: float) -> list[Al
         raise ValueError(f"The markers do not match: their intervals differ. {_SAME_SESSION}")
     raise ValueError(
         f"The markers do not match at any offset within {reach:.2g} s of offset={offset:g}. "
-        "The offset is the fNIRS time at EEG time 0. Correct it, or leave it out."
+        f"The offset is the fNIRS time at EEG time 0. Correct it, or leave it out. {_SAME_SESSION}"
     )
 
 
