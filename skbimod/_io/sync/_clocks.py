@@ -135,7 +135,7 @@ def match_stretches(
         raise ValueError(
             "The markers do not match: one clock seems to jump, and too few markers agree on "
             "either side of the jump. Split the recordings at the pause, and pass each part as a "
-            f"run with its own {ASK_FOR_OFFSET}."
+            f"run. If the markers repeat, also pass {ASK_FOR_OFFSET}."
         )
     return Matched(stretches, rhythm, found.doubt)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._nearest import nearest
-from ._evidence import count_shared, step_chances
+from ._evidence import count_shared, find_conflicts, keeps_beat, step_chances
 from ._search import MarkerSeries
 from ._validate import is_regular
 
@@ -73,6 +73,16 @@ class _Tail:
         in_rhythm = (rhythm.shortest <= delays) & (delays <= rhythm.longest)
         return shared > 1 or bool(in_rhythm.any())
 
+    def only_lost_markers(self, paired: np.ndarray, gate: float) -> bool:
+        """Tell whether the markers go on in the beat of the paired times, each on one device."""
+        if not keeps_beat(paired, gate):
+            return False
+        intervals = np.diff(paired)
+        beat = intervals.sum() / np.rint(intervals / max(np.quantile(intervals, 0.25), gate)).sum()
+        delays = np.concatenate(self.delays)
+        beats = np.rint(delays / beat)
+        return len(set(beats)) == len(beats) and bool((np.abs(delays - beats * beat) <= gate).all())
+
     def nearly_agrees(self, gate: float) -> bool:
         """Tell whether the jump is close to a whole number of trials, so that pairs are cheap."""
         ours, theirs = (delays[:_NEXT_MARKERS] for delays in self.delays)
@@ -110,7 +120,10 @@ def _before_rival_end(
     n_agree = np.cumprod(agree[::-1]).sum()
     safe = pairs[(pairs < counts - n_agree).all(axis=1)]
     same_pairing = np.ptp(counts - pairs[-1]) == 0
-    return safe if len(safe) and not same_pairing and n_agree > len(pairs) - len(safe) else pairs
+    if not len(safe) or same_pairing or n_agree <= len(pairs) - len(safe):
+        return pairs
+    conflicts = find_conflicts(eeg, fnirs, pairs[len(safe) - 1 :], gate)
+    return safe if conflicts.any() or not keeps_beat(eeg.times[pairs[:, 0]], gate) else pairs
 
 
 def _find_end(
@@ -126,8 +139,9 @@ def _find_end(
     if not tail.is_empty:
         kept = _before_holes(eeg, fnirs, pairs, limits)
         kept = min(kept, _before_rival_end(eeg, fnirs, pairs, limits.gate), key=len)
-    jumps = known_jump or len(kept) < len(pairs) or tail.shows_jump(limits.rhythm, limits.tolerance)
-    if not jumps:
+    disagree = tail.shows_jump(limits.rhythm, limits.tolerance)
+    disagree = disagree and not tail.only_lost_markers(eeg.times[pairs[:, 0]], limits.gate)
+    if not (known_jump or disagree or len(kept) < len(pairs)):
         return 0, End(tail.time + tail.room, np.inf)
     if _Tail(eeg, fnirs, kept[-1]).nearly_agrees(limits.gate):
         chances = np.cumprod(step_chances(eeg, fnirs, kept, limits.gate)[::-1])

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._nearest import nearest
 from ._search import USUAL_DRIFT, MarkerSeries, times_of
+from ._validate import is_regular
 
 _MAX_STARTS = 100
 # A step that most of a series repeats is no evidence, even if lost markers hide some repeats.
@@ -76,17 +77,30 @@ def sudden_steps(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> np.nda
     return sudden
 
 
+def keeps_beat(times: np.ndarray, gate: float) -> bool:
+    """Tell whether markers are so evenly spaced that a jump moves all off the beat, or none."""
+    return len(times) > 3 and is_regular(times, gate / 2)
+
+
+def find_conflicts(
+    eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float
+) -> np.ndarray:
+    """Mark the steps that skip two markers with the same time but different labels."""
+    ours, theirs = times_of(eeg, fnirs, pairs[:-1])
+    following = np.minimum(pairs[:-1] + 1, pairs.max(axis=0))
+    our_next, their_next = times_of(eeg, fnirs, following)
+    coincide = np.abs((their_next - theirs) - (our_next - ours)) <= gate
+    return coincide & (eeg.codes[following[:, 0]] != fnirs.codes[following[:, 1]])
+
+
 def _step_costs(
     eeg: MarkerSeries, fnirs: MarkerSeries, pairs: np.ndarray, gate: float, tolerance: float
 ) -> np.ndarray:
     ours, theirs = times_of(eeg, fnirs, pairs)
+    conflicts = find_conflicts(eeg, fnirs, pairs, gate)
     skipped = (np.diff(pairs, axis=0) - 1).min(axis=1).clip(0)
-    following = np.minimum(pairs[:-1] + 1, pairs.max(axis=0))
-    our_next, their_next = times_of(eeg, fnirs, following)
-    coincide = np.abs((their_next - theirs[:-1]) - (our_next - ours[:-1])) <= gate
-    conflicts = (
-        (skipped > 0) & coincide & (eeg.codes[following[:, 0]] != fnirs.codes[following[:, 1]])
-    )
+    if keeps_beat(ours, gate):  # markers that are skipped without a conflict were simply lost
+        skipped *= conflicts
     jumps = sudden_steps(ours, theirs, tolerance)
     return _SKIP_COST * skipped + _CONFLICT_COST * conflicts + _JUMP_COST * jumps
 
