@@ -23,7 +23,7 @@ ELECTRODES = ["C3", "C4", "F7", "F8", "T7", "T8"]
 DESIGNS: dict[str, tuple[int, dict[str, Any]]] = {
     "three runs": (120, {"n_trials": 42, "n_runs": 3}),
     "classes of 25% and 75%": (100, {"n_trials": 64, "n_runs": 2, "n_classes": 4}),
-    "blocks with drift": (80, {"preset": "hons2026", "n_trials": 48, "n_runs": 2, "drift": 3}),
+    "blocks with drift": (80, {"preset": "hons2026", "n_trials": 48, "n_runs": 4, "drift": 3}),
     "one run": (60, {"n_trials": 30, "n_runs": 1}),
     "two subjects": (40, {"n_trials": 30, "n_runs": 2, "n_subjects": 2}),
 }
@@ -77,7 +77,7 @@ def null_rates() -> None:
 
 def planted(n_seeds: int = 5) -> None:
     """Print how often a confound is flagged and credited, and what a brain effect alone raises."""
-    options = SMALL | {"n_trials": 60, "n_runs": 2}
+    options = SMALL | {"n_trials": 64, "n_runs": 4, "eeg_window": (-1, 2)}
     for confound in CONFOUNDS:
         rows = []
         for seed in range(n_seeds):

@@ -14,8 +14,10 @@ from scipy import stats
 
 from .._evaluation import VARIANCE_FACTOR, Design, grouped_permutation_test
 from .._fusion import VIEWS, HybridClassifier, available_views
-from .._trials import PairedTrials
+from .._trials import NAMES, Signals, whole_trials
 from . import _sites as sites
+from ._measures import muscle_power
+from ._spread import differs
 from ._subject import Finding, Reading, Subject
 
 # The other views of the EEG see these sources even at distant electrodes.
@@ -74,35 +76,45 @@ def adjusted_p(scores: np.ndarray, readings: Sequence[Reading], design: Design) 
     return float(stats.norm.sf(np.sum(labels * scores) / np.sqrt(max(variance, 1e-300))))
 
 
-def _without(trials: PairedTrials, flagged: Mapping[str, Finding]) -> tuple[dict, list[str]]:
+def _reached_by_muscle(eeg: Signals, design: Design) -> np.ndarray:
+    """Mark the rim, and the electrodes where the high frequencies differ between the classes."""
+    reached = sites.is_at_rim(eeg) | sites.named(eeg, "emg")
+    power = muscle_power(whole_trials(eeg))
+    return reached if power is None else reached | differs(design.trial_means(power), design.codes)
+
+
+def _without(
+    subject: Subject, flagged: Mapping[str, Finding]
+) -> tuple[dict[str, Signals], list[str]]:
     """Return the signals that the flagged sources do not reach, and say what is left out."""
-    signals, left_out = trials.signals, []
+    signals, left_out = subject.trials.signals, []
+    # The other sources can look exactly like a response, so their whole modality goes.
     spoiled = {
         reading.modality
         for control, finding in flagged.items()
         for reading in finding.predictive
         if control not in _SAFE_VIEWS
     }
-    for modality, name in (("eeg", "the EEG"), ("fnirs", "the fNIRS")):
-        if modality in spoiled and signals.pop(modality, None):
-            left_out.append(name)
-    if (eeg := signals.pop("eeg", None)) is None:
+    for modality in subject.trials.modalities:
+        if modality in spoiled:
+            del signals[modality]
+            left_out.append(f"the {NAMES[modality]}")
+    if "eeg" not in signals or not _SAFE_VIEWS.keys() & flagged.keys():
         return signals, left_out
-    reached = np.zeros(eeg.shape[1], dtype=bool)
+    eeg = signals.pop("eeg")
+    reached = sites.is_unplaced(eeg)  # such an electrode could lie on the source
     if "eyes" in flagged:
         reached |= sites.is_frontal(eeg) | sites.named(eeg, "eog")
         left_out.append("the frontal electrodes, the evoked waveform and theta")
     if "muscle" in flagged:
-        reached |= sites.is_at_rim(eeg) | sites.named(eeg, "emg")
-        left_out.append("the electrodes at the rim and the rhythms above 13 Hz")
-    # An electrode of unknown position could be the one that lies on the source.
-    reached |= sites.is_unplaced(eeg) & bool(_SAFE_VIEWS.keys() & flagged.keys())
+        reached |= _reached_by_muscle(eeg, subject.design)
+        left_out.append("the electrodes that show muscle and the rhythms above 13 Hz")
     return signals | ({"eeg": kept} if (kept := sites.keep(eeg, ~reached)) else {}), left_out
 
 
 def remainder(subject: Subject, flagged: Mapping[str, Finding], seed: int) -> Remainder:
     """Decode with the automatic decoder from what none of the flagged sources reaches."""
-    signals, left_out = _without(subject.trials, flagged)
+    signals, left_out = _without(subject, flagged)
     words = ", and without ".join(left_out)
     if not signals or not left_out:
         return Remainder(np.nan, np.nan, words)

@@ -7,6 +7,7 @@ from scipy import signal
 
 from .._trials import Signals, Window, onset_of
 
+_MUSCLE_BANDS = ((30, 55), (55, 150))
 _FEWEST_SAMPLES = 8  # for a spectrum
 
 
@@ -42,10 +43,13 @@ def response(signals: Signals, n_bins: int) -> np.ndarray:
     return bin_means(after_cue(signals), n_bins) - baseline(signals)
 
 
-def band_powers(signals: Signals, bands: Sequence[Window]) -> np.ndarray | None:
-    """Return the median log power within each band that the rate and the length support.
+def band_powers(
+    signals: Signals, bands: Sequence[Window], *, ignore_peaks: bool = False
+) -> np.ndarray | None:
+    """Return the log power within each band that the rate and the length support.
 
-    The median ignores narrow peaks, such as mains hum or the harmonics of a flickering stimulus.
+    With ``ignore_peaks`` this is the median over frequencies, which mains hum and the harmonics of
+    a flickering stimulus hardly change.
     """
     frequencies = np.fft.rfftfreq(signals.shape[2], 1 / signals.sfreq)
     usable = frequencies < 0.475 * signals.sfreq
@@ -53,14 +57,21 @@ def band_powers(signals: Signals, bands: Sequence[Window]) -> np.ndarray | None:
     masks = [mask for mask in masks if mask.any()]
     if not masks or signals.shape[2] < _FEWEST_SAMPLES:
         return None
-    taper = signal.get_window("hann", signals.shape[2])
+    # Peaks must not leak into their neighbours; otherwise a flatter taper uses more of the data.
+    taper = signal.windows.tukey(signals.shape[2], 1 if ignore_peaks else 0.3, sym=False)
+    average = np.median if ignore_peaks else np.mean
 
     def measure(data: np.ndarray) -> np.ndarray:
         centred = data - data.mean(axis=2, keepdims=True, dtype=float)
         power = np.abs(np.fft.rfft(centred * taper)) ** 2
-        return np.stack([np.median(power[:, :, mask], axis=2) for mask in masks], axis=2)
+        return np.stack([average(power[:, :, mask], axis=2) for mask in masks], axis=2)
 
     return safe_log(signals.map(measure))
+
+
+def muscle_power(eeg: Signals) -> np.ndarray | None:
+    """Return the broadband log power above 30 Hz after the cue, if the rate allows."""
+    return band_powers(after_cue(eeg), _MUSCLE_BANDS, ignore_peaks=True)
 
 
 def safe_log(values: np.ndarray) -> np.ndarray:

@@ -20,12 +20,20 @@ from .._trials import (
 )
 from . import _sites as sites
 from ._errors import NotCheckedError
-from ._measures import after_cue, band_powers, baseline, bin_means, response, safe_log, span
+from ._measures import (
+    after_cue,
+    band_powers,
+    baseline,
+    bin_means,
+    muscle_power,
+    response,
+    safe_log,
+    span,
+)
 from ._order import without_history
 from ._spread import is_copy_of_response, is_stronger_elsewhere
 
 _GAZE_SECONDS = 1.5  # the eyes turn to a cue within this time
-_MUSCLE_BANDS = ((30, 55), (55, 150))
 _RHYTHM_BANDS = ((4, 8), (8, 13), (13, 30), (30, 45))
 _GUARD_SECONDS = 0.2  # left out before the cue if the EEG may have been filtered
 _EARLY_SECONDS = 1.0  # the haemodynamic response is still below 2% of its peak
@@ -83,13 +91,14 @@ def eyes(trials: PairedTrials, design: Design) -> Iterator[Probe]:
             )
         return
     weights, names = np.array(list(derivations.values())), listing(derivations)
-    near = sites.is_frontal(eeg) & sites.is_at_rim(eeg) | sites.named(eeg, "eog")
+    near = sites.is_frontal(eeg) & sites.is_at_rim(eeg)
+    places = near & weights.any(axis=0), ~(near | sites.named(eeg, "eog"))
     gaze, course = design.trial_means(_gaze(eeg)), _slow_course(eeg)
-    excuse = _ELSEWHERE * is_stronger_elsewhere(gaze, near, design.codes)
+    excuse = _ELSEWHERE * is_stronger_elsewhere(gaze, *places, design.codes)
     yield Probe(f"time course at {names}", "eeg", weights @ np.nan_to_num(gaze), excuse)
     activity = design.trial_means(safe_log((weights @ np.nan_to_num(course)).var(axis=2)))
     everywhere = design.trial_means(course.std(axis=2, keepdims=True))
-    excuse = _ELSEWHERE * is_stronger_elsewhere(everywhere, near, design.codes)
+    excuse = _ELSEWHERE * is_stronger_elsewhere(everywhere, *places, design.codes)
     yield Probe(f"amount of activity at {names}", "eeg", activity, excuse)
 
 
@@ -101,13 +110,11 @@ def muscle(trials: PairedTrials, design: Design) -> Iterator[Probe]:
         yield Probe(f"power in {listing(emg.ch_names)}", "eeg", design.trial_means(activity))
     if eeg is None or not (rim := sites.is_at_rim(eeg)).any():
         lacking = "no electrode at the rim of the cap (such as T7 and T8)"
-    elif (power := band_powers(after_cue(eeg), _MUSCLE_BANDS)) is None:
+    elif (power := muscle_power(eeg)) is None:
         lacking = "the EEG holds no frequencies above 30 Hz"
     else:
-        power = design.trial_means(power)
-        excuse = _ELSEWHERE * is_stronger_elsewhere(
-            power, rim | sites.named(eeg, "emg"), design.codes
-        )
+        power, inner = design.trial_means(power), ~(rim | sites.named(eeg, "emg"))
+        excuse = _ELSEWHERE * is_stronger_elsewhere(power, rim, inner, design.codes)
         names = listing(np.array(eeg.ch_names)[rim], 4)
         yield Probe(f"power above 30 Hz at {names}", "eeg", power[:, rim], excuse)
         return
@@ -153,7 +160,7 @@ def before_cue(trials: PairedTrials, design: Design) -> Iterator[Probe]:
     found = False
     for modality, signals in trials.signals.items():
         clean, is_unfiltered = _without_look_ahead(trials, modality)
-        guard = min(_GUARD_SECONDS, -clean.tmin / 2) * (modality == "eeg" and not is_unfiltered)
+        guard = min(_GUARD_SECONDS, -clean.tmin / 4) * (modality == "eeg" and not is_unfiltered)
         if (before := span(clean, -np.inf, -max(guard, 0))) is None:
             continue
         found, name = True, f"of the {NAMES[modality]} from {before.tmin:.2g} to {-guard + 0:.2g} s"

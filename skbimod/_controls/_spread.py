@@ -1,6 +1,6 @@
 """Recognising a brain response that has spread to a control, in space or in time.
 
-These checks use the true labels, but they can only withdraw a flag and never raise one.
+These checks use the true labels, but they can only withdraw a flag or a credit, never give one.
 """
 
 import numpy as np
@@ -27,16 +27,29 @@ def _class_effects(values: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, n
     return effects, (values - means[codes]).var(axis=0)
 
 
-def is_stronger_elsewhere(values: np.ndarray, here: np.ndarray, codes: np.ndarray) -> bool:
-    """Tell whether the classes differ more at another electrode than at any of those marked.
+def _channel_squares(values: np.ndarray, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return each channel's sum of squares between the classes, and that expected of noise."""
+    effects, noise = _class_effects(values, codes)
+    return (effects**2).sum(axis=(0, 2)), noise.sum(axis=1)
+
+
+def differs(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Mark the channels where the classes differ by more than noise explains."""
+    squares, noise = _channel_squares(values, codes)
+    return squares > _NOISE_MARGIN * noise
+
+
+def is_stronger_elsewhere(
+    values: np.ndarray, here: np.ndarray, away: np.ndarray, codes: np.ndarray
+) -> bool:
+    """Tell whether the classes differ more at an electrode ``away`` than at any ``here``.
 
     ``values`` has shape (n_trials, n_channels, n_values). An artefact is largest near its origin.
     """
-    if here.all() or not here.any():
+    if not (here.any() and away.any()):
         return False
-    effects, noise = _class_effects(values, codes)
-    squares, noise = (effects**2).sum(axis=(0, 2)), noise.sum(axis=1)
-    elsewhere = (squares - _NOISE_MARGIN * noise)[~here].max()
+    squares, noise = _channel_squares(values, codes)
+    elsewhere = (squares - _NOISE_MARGIN * noise)[away].max()
     return bool(elsewhere > _ELSEWHERE_RATIO * max((squares - noise)[here].max(), 0))
 
 

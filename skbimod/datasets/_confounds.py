@@ -10,7 +10,7 @@ from ._experiment import Experiment, SimulatedRun
 from ._noise import Noise, gains, haemodynamic_response, peak
 
 # Sizes of 1, in µV and in µM of HbO. The spread of a source over the scalp is in metres.
-_GAZE, _ANTICIPATION = 70.0, 8.0
+_GAZE, _ANTICIPATION = 70.0, 12.0
 _MUSCLE, _MUSCLE_SPREAD, _MUSCLE_SITES = 1.0, 0.035, ("T7", "T8", "Fpz", "Iz")
 _SCALP, _SCALP_SPREAD = 2.0, 0.06
 _MOVEMENT = 0.5
