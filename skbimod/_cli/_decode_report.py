@@ -25,7 +25,8 @@ from ._decode_setup import Group, alignment_note, groups_of
 from ._messages import in_flags
 from ._options import for_these_files, given
 
-_DEFAULT_PERMUTATIONS = 999
+# The cost of a permutation grows with the trials, so large data sets get fewer.
+_MOST_PERMUTATIONS, _FEWEST_PERMUTATIONS, _MANY_TRIALS = 999, 199, 400
 
 
 def permutation_tests(
@@ -49,6 +50,8 @@ def permutation_tests(
         return None
     if n_permutations == 0:
         return None
+    is_large = sum(len(group.labels) for group in groups) > _MANY_TRIALS
+    default = _FEWEST_PERMUTATIONS if is_large else _MOST_PERMUTATIONS
     rows, scores = [], []
     for seed, (subject, trials, labels) in enumerate(groups):
         test = grouped_permutation_test(
@@ -56,7 +59,7 @@ def permutation_tests(
             trials,
             labels,
             cv=make_splits(cv, trials, labels),
-            n_permutations=n_permutations or _DEFAULT_PERMUTATIONS,
+            n_permutations=n_permutations or default,
             scoring="balanced_accuracy",
             random_state=seed,
             n_jobs=n_jobs,

@@ -114,6 +114,12 @@ def answer_sources(
     checked = table.loc[table["checked"], "control"].unique()
     answer, method = _answer(table, above_chance), ""
     if len(checked):
+        excused = table[table["checked"] & ~table["flagged"] & (table["note"] != "")]
+        if len(excused):
+            answer += (
+                f" The control for {_in_words(excused['control'].unique())} showed a difference "
+                "that was not counted, because it looks like the spread of a brain response."
+            )
         if missing := [control for control in SOURCES if control not in checked]:
             answer += f" Not checked: {_in_words(missing)}."
         over = "controls and subjects" if table["subject"].nunique() > 1 else "controls"

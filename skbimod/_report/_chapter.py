@@ -16,6 +16,9 @@ from ._figures import Drawing, Images, leading_views, render, signal_drawings
 from ._methods import methods_paragraph
 from ._tables import score_table
 
+# The controls take a time proportional to permutations x trials x classes.
+_CONTROL_BUDGET, _CONTROL_PERMUTATIONS = 10**6, (239, 999)
+
 
 @dataclass
 class Chapter:
@@ -54,6 +57,17 @@ def _warnings(
     return warnings
 
 
+def _run_controls(
+    result: Evaluation, X: PairedTrials, y: np.ndarray, folds: Mapping[str, Any]
+) -> pd.DataFrame:
+    affordable = _CONTROL_BUDGET // (len(y) * len(np.unique(y)))
+    n_permutations = int(np.clip(affordable, *_CONTROL_PERMUTATIONS))
+    try:
+        return audit_sources(X, y, result=result, n_permutations=n_permutations, **folds)
+    except ValueError as error:  # the scores are still worth reporting
+        return unchecked_controls(result.scores["subject"].unique(), str(error))
+
+
 def _in_one_line(X: PairedTrials) -> str:
     text = repr(X).removeprefix("<PairedTrials | ").removesuffix(">")
     return text.replace("\n  ", "; ").removesuffix(" (see .log)")
@@ -86,10 +100,7 @@ def describe(
     audit = LeakageAudit(findings[findings["protocol"] == protocol])
     # Shared subjects limit what a score speaks of; the other leaks can create a score.
     verdict = judge(main, X, y, leaky=bool(set(audit.kinds) - {"subject"}), null=null)
-    try:
-        controls = audit_sources(X, y, result=result, **(folds or {}))
-    except ValueError as error:  # the scores are still worth reporting
-        controls = unchecked_controls(main["subject"].unique(), str(error))
+    controls = _run_controls(result, X, y, folds or {})
     fullest = verdict.table.iloc[-1]
     sources = answer_sources(controls, bool(fullest["p"] <= ALPHA), reword)
 

@@ -12,7 +12,7 @@ _HEADINGS = {
     "a": "First",
     "b": "Second",
     "accuracy_without": "Balanced accuracy without",
-    "beyond": "Decoder goes beyond",
+    "beyond": "Shown to go beyond",
     "coupling": "Scalp coupling index",
     "df": "df",
     "df_error": "Error df",

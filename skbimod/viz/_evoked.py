@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
-from scipy import signal
+from scipy import ndimage, signal
 
 from .._trials import PairedTrials, Window, channels_of, check_signals, onset_of, samples_in
 from ._canvas import AxesLike, check_paired
 from ._class_means import class_means
 from ._panels import baseline_of, caption, choose_panels, draw_means, electrodes
 
-_SEGMENT_SECONDS = 4.0
+_SEGMENT_SECONDS = 2.0
 
 
 def plot_evoked(
@@ -94,7 +94,7 @@ def plot_spectrum(
     """Plot the mean EEG spectrum of each class after the onset.
 
     A steady-state response, such as an SSVEP, appears as a narrow peak. The spectra are Welch
-    estimates from segments of up to 4 s, and are averaged in decibels.
+    estimates from segments of up to 2 s, and are averaged in decibels.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ def plot_spectrum(
         The frequencies to show, in hertz.
     channels : str or list of str, optional
         One panel per channel. By default all channels if there are at most four, and otherwise the
-        three where the classes differ most.
+        three where the narrow peaks differ most between the classes.
     title : str, optional
         The heading.
     ax : sequence of matplotlib.axes.Axes, optional
@@ -140,7 +140,9 @@ def plot_spectrum(
         return 10 * np.log10(np.where(power > 0, power, np.nan))
 
     means = class_means(X, y, "eeg", channels_of(eeg).find(names), decibels)
-    panels, notes = choose_panels(means, names, by_labels=channels is None)
-    label, n_columns = "Power (dB re 1 µV²/Hz)", min(len(panels), 4)
-    canvas = draw_means(means, frequencies[shown], panels, label, n_columns, ax, spectrum=True)
+    peaks = means._replace(mean=means.mean - ndimage.median_filter(means.mean, (1, 1, 9)))
+    panels, notes = choose_panels(peaks, names, by_labels=channels is None)
+    canvas = draw_means(
+        means, frequencies[shown], panels, "Power (dB µV²/Hz)", 1, ax, spectrum=True
+    )
     return canvas.finish(title or "EEG spectrum", [caption(means), *notes], simulated=X.simulated)

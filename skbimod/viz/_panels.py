@@ -49,7 +49,7 @@ def draw_means(
     canvas = Canvas(
         ax,
         len(panels),
-        size=(2.6, max(2.2, (legend_height + 0.2) / n_rows)),
+        size=(6.5 if spectrum else 2.6, max(2.2 - 0.4 * spectrum, (legend_height + 0.2) / n_rows)),
         margin=(1.2 + 0.07 * min(30, max(map(len, labels))), 1),
         n_columns=n_columns,
     )

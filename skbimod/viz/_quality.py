@@ -46,7 +46,8 @@ def _draw(axes: Axes, table: pd.DataFrame, measure: _Measure) -> None:
     labels = [wrap(name, 10, 1) for name in names[::step]]
     axes.set_xticks(range(0, len(names), step), labels, rotation=90, fontsize="x-small", **PLAIN)
     axes.set_xlim(-0.7, len(names) - 0.3)
-    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, 0), 1.05 * high)
     axes.set_ylabel(measure.label, fontsize="small")
 
 
@@ -88,7 +89,8 @@ def plot_quality(X: PairedTrials, *, title: str | None = None, ax: AxesLike = No
             "X.quality holds no measures. pair_recordings takes them from continuous EEG, and from "
             "fNIRS light that is sampled fast enough to show the pulse."
         )
-    canvas = Canvas(ax, len(measures), size=(10.4, 2.1), margin=(0, 0.6))
+    width = np.clip(3 + 0.12 * table.groupby("modality")["channel"].nunique().max(), 6, 10.4)
+    canvas = Canvas(ax, len(measures), size=(width, 2.1), margin=(0, 0.6))
     for axes, measure in zip(canvas.axes, measures, strict=True):
         _draw(axes, table, measure)
     entries = [(Line2D([], [], color=GREY, **_KEPT), "One run")]

@@ -39,8 +39,8 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--permutations", type=int, metavar="N",
-        help="the number of label permutations for the test against chance (default: 999, or 0 "
-        "with --decode-band); with 0, an approximate test is used",
+        help="the number of label permutations for the test against chance (default: 999; 199 for "
+        "over 400 trials; 0 with --decode-band); with 0, an approximate test is used",
     )  # fmt: skip
     parser.add_argument("--save-trials", action="store_true", help="also write trials.npz")
     add_reading(parser)
