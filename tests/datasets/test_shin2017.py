@@ -127,7 +127,8 @@ def test_one_task_with_eog_regression(root):
     assert set(y) == {"arithmetic", "rest"}
     assert X.metadata["session"].unique().tolist() == [1, 2, 3]
     assert "EOG regression" in X.log["item"].tolist()
-    assert "warning" not in X.log["kind"].tolist()
+    # The classes are planted as pulses, which the readers point out.
+    assert set(X.log.query("kind == 'warning'")["reason"]) <= {"pulses_in_signal"}
 
 
 @pytest.mark.parametrize(

@@ -148,6 +148,18 @@ def test_a_pause_of_whole_periods_is_not_crossed_on_the_strength_of_the_offset()
     assert trials["eeg"].tolist() == times[:12].tolist()
 
 
+@pytest.mark.parametrize("after", [1, 19])
+def test_a_pause_of_one_period_next_to_an_end_invents_no_trial(after):
+    times, names = 20.0 * np.arange(1, 21), np.random.default_rng(0).choice(["0", "1"], 20)
+    truth = np.column_stack([times + 20 * (np.arange(20) >= after), times + 5])
+    devices = {
+        side: Device(pd.DataFrame({"onset": onsets, "marker": names}))
+        for side, onsets in zip(("eeg", "fnirs"), truth.T, strict=True)
+    }
+    trials, _ = list_trials(devices, Design.checked(EVENTS), None, 0.5)
+    assert len(count_right(trials[["eeg", "fnirs"]].to_numpy(dtype=float), truth)) == 18
+
+
 def test_markers_that_stop_early_are_not_extended_into_a_shortened_recording(lab):
     with pytest.warns(UserWarning, match="recorded no marker"):
         X = pair(lab, lab.eeg(), lab.fnirs(lost=[7, 8, 9], seconds=145))

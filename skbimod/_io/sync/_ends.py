@@ -75,7 +75,8 @@ class _Tail:
 
     def only_lost_markers(self, paired: np.ndarray, gate: float) -> bool:
         """Tell whether the markers go on in the beat of the paired times, each on one device."""
-        if not keeps_beat(paired, gate):
+        # Equal lists are explained better by one pause than by a loss on each device.
+        if np.array_equal(*self.codes) or not keeps_beat(paired, gate):
             return False
         intervals = np.diff(paired)
         beat = intervals.sum() / np.rint(intervals / max(np.quantile(intervals, 0.25), gate)).sum()
