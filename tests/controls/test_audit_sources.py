@@ -51,7 +51,7 @@ def test_a_strong_brain_effect_raises_no_flag():
 
 @pytest.mark.usefixtures("flags_only")
 def test_zero_phase_filters_raise_no_flag_but_an_early_movement_does():
-    options = SMALL | {"n_eeg_channels": 4, "fnirs_effect": 10}
+    options = SMALL | {"n_eeg_channels": 4, "fnirs_effect": 3}
     filters = {"eeg_band": (1, 40), "fnirs_band": (0.05, 0.3)}
     for confounds, expected in ((None, []), ("early_fnirs", ["early_fnirs"])):
         recordings = simulate_recordings(**options, eeg_effect=10, confounds=confounds)
@@ -157,7 +157,7 @@ def test_what_the_data_cannot_support_is_listed_with_the_reason():
 def test_drift_in_a_block_design_raises_no_flag_but_two_long_blocks_do(arrays):
     X, y = simulate_trials(
         "hons2026",
-        **SMALL | {"n_trials": 48, "n_eeg_channels": 4},
+        **SMALL | {"n_trials": 48, "n_runs": 4, "n_eeg_channels": 4},
         eeg_effect=0,
         fnirs_effect=0,
         drift=10,
