@@ -9,6 +9,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._cleaning import as_preprocessing
 from .._transformers import Align
 from .._trials import read_archive, write_archive
 from ._file_models import Arrays, read_models, write_models
@@ -44,9 +45,13 @@ def _write_decoder(decoder: Any, arrays: Arrays) -> dict[str, Any]:
 
 
 def _upgraded(header: dict[str, Any]) -> dict[str, Any]:
-    """Add to a header of version 1 what version 2 stores at its top level."""
-    models = header["models"]
+    """Turn a header of version 1 into one of version 2."""
+    models, pairing = header["models"], header["pairing"]
+    if "fnirs" in models:  # it was trained with every optode pair, however far apart
+        cleaning = asdict(as_preprocessing(pairing.get("preprocessing")))
+        pairing = pairing | {"preprocessing": cleaning | {"fnirs_max_distance": None}}
     return header | {
+        "pairing": pairing,
         "eeg_band": models["eeg"]["band"] if "eeg" in models else HybridClassifier().eeg_band,
         "class_weight": None,
         "align": None,

@@ -104,6 +104,11 @@ def available_views(trials: PairedTrials, eeg_band: Window = WIDE_BAND) -> dict[
     if trials.eeg is not None:
         band = WIDE_BAND if tuple(eeg_band) == WIDE_BAND else check_band(eeg_band, trials.eeg)
         views.update(_eeg_views(trials.eeg, band, sliding))
+        if band != WIDE_BAND and "wideband" not in views:
+            raise ValueError(
+                f"The trials are too short for a view 'wideband' of {band[0]:g}-{band[1]:g} Hz. "
+                "Choose a wider or higher band, or cut longer trials."
+            )
     if trials.fnirs is not None:
         views.update(_fnirs_views(trials.fnirs, sliding))
     return views

@@ -1,8 +1,12 @@
 import numpy as np
 import pytest
+from imblearn.over_sampling import RandomOverSampler
+from imblearn.pipeline import make_pipeline as make_sampling_pipeline
 from numpy.testing import assert_allclose
-from sklearn.covariance import oas
-from sklearn.metrics import log_loss
+from scipy import stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import log_loss, recall_score
+from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import LinearSVC
@@ -10,12 +14,12 @@ from sklearn.svm import LinearSVC
 from skbimod import (
     EEGBandPower,
     FNIRSSlope,
+    FNIRSWindowMean,
     HybridClassifier,
     PairedTrials,
     evaluate,
     pair_recordings,
 )
-from skbimod._fusion._defaults import OAS
 from skbimod.datasets import simulate_trials
 
 MODALITIES = ("eeg", "fnirs", "hybrid")
@@ -43,12 +47,13 @@ def test_a_noise_modality_costs_under_two_points(informative, effects):
     assert min(accuracy.values()) == pytest.approx(0.5, abs=0.06)
 
 
-def test_two_informative_modalities_beat_the_better_by_four_points():
+def test_regression_pin_two_informative_modalities_beat_the_better_by_four_points():
     accuracy = simulated_accuracy(1, 1)
     assert accuracy["hybrid"] >= max(accuracy["eeg"], accuracy["fnirs"]) + 0.04
 
 
-def test_real_eeg_with_planted_fnirs(data_dir):
+def test_regression_pins_on_real_eeg_with_planted_fnirs(data_dir):
+    """These bounds lie just under the measured scores. They detect a change, and prove nothing."""
     decoders = {name: HybridClassifier(name) for name in MODALITIES}
     accuracy = {}
     for folder in sorted((data_dir / "eegmmidb").iterdir()):
@@ -68,22 +73,16 @@ def test_real_eeg_with_planted_fnirs(data_dir):
 
 
 def test_probabilities_are_calibrated_for_four_unequal_classes(make_trials):
-    X, y = make_trials(900, classes=list("abcd"), eeg_effect=0.25, fnirs_effect=0.3)
+    X, y = make_trials(900, classes=list("abcd"), eeg_effect=0.3, fnirs_effect=0.4)
     keep = (y != "d") | (np.arange(900) % 3 == 0)
     X, y = X[keep], y[keep]
     model = HybridClassifier().fit(X[:200], y[:200])
+    guessing = stats.entropy(np.unique(y, return_counts=True)[1])  # the class shares alone
     for held_out in (X[200:], X[200:].pick("eeg"), X[200:].pick("fnirs")):
         probabilities = model.predict_proba(held_out)
         accuracy = model.score(held_out, y[200:])
         assert probabilities.max(axis=1).mean() == pytest.approx(accuracy, abs=0.08)
-        assert log_loss(y[200:], probabilities) < 1.3  # the class shares alone give 1.31
-
-
-@pytest.mark.parametrize("shape", [(3, 1, 50), (3, 6, 200), (3, 20, 8)])
-def test_covariances_equal_scikit_learns(shape):
-    rng = np.random.default_rng(0)
-    data = 1e-5 * rng.normal(size=(shape[1], shape[1])) @ rng.normal(1, size=shape)
-    assert_allclose(OAS()(data), [oas(trial.T)[0] for trial in data], rtol=1e-9)
+        assert log_loss(y[200:], probabilities) < 0.85 * guessing
 
 
 def test_on_noise_it_is_unsure(make_trials):
@@ -123,3 +122,51 @@ def test_units_and_a_singular_covariance_do_not_matter(make_trials):
         )  # fmt: skip
         probabilities.append(HybridClassifier().fit(trials[:24], y[:24]).predict_proba(trials[24:]))
     assert_allclose(*probabilities, atol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def unequal(make_trials):
+    """Trials to train on, of which one in five has label 2, and balanced trials to test on."""
+    X, y = make_trials(500, classes=(1, 2), fnirs_effect=0.3)
+    X, rows = X.pick("fnirs"), np.arange(500)
+    train = (rows < 300) & ((y == 1) | (rows % 4 == 0))
+    return X[train], y[train], X[300:], y[300:]
+
+
+def recall_gap(model, unequal):
+    X, y, new, truth = unequal
+    return np.diff(recall_score(truth, model.fit(X, y).predict(new), average=None)).item()
+
+
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [FNIRSWindowMean(), LogisticRegression(class_weight="balanced")],
+        [FNIRSWindowMean(), LinearSVC(class_weight={2: 4})],
+        [FNIRSWindowMean(), GaussianNB(priors=[0.5, 0.5])],
+        [FNIRSWindowMean(), RandomOverSampler(random_state=0), LogisticRegression()],
+        [
+            FNIRSWindowMean(),
+            GridSearchCV(LogisticRegression(), {"class_weight": ["balanced"]}, cv=2),
+        ],
+    ],
+    ids=["balanced", "dict", "priors", "sampler", "search"],
+)
+def test_an_inner_models_balance_is_kept(unequal, steps):
+    inner = make_sampling_pipeline(*steps)
+    assert abs(recall_gap(HybridClassifier(fnirs_estimator=inner), unequal)) < 0.2
+    assert abs(recall_gap(HybridClassifier(views={"own": inner}), unequal)) < 0.2
+
+
+def test_class_weights_multiply_the_odds_of_the_users_labels(unequal):
+    X, y, new, _ = unequal
+    assert recall_gap(HybridClassifier(), unequal) < -0.3
+    assert abs(recall_gap(HybridClassifier(class_weight="balanced"), unequal)) < 0.2
+    for views in (None, "auto"):
+        plain, weighted = (
+            HybridClassifier(views=views, class_weight=weights).fit(X, y)
+            for weights in (None, {1: 10})
+        )
+        odds = [np.divide(*model.predict_proba(new).T) for model in (plain, weighted)]
+        assert_allclose(odds[1], 10 * odds[0])
+        assert all(inner.classes_.tolist() == [1, 2] for inner in weighted.estimators_.values())

@@ -1,0 +1,85 @@
+"""``decode`` from saved trials, with chosen views, and across people."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from skbimod import Align, HybridClassifier, PairedTrials, load_model, pair_recordings
+from skbimod._cli._decode_setup import make_decoder
+from skbimod._cli._flags import build_parser
+
+EVENTS = {"left": ("T1", "1"), "right": ("T2", "2")}
+
+
+@pytest.fixture(scope="module")
+def people(recordings, tmp_path_factory):
+    """Two files of saved trials. The second person lacks a channel."""
+    folder = tmp_path_factory.mktemp("people")
+    for name, eeg, fnirs in zip("ab", *recordings, strict=False):
+        X, y = pair_recordings(eeg, fnirs, EVENTS, subject=name)
+        X.pick(channels=X.eeg.ch_names[name == "b" :]).save(folder / f"{name}.npz", y)
+    return sorted(folder.iterdir())
+
+
+def test_one_aligned_decoder_serves_a_new_person(skbimod, people, recordings, tmp_path):
+    views = ["alpha", "haemodynamic"]
+    status, _, errors = skbimod(
+        "decode", "--trials", *people, "--by", "subject", "--align", "subject", "--views", *views,
+        "--out", tmp_path,
+    )  # fmt: skip
+    assert status == 0, errors
+    assert "Left out 1 EEG channel" in errors
+    scores = pd.read_csv(tmp_path / "scores.csv").query("modality == 'hybrid'")
+    assert scores["held_out_subject"].tolist() == ["a", "b"]
+    assert pd.read_csv(tmp_path / "tables" / "views.csv")["view"].tolist() == views
+    assert "unlabelled test trials" in str(json.loads((tmp_path / "run.json").read_text())["notes"])
+    assert "unlabelled test trials" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert load_model(tmp_path / "model.npz")[0].align.by == "subject"
+
+    eeg, fnirs = (files[2] for files in recordings)
+    new = ["--eeg", eeg, "--fnirs", fnirs, "--event", "left=T1,1", "right=T2,2"]
+    status, out, errors = skbimod("predict", tmp_path, *new, "--out", tmp_path / "new")
+    assert status == 0, errors
+    assert "aligned using the other trials of its subject" in out
+    X = PairedTrials.concatenate(map(PairedTrials.load, people), join="inner")
+    model = HybridClassifier(views=views, class_weight="balanced", align=Align("subject"))
+    model.fit(X, np.array(X.metadata["label"].tolist()))
+    expected = model.predict_proba(pair_recordings(eeg, fnirs, EVENTS)[0])
+    assert_allclose(pd.read_csv(tmp_path / "new" / "predictions.csv")["p_left"], expected[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("", HybridClassifier(views="auto", class_weight="balanced")),
+        ("--views theta,beta", HybridClassifier(views=["theta", "beta"], class_weight="balanced")),
+        ("--decode-band 7 20", HybridClassifier(eeg_band=(7.0, 20.0))),
+        (
+            "--align run --causal",
+            HybridClassifier(views="auto", class_weight="balanced", align=Align(causal=True)),
+        ),
+    ],
+)
+def test_flags_choose_the_decoder(flags, expected):
+    assert repr(make_decoder(build_parser().parse_args(["decode", *flags.split()]))) == repr(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--by subject", "needs several people"),
+        ("--causal", "needs --align"),
+        ("--views mu", "no view 'mu'"),
+        ("--views beta --decode-band 7 20", "Add that to --views"),
+        ("--eeg-window 0 1", "already cut"),
+    ],
+)
+def test_errors_name_the_fix(skbimod, people, tmp_path, flags, message):
+    status, _, errors = skbimod("decode", "--trials", people[0], *flags.split(), "--out", tmp_path)
+    assert status == 1
+    assert message in errors

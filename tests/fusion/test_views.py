@@ -1,0 +1,212 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import balanced_accuracy_score, log_loss
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline, make_union
+
+import skbimod
+from skbimod import (
+    Align,
+    Crop,
+    EEGBandPower,
+    FNIRSWindowMean,
+    HybridClassifier,
+    PairedTrials,
+    Resample,
+    RidgeLDA,
+    check_step,
+    evaluate,
+    sliding_windows,
+)
+from skbimod._cli._flags import build_parser
+from skbimod._evaluation import evaluate_by_modality
+from skbimod._fusion import VIEWS, available_views
+from skbimod._fusion._inner_splits import Layout
+from skbimod._fusion._view_weights import Skill, _expected_skill, weigh_views
+
+
+def automatic(**settings):
+    return HybridClassifier(**{"views": "auto", "class_weight": "balanced"} | settings)
+
+
+@pytest.mark.parametrize("kind", ["theta", "gamma", "late_evoked", "narrowband"])
+def test_it_finds_the_view_that_holds_the_effect(make_task, kind):
+    X, y = make_task(kind, 160)
+    model = automatic().fit(X[:80], y[:80])
+    assert max(model.view_weights_, key=model.view_weights_.get) == kind
+    assert sum(model.view_weights_.values()) == pytest.approx(1)
+    assert model.score(X[80:], y[80:]) > 0.85
+
+
+def test_without_an_effect_it_is_at_chance_and_unsure(make_task):
+    X, y = make_task(None, 460)
+    model = automatic().fit(X[:60], y[:60])
+    assert model.score(X[60:], y[60:]) == pytest.approx(0.5, abs=0.075)  # three standard errors
+    assert model.predict_proba(X[60:]).max(axis=1).mean() < 0.6
+
+
+def test_probabilities_are_calibrated_for_unequal_classes(make_trials):
+    X, y = make_trials(600, classes=list("abc"), eeg_effect=0.25, fnirs_effect=0.35)
+    keep = (y != "c") | (np.arange(600) % 3 == 0)
+    X, y = X[keep], y[keep]
+    views = ["alpha", "beta", "haemodynamic"]
+    model = HybridClassifier(views=views).fit(X[:200], y[:200])
+    probabilities = model.predict_proba(X[200:])
+    accuracy = model.score(X[200:], y[200:])
+    assert probabilities.max(axis=1).mean() == pytest.approx(accuracy, abs=0.06)
+    guessing = stats.entropy(np.unique(y, return_counts=True)[1])
+    assert log_loss(y[200:], probabilities) < 0.75 * guessing
+
+
+def test_balanced_weights_find_a_rare_class(make_task):
+    X, y = make_task("late_evoked", 600)
+    X = X.replace(
+        {"eeg": X.eeg.replace(X.eeg.data + 1.5 * make_task(None, 600, seed=1)[0].eeg.data)}
+    )
+    train = np.flatnonzero((np.arange(600) < 400) & ((y == 0) | (np.arange(600) % 6 == 0)))
+    recalls = {}
+    for weights in (None, "balanced"):
+        model = HybridClassifier(views=["late_evoked"], class_weight=weights)
+        right = model.fit(X[train], y[train]).predict(X[400:]) == y[400:]
+        recalls[weights] = [right[y[400:] == label].mean() for label in (0, 1)]
+    assert np.ptp(recalls["balanced"]) < 0.15 < 0.3 < np.ptp(recalls[None])
+
+
+def test_views_that_the_trials_cannot_support_are_left_out(make_trials):
+    X, y = make_trials(12)
+    assert list(available_views(X)) == [name for views in VIEWS.values() for name in views]
+
+    def lacking(trials):
+        return set(VIEWS["eeg"]) - set(available_views(trials))
+
+    assert lacking(Resample(eeg=64).fit_transform(X)) == {"gamma"}
+    assert lacking(Crop(eeg=(1, 2)).fit_transform(X)) == {"early_evoked", "late_evoked"}
+    assert lacking(sliding_windows(X, y, 1)[0]) == {"early_evoked", "late_evoked"}
+    short = Crop(eeg=(0, 0.25)).fit_transform(X)
+    assert lacking(short) == {"theta", "late_evoked", "narrowband"}
+    assert automatic().fit(short, y).predict(short).shape == (12,)
+    with pytest.raises(ValueError, match="cannot support the view theta"):
+        HybridClassifier(views=["theta"]).fit(short, y)
+
+
+def test_every_view_is_a_documented_pipeline_of_public_steps(make_trials, capsys):
+    X, _ = make_trials(12)
+    for model in (automatic(), automatic(align=Align()), HybridClassifier()):
+        steps = [type(step) for view in model.get_parts(X) for _, step in view.steps]
+        ours = [kind for kind in steps if kind.__module__.startswith("skbimod")]
+        assert ours
+        assert all(getattr(skbimod, kind.__name__) is kind for kind in ours)
+    with pytest.raises(SystemExit):
+        build_parser().parse_args(["decode", "--help"])
+    shown = capsys.readouterr().out
+    for name in available_views(X):
+        assert name in shown
+        assert f'"{name}"' in HybridClassifier.__doc__
+
+
+@pytest.mark.parametrize("align", [None, Align("subject")])
+def test_the_common_checks(make_trials, align):
+    model = automatic(views=["alpha", "late_evoked", "haemodynamic"], align=align)
+    check_step(model, *make_trials(15))
+
+
+def test_one_fit_gives_the_scores_of_all_three_decoders(make_trials):
+    X, y = make_trials(24, eeg_effect=0.2, fnirs_effect=0.3)
+    views = ["alpha", "beta", "haemodynamic"]
+    shared = evaluate_by_modality(automatic(views=views), X, y, progress=False)
+    decoders = {name: automatic(modality=name, views=views) for name in ("eeg", "fnirs", "hybrid")}
+    separate = evaluate(decoders, X, y, progress=False)
+    assert shared.scores.equals(separate.scores)
+    assert_allclose(shared.predictions["p_left"], separate.predictions["p_left"])
+    alone = evaluate(automatic(views=["beta"]), X, y, progress=False).predictions
+    table = shared.tables["views"].set_index("view")
+    expected = balanced_accuracy_score(alone["y_true"], alone["y_pred"])
+    assert table.loc["beta", "balanced_accuracy"] == pytest.approx(expected)
+    assert table["weight"].sum() == pytest.approx(1)
+    assert table["modality"].tolist() == ["eeg", "eeg", "fnirs"]
+
+
+def test_own_views_of_any_kind(make_trials):
+    X, y = make_trials(60, fnirs_effect=0)
+    views = {
+        "power": make_pipeline(EEGBandPower(), LogisticRegression()),
+        "means": make_pipeline(FNIRSWindowMean(), GaussianNB()),
+        "both": make_pipeline(make_union(EEGBandPower(), FNIRSWindowMean()), RidgeLDA()),
+    }
+    model = HybridClassifier(views=views).fit(X[:40], y[:40])
+    assert model.view_modalities_ == {"power": "eeg", "means": "fnirs", "both": "hybrid"}
+    assert model.view_weights_["means"] < 0.05
+    assert model.score(X[40:], y[40:]) == model.score(X[40:].pick("eeg"), y[40:]) == 1
+    assert list(model.predict_proba_by_view(X.pick("fnirs"))) == ["means"]
+    assert list(HybridClassifier("fnirs", views=views).fit(X, y).estimators_) == ["means"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"views": ["mu"]}, "no view 'mu'"),
+        ({"views": []}, "No view"),
+        ({"views": 3}, "must be 'auto'"),
+        ({"views": {"power": EEGBandPower()}}, "must be a classifier"),
+        ({"views": "auto", "eeg_estimator": GaussianNB()}, "cannot be combined"),
+        ({"views": ["alpha"], "eeg_band": (7, 20)}, "wideband"),
+        ({"views": "auto", "eeg_band": (7, 200)}, "Nyquist"),
+        ({"views": "auto", "eeg_band": (0.1, 0.5)}, "wideband"),
+        ({"align": Align()}, "needs built-in views"),
+        ({"class_weight": "equal"}, "class_weight must be"),
+    ],
+)
+def test_bad_settings_are_named(make_trials, settings, message):
+    with pytest.raises(ValueError, match=message):
+        HybridClassifier(**settings).fit(*make_trials(12))
+
+
+@pytest.mark.parametrize("told_by", ["block", "onset", "trial"])
+def test_a_view_gets_no_credit_for_recognising_groups(told_by):
+    """Each group has one label and its own fNIRS offset. Only the EEG carries the label."""
+    rng = np.random.default_rng(0)
+    groups = np.repeat(np.arange(12), 10)
+    y = groups % 2
+    eeg = rng.normal(size=(120, 2, 100)) * (1 + 0.15 * y[:, None, None])
+    fnirs = rng.normal(size=(12, 40, 1))[groups] + 0.1 * rng.normal(size=(120, 40, 6))
+    metadata = {told_by: 20.0 * np.arange(120) if told_by == "onset" else groups}
+    X = PairedTrials.from_arrays(
+        1e-5 * eeg, 1e-6 * fnirs, eeg_sfreq=100, fnirs_sfreq=2, metadata=metadata
+    )
+    views = ["wideband", "haemodynamic"]
+    assert automatic(views=views).fit(X, y).weights_["fnirs"] < 0.15
+    X.metadata = None  # the same rows, with nothing to tell the groups
+    assert automatic(views=views).fit(X, y).weights_["fnirs"] > 0.7
+
+
+@pytest.mark.parametrize("unit", ["run", "subject"])
+def test_inner_folds_hold_out_whole_units(make_task, unit):
+    X, y = make_task(None, 48, **{unit: np.arange(48) % 12})
+    y = np.arange(48) // 24
+    layout = Layout(X)
+    splits = layout.splits(layout.folds(y, layout.units(y)))
+    assert sorted(np.concatenate([test for _, test in splits])) == list(range(48))
+    assert not any(set(train % 12) & set(test % 12) for train, test in splits)
+
+
+def test_expected_skill_equals_numerical_integration():
+    skills = np.linspace(0, 20, 200001)
+    for estimate, error in [(-0.5, 0.2), (0.1, 0.3), (0.6, 0.2), (3, 0.05)]:
+        useful = 0.2 * stats.expon.pdf(skills) * stats.norm.pdf(estimate, skills, error)
+        total = useful.sum() * 1e-4 + 0.8 * stats.norm.pdf(estimate, 0, error)
+        expected = skills @ useful * 1e-4 / total
+        assert _expected_skill(estimate, error, 0.2) == pytest.approx(expected, rel=1e-3)
+
+
+def test_forty_views_get_the_weights_of_non_negative_least_squares():
+    rng = np.random.default_rng(0)
+    correlation = np.corrcoef(rng.normal(size=(40, 200)) + 0.5 * rng.normal(size=200))
+    skill = Skill(rng.uniform(-0.2, 1, (1, 40)), np.full((1, 40), 0.1), correlation[None])
+    root = np.linalg.cholesky(correlation)
+    target = np.linalg.solve(root, _expected_skill(skill.estimate[0], 0.1, 1 / 41))
+    assert_allclose(
+        weigh_views(skill, list(range(40)))[0], optimize.nnls(root.T, target)[0], atol=1e-6
+    )
