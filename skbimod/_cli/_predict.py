@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 from .. import Align, PairedTrials, load_model, pair_recordings
 from .._report import results_folder, write_csv
 from .._trials import NAMES, listing
-from ._options import for_these_files, reading, require_events
+from ._options import for_prediction, require_events
 
 
 def _modalities(model: Any) -> list[str]:
@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> None:
         )
     path = arguments.model / "model.npz" if arguments.model.is_dir() else arguments.model
     model, options = load_model(path)
-    options |= reading(arguments) | for_these_files(arguments)
+    options = for_prediction(arguments, options)
     require_events(options)
     if not (arguments.eeg or arguments.fnirs):
         raise ValueError("Pass the new recordings with --eeg, --fnirs or both.")

@@ -20,12 +20,13 @@ _LEAST_SHRINKAGE = 1e-6
 
 def one_hot(codes: np.ndarray, n_classes: int) -> np.ndarray:
     """Mark each trial's class: (n_labellings, n_trials) gains a last axis of classes."""
-    return (codes[..., None] == np.arange(n_classes)).astype(float)
+    return np.eye(n_classes).take(codes, axis=0)
 
 
 def class_averages(members: np.ndarray) -> np.ndarray:
     """Scale the result of ``one_hot``, so that a sum over trials is the mean of each class."""
-    return members / members.sum(axis=-2, keepdims=True).clip(1)
+    counts = np.ones((1, members.shape[-2])) @ members  # several times quicker than sum
+    return members / counts.clip(1)
 
 
 def apply_to_labellings(operator: Operator, members: np.ndarray) -> np.ndarray:

@@ -18,7 +18,9 @@ _SWEEPS = 40
 
 
 def _centred(scores: np.ndarray) -> np.ndarray:
-    return scores - scores.mean(axis=-1, keepdims=True)
+    """Subtract the mean over classes. On so short an axis, a product is quicker than ``mean``."""
+    n_classes = scores.shape[-1]
+    return scores @ (np.eye(n_classes) - 1 / n_classes)
 
 
 @dataclass(frozen=True)
