@@ -24,11 +24,14 @@ def people(recordings, tmp_path_factory):
     return sorted(folder.iterdir())
 
 
-def test_one_aligned_decoder_serves_a_new_person(skbimod, people, recordings, tmp_path):
+def test_one_aligned_decoder_serves_a_new_person(
+    skbimod, people, recordings, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
     views = ["alpha", "haemodynamic"]
     status, _, errors = skbimod(
         "decode", "--trials", *people, "--by", "subject", "--align", "subject", "--views", *views,
-        "--out", tmp_path,
+        "--permutations", 9, "--out", tmp_path,
     )  # fmt: skip
     assert status == 0, errors
     assert "Left out 1 EEG channel" in errors

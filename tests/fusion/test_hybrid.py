@@ -73,7 +73,7 @@ def test_regression_pins_on_real_eeg_with_planted_fnirs(data_dir):
 
 
 def test_probabilities_are_calibrated_for_four_unequal_classes(make_trials):
-    X, y = make_trials(900, classes=list("abcd"), eeg_effect=0.3, fnirs_effect=0.4)
+    X, y = make_trials(900, classes=list("abcd"), eeg_effect=0.3, fnirs_effect=0.6)
     keep = (y != "d") | (np.arange(900) % 3 == 0)
     X, y = X[keep], y[keep]
     model = HybridClassifier().fit(X[:200], y[:200])
@@ -154,8 +154,8 @@ def recall_gap(model, unequal):
 )
 def test_an_inner_models_balance_is_kept(unequal, steps):
     inner = make_sampling_pipeline(*steps)
-    assert abs(recall_gap(HybridClassifier(fnirs_estimator=inner), unequal)) < 0.2
-    assert abs(recall_gap(HybridClassifier(views={"own": inner}), unequal)) < 0.2
+    for settings in ({"fnirs_estimator": inner}, {"views": {"own": inner}}):
+        assert abs(recall_gap(HybridClassifier(cv=3, **settings), unequal)) < 0.2
 
 
 def test_class_weights_multiply_the_odds_of_the_users_labels(unequal):

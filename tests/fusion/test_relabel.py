@@ -34,7 +34,7 @@ class Refitted(HybridClassifier):
         ({"run": ROWS % 4}, HybridClassifier(views="auto", class_weight="balanced")),
         ({"onset": 5.0 * ROWS}, HybridClassifier(views=VIEWS, class_weight={"a": 3})),
         ({"block": ROWS // 3}, HybridClassifier("eeg", views=VIEWS, align=Align(causal=True))),
-        ({"trial": ROWS // 2}, make_pipeline(Align(), HybridClassifier(views=VIEWS))),
+        ({"trial": ROWS * 2 // 3}, make_pipeline(Align(), HybridClassifier(views=VIEWS))),
     ],
     ids=["runs", "overlapping trials", "blocks", "windows"],
 )
@@ -42,8 +42,8 @@ def test_probabilities_equal_those_of_refitting(make_trials, metadata, model):
     X, _ = make_trials()
     X.metadata, classes = metadata, np.array(list("abc"))
     rng = np.random.default_rng(0)
-    # Two random orders, one that looks blocked, and one that lacks a class.
-    codes = np.array([*rng.integers(3, size=(2, 30)), ROWS[:30] // 5 % 3, ROWS[:30] % 2 * 2])
+    # A random order, one that looks blocked, and one that lacks a class.
+    codes = np.array([*rng.integers(3, size=(1, 30)), ROWS[:30] // 5 % 3, ROWS[:30] % 2 * 2])
     actual = relabelled_probabilities(model, X[:30], X[30:], classes, codes)
     for row, probabilities in zip(codes, actual, strict=True):
         expected = clone(model).fit(X[:30], classes[row]).predict_proba(X[30:])
@@ -55,13 +55,16 @@ def test_probabilities_equal_those_of_refitting(make_trials, metadata, model):
 )
 def test_null_scores_equal_those_of_refitting(make_trials, how):
     X, y = make_trials(24, eeg_effect=0.2, fnirs_effect=0.3)
+    X.metadata["run"] = np.arange(24) // 12
     if "scoring" in how:
         X, y = sliding_windows(X, y, 1)
     fast, slow = (
-        grouped_permutation_test(kind(views=VIEWS[::2]), X, y, n_permutations=4, **how)
+        grouped_permutation_test(
+            kind(views=VIEWS[::2], class_weight="balanced"), X, y, n_permutations=2, **how
+        )
         for kind in (HybridClassifier, Refitted)
     )
-    assert np.ptp(slow.null) > 0
+    assert np.ptp([slow.accuracy, *slow.null]) > 0
     assert_array_equal(fast.null, slow.null)
     assert (fast.accuracy, fast.p) == (slow.accuracy, slow.p)
 

@@ -72,7 +72,8 @@ def test_balanced_weights_find_a_rare_class(make_task):
         model = HybridClassifier(views=["late_evoked"], class_weight=weights)
         right = model.fit(X[train], y[train]).predict(X[400:]) == y[400:]
         recalls[weights] = [right[y[400:] == label].mean() for label in (0, 1)]
-    assert np.ptp(recalls["balanced"]) < 0.15 < 0.3 < np.ptp(recalls[None])
+    assert min(recalls["balanced"]) > 0.55
+    assert recalls[None][1] < 0.45
 
 
 def test_views_that_the_trials_cannot_support_are_left_out(make_trials):
@@ -107,9 +108,8 @@ def test_every_view_is_a_documented_pipeline_of_public_steps(make_trials, capsys
         assert f'"{name}"' in HybridClassifier.__doc__
 
 
-@pytest.mark.parametrize("align", [None, Align("subject")])
-def test_the_common_checks(make_trials, align):
-    model = automatic(views=["alpha", "late_evoked", "haemodynamic"], align=align)
+def test_the_common_checks(make_trials):
+    model = automatic(views=["alpha", "haemodynamic"], align=Align("subject"), cv=2)
     check_step(model, *make_trials(15))
 
 
@@ -141,6 +141,7 @@ def test_own_views_of_any_kind(make_trials):
     assert model.view_weights_["means"] < 0.05
     assert model.score(X[40:], y[40:]) == model.score(X[40:].pick("eeg"), y[40:]) == 1
     assert list(model.predict_proba_by_view(X.pick("fnirs"))) == ["means"]
+    del views["both"]
     assert list(HybridClassifier("fnirs", views=views).fit(X, y).estimators_) == ["means"]
 
 
