@@ -7,21 +7,27 @@ exchange only files, so this works with every joblib backend.
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
+
+import numpy as np
 
 from ._fingerprint import fingerprint
-from ._trials import write_atomically
+from ._trials import read_archive, write_archive
 
 # A fit trains at least this many times as long as it spends on saving its state.
 TRAINING_PER_SAVE = 20
 _USUAL_SAVE_SECONDS = 0.005
 _REPORT_SECONDS = 0.2
 EPOCH_FILE = "epoch"
+_VERSION = 1
+# A state is plain data that JSON can hold, and the arrays that it refers to by their positions.
+State = tuple[Any, list[np.ndarray]]
 
 
 @dataclass
@@ -58,15 +64,24 @@ class RunningFit:
         self.path = place.folder and place.folder / f"{fingerprint(place.n_fits, *identity)}.state"
         self._last_save, self._save_seconds = time.monotonic(), _USUAL_SAVE_SECONDS
 
-    def load(self) -> bytes | None:
+    def load(self) -> State | None:
         """Return the state that an interrupted run of this fit saved last, if there is one."""
-        return self.path.read_bytes() if self.path and self.path.is_file() else None
+        if not (self.path and self.path.is_file()):
+            return None
+        try:
+            header, arrays = read_archive(self.path, "state", _VERSION)
+        except ValueError:
+            warnings.warn(f"{self.path} cannot be read, so this fit starts again.", stacklevel=2)
+            return None
+        return header["state"], [arrays[str(n)] for n in range(len(arrays))]
 
-    def save(self, write: Callable[[IO[bytes]], Any]) -> None:
-        """Store the state that ``write`` writes to a file; very short epochs are skipped."""
+    def save(self, get_state: Callable[[], State]) -> None:
+        """Store the state that ``get_state`` returns, unless the last save was very recent."""
         start = time.monotonic()
         if self.path and start - self._last_save >= TRAINING_PER_SAVE * self._save_seconds:
-            write_atomically(self.path, write)
+            state, arrays = get_state()
+            named = {str(n): array for n, array in enumerate(arrays)}
+            write_archive(self.path, "state", _VERSION, {"state": state}, named)
             self._last_save = time.monotonic()
             self._save_seconds = self._last_save - start
 

@@ -9,17 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
-from skorch.utils import data_from_dataset, is_dataset, is_skorch_dataset, to_device
+from skorch.utils import is_dataset, to_device
 from torch import nn
 
 from .._running import RunningFit
 from .._trials import PairedTrials, check_labels, check_trials, listing
-from ._batches import Rows, Standardizer
+from ._batches import Rows, Standardizer, unwrap
 from ._loop import QuickHistory, StopTraining, Training
-from ._resume import ReportEpochs, ResumeTraining
+from ._resume import RecordEpochs
 from ._runtime import CPU, check_device, own_generator, seeded_torch, torch_threads
 from ._split import apply_split
 from ._storage import StoredNetwork
@@ -32,7 +31,7 @@ _KEEP_WEIGHTS = {"dropout", "fusion_dropout", "bfloat16", "channels_last"}
 class Network(StoredNetwork):
     """The base of the classifiers. A subclass builds its module in ``_build``."""
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: Any = None, **fit_params: Any) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **fit_params: Any) -> Self:
         """Train from new weights, or from the present ones if ``warm_start`` is set.
 
         Parameters
@@ -40,7 +39,7 @@ class Network(StoredNetwork):
         X : PairedTrials
             The training trials, or whatever else the class accepts.
         y : array-like of shape (n_trials,)
-            Their labels.
+            Their labels. Leave them out if ``X`` is a skorch ``Dataset`` that holds them.
         sample_weight : array-like of shape (n_trials,), optional
             The weight of each trial in the loss.
         **fit_params : dict
@@ -57,7 +56,7 @@ class Network(StoredNetwork):
     def partial_fit(
         self,
         X: Any,
-        y: ArrayLike,
+        y: Any = None,
         classes: Any = None,
         sample_weight: Any = None,
         **fit_params: Any,
@@ -73,16 +72,16 @@ class Network(StoredNetwork):
             warnings.warn(message, stacklevel=2)
             classes, self.initialized_ = self._classes, False
         first = not self.initialized_
+        X, y = unwrap(X, y)
         labels = check_labels(y, len(self._read(X, reset=first)))
         if first:
             self._classes = np.unique(labels if classes is None else classes)
             if len(self._classes) < 2:
                 raise ValueError(f"y has only one class, {labels[0]}; a network needs two or more.")
-        running = RunningFit(self, X, labels, sample_weight, fit_params)
+        recorder = RecordEpochs(RunningFit(self, X, labels, sample_weight, fit_params))
         weights = check_sample_weight(sample_weight, len(labels))
-        training = Training(weights, fit_params.pop("groups", None), [ReportEpochs(running)])
-        if running.path:
-            training.callbacks.append(ResumeTraining(running))
+        groups = fit_params.pop("groups", None)
+        training = Training(weights, groups, sets_scale=first, recorder=recorder)
         try:
             with torch_threads(self.n_threads):
                 if first:
@@ -103,7 +102,7 @@ class Network(StoredNetwork):
         output = self.forward(X)
         output = (output[0] if isinstance(output, tuple) else output).detach().double()
         if self.predict_nonlinearity == "auto":
-            output = self._probabilities(output)
+            output = output if self._returns_probabilities() else output.softmax(dim=1)
         elif self.predict_nonlinearity is not None:
             output = self.predict_nonlinearity(output)
         if not output.isfinite().all():
@@ -171,6 +170,7 @@ class Network(StoredNetwork):
         """Check ``X`` against what ``fit`` saw, and wrap it for reading in batches."""
         if not self.initialized_:
             check_is_fitted(self)
+        X, y = unwrap(X, y)
         if is_dataset(X):
             return X
         rows = self._read(X, reset=False)
@@ -180,7 +180,7 @@ class Network(StoredNetwork):
         """Return the training set and the validation set, which is None by default."""
         rows, groups = self.get_dataset(X, y), fit_params.get("groups", self._training.groups)
         rows.weights = self._training.sample_weight
-        if groups is not None and self.train_split is None:
+        if groups is not None and not self.train_split:
             raise ValueError("groups is used only by train_split, which is None. Set it.")
         train, valid = self._split(rows, groups)
         if self.class_weight is not None:
@@ -196,7 +196,8 @@ class Network(StoredNetwork):
         self._update_module()
         # With a copy, adding a callback does not change how one of our own modules trains.
         rng = self._rng if "module" in self._module_params else copy.deepcopy(self._rng)
-        with seeded_torch(rng, self._device) if self._draws_from_torch() else nullcontext():
+        # Only the user's code draws from torch's global generator.
+        with seeded_torch(rng, self._device) if self._runs_user_code() else nullcontext():
             self.notify("on_train_begin", X=X, y=labels)
             self._update_module()  # a callback such as InputShapeSetter may have set parameters
             first_step = training.progress.setdefault("first_step", self.n_steps_)
@@ -206,15 +207,6 @@ class Network(StoredNetwork):
             self.notify("on_train_end", X=X, y=labels)
         self.module_.zero_grad()
         self.module_.eval()
-
-    def _has_own_module(self) -> bool:
-        """Say whether the module may be the user's, who passed it or wrote a subclass."""
-        return "module" in self._module_params or not type(self).__module__.startswith(__package__)
-
-    def _draws_from_torch(self) -> bool:
-        """Say whether training may use torch's global generator, as only a user's code does."""
-        configured = any(name.startswith(("iterator_", "callbacks__")) for name in vars(self))
-        return bool(self.callbacks) or configured or self._has_own_module()
 
     def _update_components(self, params: dict[str, Any]) -> None:
         if any(name.startswith("criterion") for name in params):
@@ -227,12 +219,14 @@ class Network(StoredNetwork):
         """Rebuild the module if its parameters changed, and move it to the device."""
         if self._outdated:
             self._move(CPU)
-            weights, moments = self.module_.state_dict(), self.optimizer_.state_dict()
+            weights, moments = self.module_.state_dict(keep_vars=True), self.optimizer_.state_dict()
             with seeded_torch(self._rng, CPU):
                 self._initialize("module", "optimizer")
             if self._outdated <= _KEEP_WEIGHTS:
                 self.module_.load_state_dict(weights)
                 self.optimizer_.load_state_dict(moments)
+                for name, parameter in self.module_.named_parameters():
+                    parameter.requires_grad_(weights[name].requires_grad)
             self._outdated = frozenset()
         self._move(check_device(self.device))
 
@@ -257,12 +251,9 @@ class Network(StoredNetwork):
         return self._standardizer.rows(trials, self._arrange)
 
     def _split(self, rows: Rows, groups: Any) -> tuple[Rows, Rows | None]:
-        if self.train_split is None:
+        if not self.train_split:
             return rows, None
         train, valid = apply_split(self.train_split, rows, groups, self._split_seed)
-        if is_skorch_dataset(valid) and not isinstance(valid, Rows):  # from predefined_split
-            valid = self.get_dataset(*data_from_dataset(valid))
-        return train, valid
-
-    def _probabilities(self, output: torch.Tensor) -> torch.Tensor:
-        return output.softmax(dim=1)
+        if self._training.sets_scale and getattr(train, "trials", None) is not None:
+            self._standardizer.learn_scales(train.trials)  # without the validation trials
+        return train, None if valid is None else self.get_dataset(valid)

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 import torch
 from skorch.dataset import Dataset
-from skorch.utils import multi_indexing
+from skorch.utils import data_from_dataset, multi_indexing
+from torch.utils.data import Subset, TensorDataset
 
 from .._trials import PairedTrials, channel_moments, check_signals, listing
 
@@ -64,6 +65,15 @@ class Rows(Dataset):
         return part
 
 
+def unwrap(X: Any, y: Any) -> tuple[Any, Any]:
+    """Return the data and the labels inside a data set that the user made, or else X and y."""
+    whole = X.dataset if isinstance(X, Subset) else X
+    if isinstance(whole, Rows) or not isinstance(whole, Dataset | TensorDataset):
+        return X, y
+    X, labels = data_from_dataset(X)
+    return X, labels if y is None else y
+
+
 @dataclass
 class Batches:
     """Every row once per pass, in a new order each time if there is an ``rng``."""
@@ -100,7 +110,12 @@ class Standardizer:
                 "sfreq": signals.sfreq,
                 "n_times": signals.shape[2],
             }
-            mean, sd = channel_moments(signals)
+        self.learn_scales(trials)
+
+    def learn_scales(self, trials: PairedTrials) -> None:
+        """Take each channel's mean and SD from these trials."""
+        for modality in self.shapes:
+            mean, sd = channel_moments(trials.signals[modality])
             # A channel that was flat in training taught the network nothing: it stays at zero.
             gain = 1 / np.where(sd > 1e-12 * np.abs(mean), sd, np.inf)
             self._scales[modality] = mean[:, None], gain[:, None]

@@ -7,18 +7,17 @@ from typing import Any
 import numpy as np
 
 
-def _is_count(value: Any, minimum: int = 1) -> bool:
-    return isinstance(value, Integral) and int(value) >= minimum
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and int(value) >= 1
 
 
-def check_counts(net: Any, *names: str, minimum: int = 1, optional: bool = False) -> None:
+def check_counts(net: Any, *names: str, optional: bool = False) -> None:
     """Require whole numbers."""
     for name in names:
         value = getattr(net, name)
-        if not (_is_count(value, minimum) or (optional and value is None)):
+        if not (_is_count(value) or (optional and value is None)):
             raise ValueError(
-                f"{name} must be a whole number from {minimum} up{', or None' * optional}; "
-                f"got {value!r}."
+                f"{name} must be a whole number from 1 up{', or None' * optional}; got {value!r}."
             )
 
 

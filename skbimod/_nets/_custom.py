@@ -173,8 +173,5 @@ class PairedNetClassifier(Network):
             sizes |= {"n_outputs": n_classes, "sfreq": self._standardizer.sfreq(self.modality)}
         return sizes
 
-    def _log_probabilities(self, output: torch.Tensor) -> torch.Tensor:
-        return torch.log(output + torch.finfo(output.dtype).eps)
-
-    def _probabilities(self, output: torch.Tensor) -> torch.Tensor:
-        return output if isinstance(self.criterion_, nn.NLLLoss) else output.softmax(dim=1)
+    def _returns_probabilities(self) -> bool:
+        return isinstance(self.criterion_, nn.NLLLoss)

@@ -170,7 +170,7 @@ class DenseClassifier(Network):
         """Run skorch's loop, with a faster step if nothing in use needs the plain one."""
         parts, training = (self.module_, self.criterion_, self.optimizer_), self._training
         weighted = self.class_weight is not None or training.sample_weight is not None
-        customised = self._draws_from_torch() or any(
+        customised = self._runs_user_code() or any(
             getattr(getattr(self, name), "__func__", None) is not method
             for name, method in _STOCK_METHODS.items()
         )

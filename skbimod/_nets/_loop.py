@@ -12,9 +12,8 @@ import numpy as np
 import torch
 from sklearn import metrics
 from skorch.callbacks import BatchScoring, Callback, EpochScoring
-from skorch.dataset import Dataset
 from skorch.history import History
-from skorch.utils import to_tensor
+from skorch.utils import multi_indexing, to_tensor
 
 from ._batches import Batches, Rows, split_weights
 from ._params import SkorchEstimator
@@ -24,8 +23,8 @@ _DEFAULT_CALLBACKS = ("epoch_timer", "train_loss", "valid_loss", "valid_acc", "p
 _NEED_A_POSITIVE_LABEL = ("f1", "precision", "recall", "jaccard", "average_precision")
 
 
-class StopTraining(Exception):
-    """A callback has asked for all training to end."""
+class StopTraining(KeyboardInterrupt):
+    """A callback or an overridden hook has asked for all training to end."""
 
 
 class _Finished(Exception):
@@ -45,7 +44,8 @@ class Training:
 
     sample_weight: np.ndarray | None = None
     groups: Any = None
-    callbacks: list[Callback] = field(default_factory=list)  # these run after all the others
+    sets_scale: bool = False
+    recorder: Callback = field(default_factory=Callback)  # it runs after all other callbacks
     progress: dict[str, Any] = field(default_factory=lambda: {"epoch": 0, "finished": False})
     last_step: float = math.inf
     train: Any = None
@@ -63,11 +63,13 @@ class TrainingLoop(SkorchEstimator):
     module_: Any
 
     def get_default_callbacks(self) -> list:
-        """Return those of skorch's default callbacks that have something to record or print."""
-        names = ["epoch_timer", "train_loss"] + (["print_log"] if self.verbose else [])
-        if self.train_split is not None or getattr(self, "validation_fraction", None):
-            names += ["valid_loss", "valid_acc"]
-        return [entry for entry in super().get_default_callbacks() if entry[0] in names]
+        """Return skorch's default callbacks, except those that would only cost time."""
+        idle = set() if self.verbose else {"print_log"}
+        holds_out = self.train_split or getattr(self, "validation_fraction", None)
+        if not (holds_out or self._runs_user_code()):
+            idle |= {"valid_loss", "valid_acc"}
+        idle -= {key.partition("__")[0] for key in self.get_params_for("callbacks")}
+        return [entry for entry in super().get_default_callbacks() if entry[0] not in idle]
 
     def initialize_callbacks(self) -> Self:
         """Build ``callbacks_``."""
@@ -77,7 +79,7 @@ class TrainingLoop(SkorchEstimator):
         super().initialize_callbacks()
         for key, value in self.get_params_for("callbacks").items():
             name = key.partition("__")[0]
-            if name not in (*dict(self.callbacks_), *_DEFAULT_CALLBACKS) and value is not None:
+            if name not in dict(self.callbacks_) and value is not None:
                 raise ValueError(f"callbacks__{key} is set, but no callback is named {name!r}.")
         labels = self._classes.tolist()
         for _, callback in self.callbacks_:
@@ -95,8 +97,7 @@ class TrainingLoop(SkorchEstimator):
         training, ends_epoch = self._training, method_name == "on_epoch_end"
         if method_name == "on_epoch_begin" and self._is_finished():
             raise _Finished
-        getattr(self, method_name)(self, **cb_kwargs)
-        for name, callback in self.callbacks_:
+        for name, callback in [("net", self), *self.callbacks_]:
             arguments = cb_kwargs
             if method_name == "on_batch_end" and isinstance(callback, (BatchScoring, EpochScoring)):
                 arguments = cb_kwargs | {"batch": self._to_score(cb_kwargs["batch"], callback)}
@@ -105,16 +106,15 @@ class TrainingLoop(SkorchEstimator):
             try:
                 getattr(callback, method_name)(self, **arguments)
             except KeyboardInterrupt:
-                # This is how the user's callbacks end training. Anywhere else it is Ctrl-C,
+                # This is how the user's hooks end training. Anywhere else it is Ctrl-C,
                 # which must stop a whole search rather than leave one fit half done.
-                if name in _DEFAULT_CALLBACKS:
+                if name in _DEFAULT_CALLBACKS or not self._runs_user_code():
                     raise
                 raise StopTraining from None
         if ends_epoch:
             training.progress["epoch"] += 1
             training.progress["finished"] = self._should_stop(self.history[-1], training.progress)
-        for callback in training.callbacks:
-            getattr(callback, method_name)(self, **cb_kwargs)
+        getattr(training.recorder, method_name)(self, **cb_kwargs)
 
     def fit_loop(self, X: Any, y: Any = None, epochs: int | None = None, **fit_params: Any) -> Self:
         """Run skorch's loop for the epochs that remain."""
@@ -139,13 +139,14 @@ class TrainingLoop(SkorchEstimator):
         """Return the batches. They come from a ``DataLoader`` only if one is configured."""
         name = "iterator_train" if training else "iterator_valid"
         loader, options = getattr(self, name), self.get_params_for(name)
-        stock = loader is torch.utils.data.DataLoader
-        if stock and not options and isinstance(dataset, Rows):
-            return Batches(dataset, self.batch_size, self._rng if training else None)
-        defaults = {"batch_size": self.batch_size}
-        if stock and training and "sampler" not in options:
-            defaults["shuffle"] = True
-        return loader(dataset, **defaults | options)
+        size = options.pop("batch_size", self.batch_size)
+        size = len(dataset) if size == -1 else size
+        if loader is torch.utils.data.DataLoader:
+            if not options and isinstance(dataset, Rows):
+                return Batches(dataset, size, self._rng if training else None)
+            if not options.keys() & {"sampler", "batch_sampler"}:
+                options.setdefault("shuffle", training)
+        return loader(dataset, batch_size=size, **options)
 
     def infer(self, x: Any, **fit_params: Any) -> Any:
         """Return the module's output for one batch of inputs."""
@@ -156,8 +157,10 @@ class TrainingLoop(SkorchEstimator):
 
     def get_loss(self, y_pred: Any, y_true: Any, X: Any = None, training: bool = False) -> Any:
         """Return the loss of one batch against class numbers, with its trials' weights."""
-        if isinstance(self.criterion_, torch.nn.NLLLoss):
-            y_pred = self._log_probabilities(y_pred)
+        if self._returns_probabilities():
+            y_pred = torch.log(y_pred + torch.finfo(y_pred.dtype).eps)
+        elif isinstance(self.criterion_, torch.nn.NLLLoss):
+            y_pred = y_pred.log_softmax(dim=1)
         y_true = torch.as_tensor(y_true, device=self._device)
         return weighted_loss(self.criterion_, y_pred, y_true, split_weights(X)[1])
 
@@ -178,13 +181,14 @@ class TrainingLoop(SkorchEstimator):
         """Return a batch as a scorer needs it: with the user's labels, as ``predict`` gives."""
         inputs, labels = batch[0], self._classes[batch[1].cpu().numpy()]
         if not (callback.use_caching if self.use_caching == "auto" else self.use_caching):
-            inputs = Dataset(split_weights(inputs)[0])
+            inputs = Rows(partial(multi_indexing, split_weights(inputs)[0]), len(labels))
         return inputs, torch.from_numpy(labels) if labels.dtype.kind in "bif" else labels
 
     # What subclasses change.
 
-    def _log_probabilities(self, output: torch.Tensor) -> torch.Tensor:
-        return output.log_softmax(dim=1)
+    def _returns_probabilities(self) -> bool:
+        """Say whether the module returns probabilities instead of logits."""
+        return False
 
     def _skips(self, callback: Callback) -> bool:
         """Say whether this callback must miss the end of the present epoch."""

@@ -32,7 +32,6 @@ class SkorchEstimator(NeuralNetClassifier):
     """
 
     __repr__ = BaseEstimator.__repr__
-    get_metadata_routing = BaseEstimator.get_metadata_routing
 
     # Defaults for skorch's options, and for the parameters that pickles of version 0.1 lack.
     optimizer: Any = torch.optim.Adam
@@ -120,6 +119,15 @@ class SkorchEstimator(NeuralNetClassifier):
             else:
                 self._initialize("optimizer")  # this refuses an argument that it does not know
 
+    def _has_own_module(self) -> bool:
+        """Say whether the module may be the user's, who passed it or wrote a subclass."""
+        return "module" in self._module_params or not type(self).__module__.startswith(__package__)
+
+    def _runs_user_code(self) -> bool:
+        """Say whether training calls a module, hook, callback or loader that the user chose."""
+        configured = any(name.startswith(("iterator_", "callbacks__")) for name in vars(self))
+        return bool(self.callbacks) or configured or self._has_own_module()
+
     def _check_keyword(self, name: str) -> None:
         owner, _, inner = name.partition("__")
         components = _COMPONENTS | ({"module"} & set(self._module_params))
@@ -132,6 +140,10 @@ class SkorchEstimator(NeuralNetClassifier):
     def _check_params(self) -> None:
         for name in self._keywords:
             self._check_keyword(name)
-        check_counts(self, "batch_size", "max_epochs")
+        if getattr(self, "iterator_valid__shuffle", False):
+            raise ValueError("iterator_valid__shuffle would shuffle the predictions. Remove it.")
+        if self.batch_size != -1:  # as in skorch, this means all the trials
+            check_counts(self, "batch_size")
+        check_counts(self, "max_epochs")
         check_counts(self, "max_steps", "n_threads", optional=True)
         check_range(self, "lr", zero=False)

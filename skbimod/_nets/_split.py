@@ -27,10 +27,9 @@ def apply_split(split: Any, rows: Rows, groups: Any, seed: int) -> tuple[Any, An
         train, valid = next(iter(_seeded(split, seed).split(X, rows.y, groups)))
     elif callable(split):
         parts = _seeded(split, seed)(rows, rows.y, **({} if groups is None else {"groups": groups}))
-        ours = [isinstance(part, Subset) and part.dataset is rows for part in parts]
-        if not all(ours):
-            return (rows.take(np.asarray(parts[0].indices)) if ours[0] else parts[0]), parts[1]
-        train, valid = (np.asarray(part.indices) for part in parts)
+        train, valid = (_row_numbers(part, rows) for part in parts)
+        if train is None or valid is None:  # as from predefined_split
+            return parts[0] if train is None else rows.take(train), parts[1]
     else:
         raise ValueError(
             "train_split must be None, 'grouped', a splitter such as GroupedKFold(by='run'), or "
@@ -42,11 +41,16 @@ def apply_split(split: Any, rows: Rows, groups: Any, seed: int) -> tuple[Any, An
     return rows.take(train), rows.take(valid)
 
 
+def _row_numbers(part: Any, rows: Rows) -> np.ndarray | None:
+    return np.asarray(part.indices) if isinstance(part, Subset) and part.dataset is rows else None
+
+
 def _seeded(split: Any, seed: int) -> Any:
     """Seed a random split, so that further training holds out the same trials."""
     split = copy.copy(split)
-    if getattr(split, "random_state", 0) is None and getattr(split, "shuffle", True):
-        split.random_state = seed
+    if hasattr(split, "random_state") and getattr(split, "shuffle", True):
+        given = copy.deepcopy(split.random_state)  # a RandomState would move on with each use
+        split.random_state = seed if given is None else given
     if isinstance(split, ValidSplit):
         split.cv = _seeded(split.cv, seed)
     return split

@@ -183,6 +183,7 @@ class StoredNetwork(TrainingLoop):
             self._check_params()
             self.initialize()
         self._split_seed, self.n_steps_ = header["learned"].get("_split_seed", 0), header["n_steps"]
+        self._training.sets_scale = False  # LoadInitState loads at the start of a first fit
 
     def _sizes(self) -> tuple:
         scaling, learned = vars(self).get("_standardizer"), vars(self)

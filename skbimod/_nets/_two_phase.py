@@ -58,7 +58,7 @@ class TwoPhaseNetwork(Network):
         check_sizes(self, "lr_milestones")
         if self.validation_fraction is not None:
             check_range(self, "validation_fraction", below=1, zero=False)
-            if self.train_split is not None:
+            if self.train_split:
                 raise ValueError("Set only one of validation_fraction and train_split.")
         if self.sampler is not None and not hasattr(self.sampler, "fit_resample"):
             raise TypeError(

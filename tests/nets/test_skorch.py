@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.metrics import f1_score, get_scorer, make_scorer
-from sklearn.model_selection import cross_validate
+from sklearn.model_selection import GroupKFold, cross_validate
 from skorch import NeuralNetClassifier
 from skorch import callbacks as cb
-from skorch.dataset import ValidSplit
+from skorch.dataset import Dataset, ValidSplit
 from torch import nn, optim
 
 from skbimod import DenseClassifier, PairedNetClassifier, UnimodalCNNClassifier
@@ -25,6 +25,8 @@ SETTINGS = {
     "adamw": {"optimizer": optim.AdamW, "criterion__weight": torch.tensor([1.0, 3.0])},
     "lbfgs": {"optimizer": optim.LBFGS, "optimizer__max_iter": 2},
     "margin": {"optimizer": optim.RMSprop, "criterion": nn.MultiMarginLoss, "criterion__p": 2},
+    "one batch": {"batch_size": -1, "train_split": False},
+    "replaced": {"callbacks__valid_acc": cb.EpochScoring("accuracy", on_train=True, name="own")},
     "groups": {"optimizer__param_groups": [("*.bias", {"lr": 0.1})]},
     "schedule": {
         "callbacks": [cb.LRScheduler("StepLR", step_size=2), cb.GradientNormClipping(0.1)]
@@ -59,7 +61,7 @@ def test_own_module_gets_the_weights_of_plain_skorch(cued, name):
     X, y = cued[0][:48], np.arange(48) % 2
     settings = SETTINGS.get(name, {"criterion": nn.NLLLoss})
     module = sliced_module(*[nn.Softmax(dim=1)] * (name == "nll"))
-    ours = clone(PairedNetClassifier(module, modality="eeg", **SHARED, **settings))
+    ours = clone(PairedNetClassifier(module, modality="eeg", **SHARED | settings))
     ours.set_params(module=module).fit(X, y)
     scaled = ours.get_dataset(X)[np.arange(48)][0][0].numpy()
     theirs = plain(module, **settings).fit(scaled, y)
@@ -78,7 +80,7 @@ def test_own_module_gets_the_weights_of_plain_skorch(cued, name):
 
 @pytest.mark.parametrize("name", SETTINGS)
 def test_dense_network_gets_the_weights_of_plain_skorch(name):
-    ours = dense(alpha=0, tol=None, **SHARED, **copy.deepcopy(SETTINGS[name]))
+    ours = dense(alpha=0, tol=None, **SHARED | copy.deepcopy(SETTINGS[name]))
     start = copy.deepcopy(ours.fit(FEATURES, CODES).initialize().module_)
     theirs = plain(start, **SETTINGS[name]).fit(FEATURES, CODES)
     ours.fit(FEATURES, CODES)
@@ -97,7 +99,9 @@ def test_nested_parameters_survive_clone_and_unknown_ones_are_refused(net, cued)
         net.set_params(optimizer__betas=(0.5, 0.5))
 
 
-@pytest.mark.parametrize("name", ["epochs", "module__size", "callbacks__absent__patience"])
+@pytest.mark.parametrize(
+    "name", ["epochs", "module__size", "callbacks__absent__patience", "iterator_valid__shuffle"]
+)
 def test_the_constructors_unknown_keywords_are_refused_by_fit(name):
     with pytest.raises(ValueError, match=name):
         dense(**{name: 1}).fit(FEATURES, CODES)
@@ -123,6 +127,26 @@ def test_a_subclass_in_skorchs_style_is_cloned_whole_and_its_hooks_are_used():
     torch.testing.assert_close(*results)
 
 
+def test_overridden_hooks_can_hold_trials_out_and_end_training():
+    class Own(DenseClassifier):
+        def get_split_datasets(self, X, y):
+            return self.get_dataset(X[10:], y[10:]), self.get_dataset(X[:10], y[:10])
+
+        def on_epoch_end(self, net, **kwargs):
+            if len(self.history) == 2:
+                raise KeyboardInterrupt
+
+    net = Own((3,)).fit(FEATURES, CODES)
+    assert len(net.history) == 2
+    assert len(net.history[:, "valid_acc"]) == 1
+
+
+def test_a_data_set_stands_for_its_trials_and_labels(net, cued):
+    X, y = cued
+    expected = net.fit(X, y).predict_proba(X)
+    assert_array_equal(net.fit(Dataset(X, y)).predict_proba(Dataset(X)), expected)
+
+
 def test_warm_start_continues_as_one_longer_fit():
     twice = dense(warm_start=True).fit(FEATURES, CODES).fit(FEATURES, CODES)
     once = dense(max_epochs=6).fit(FEATURES, CODES)
@@ -132,7 +156,9 @@ def test_warm_start_continues_as_one_longer_fit():
 def test_parameters_of_the_module_apply_when_training_continues():
     net = dense().fit(FEATURES, CODES)
     before = net.predict_proba(FEATURES)
+    net.module_.layers[0].requires_grad_(False)
     net.set_params(dropout=0.5, lr=1e-12).partial_fit(FEATURES, CODES)
+    assert [layer.weight.requires_grad for layer in net.module_.layers] == [False, True]
     assert net.module_.dropout.p == 0.5
     assert_allclose(net.predict_proba(FEATURES), before, atol=1e-6)
     net.set_params(hidden_layer_sizes=(3,))
@@ -187,3 +213,12 @@ def test_sample_weight_can_be_routed():
         weights = {"sample_weight": 1 - CODES}
         result = cross_validate(net, FEATURES, CODES, cv=2, params=weights, return_estimator=True)
     assert not result["estimator"][0].predict(FEATURES).any()
+
+
+def test_groups_are_routed_to_the_splitter_of_a_valid_split():
+    net, groups = dense(train_split=ValidSplit(GroupKFold(2))), {"groups": np.arange(48) % 4}
+    with config_context(enable_metadata_routing=True):
+        result = cross_validate(
+            net, FEATURES, CODES, cv=GroupKFold(2), params=groups, return_estimator=True
+        )
+    assert result["estimator"][0].history[0, "batches", :, "valid_batch_size"] == [12]

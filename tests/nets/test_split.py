@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+import torch
 from sklearn.model_selection import GroupKFold, PredefinedSplit, ShuffleSplit
 from skorch.dataset import Dataset, ValidSplit
 from skorch.helper import predefined_split
+from torch.utils.data import TensorDataset
 
 from skbimod import DenseClassifier, GroupedKFold, PairedSMOTE, sliding_windows
 
@@ -28,6 +30,16 @@ def test_valid_scores_are_those_of_the_held_out_trials(net, cued):
     assert row["valid_loss"] == pytest.approx(
         -np.log(net.predict_proba(X[:20])[np.arange(20), np.arange(20) % 2]).mean(), abs=1e-5
     )
+
+
+def test_validation_trials_change_neither_the_scaling_nor_the_weights(net, cued, make_cued):
+    if hasattr(net, "validation_fraction"):
+        net.set_params(validation_fraction=None)
+    X, y = cued
+    codes = np.arange(65) % 2 + 50 * (np.arange(65) < 20)  # only the first 20 trials differ from X
+    net.set_params(train_split=PredefinedSplit([0] * 20 + [-1] * 45))
+    expected = net.fit(X, y).predict_proba(X)
+    assert np.array_equal(net.fit(make_cued(codes, codes), y).predict_proba(X), expected)
 
 
 @pytest.mark.parametrize("column", ["run", "block"])
@@ -59,7 +71,15 @@ def test_synthetic_trials_do_not_carry_validation_trials_into_training(cued):
     assert not {*train["source_trial"], *train["neighbour_trial"]} & set(valid["trial"])
 
 
-@pytest.mark.parametrize("split", [ValidSplit(0.3), ValidSplit(ShuffleSplit()), ShuffleSplit()])
+@pytest.mark.parametrize(
+    "split",
+    [
+        ValidSplit(0.3),
+        ValidSplit(ShuffleSplit()),
+        ShuffleSplit(),
+        ShuffleSplit(random_state=np.random.RandomState(0)),
+    ],
+)
 def test_further_training_holds_out_the_same_trials(cued, split):
     net = DenseClassifier((2,), max_epochs=1, train_split=split).fit(*cued)
     train = net.get_split_datasets(*cued)[0]
@@ -79,6 +99,13 @@ def test_skorchs_predefined_split(cued):
     X, y = cued
     net = DenseClassifier((2,), max_epochs=1, train_split=predefined_split(Dataset(X[:9], y[:9])))
     assert net.fit(X[9:], y[9:]).history[-1, "valid_acc"] == net.score(X[:9], y[:9])
+
+
+def test_a_predefined_tensor_data_set_holds_the_users_labels():
+    X, y = torch.eye(6), torch.tensor([1, 2, 2] * 2)
+    net = DenseClassifier((2,), max_epochs=1, class_weight="balanced")
+    net.set_params(train_split=predefined_split(TensorDataset(X[:3], y[:3]))).fit(X[3:], y[3:])
+    assert net.history[-1, "valid_acc"] == net.score(X[:3], y[:3])
 
 
 def test_errors():

@@ -73,6 +73,15 @@ def test_skorchs_checkpoint_continues_the_schedule(cued, tmp_path):
         assert resumed.history[:, "lr"] == pytest.approx([1e-3, 1e-3, 1e-4, 1e-5])
 
 
+def test_a_fit_that_starts_from_a_checkpoint_keeps_its_scaling(cued, make_cued, tmp_path):
+    X, y = cued
+    checkpoint = Checkpoint(monitor=None, dirname=tmp_path)
+    net = DenseClassifier((3,), max_epochs=1, train_split="grouped", callbacks=[checkpoint])
+    expected = net.fit(X, y).get_dataset(X)[0][0]
+    net.set_params(callbacks=[LoadInitState(checkpoint)]).fit(make_cued([5] * 65, [5] * 65), y)
+    assert torch.equal(net.get_dataset(X)[0][0], expected)
+
+
 def test_the_optimiser_state_of_version_0_1_loads():
     optimizer = torch.optim.Adam([weights := torch.zeros(2, requires_grad=True)])
     moments = {"exp_avg": torch.ones(2), "exp_avg_sq": torch.ones(2)}
