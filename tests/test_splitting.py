@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from sklearn.dummy import DummyClassifier
+from sklearn.ensemble import StackingClassifier
 from sklearn.model_selection import GridSearchCV, cross_validate
 
 from skbimod import GroupedKFold, PairedTrials, audit_leakage
@@ -101,6 +102,7 @@ RUNS = trials(24, run=np.arange(24) // 6)
     [
         ({"n_splits": 2}, np.arange(24) % 3, "groups is not used"),
         ({"n_splits": 2, "random_state": 0}, None, "random_state has no effect"),
+        ({"n_splits": 2, "random_state": np.random.RandomState(0)}, None, "has no effect"),
         ({"n_splits": 4, "n_repeats": 3}, None, "same folds"),
         ({"n_splits": 4, "shuffle": True}, None, "only the order"),
     ],
@@ -108,6 +110,12 @@ RUNS = trials(24, run=np.arange(24) // 6)
 def test_an_option_without_effect_warns(options, groups, message):
     with pytest.warns(UserWarning, match=message):
         list(GroupedKFold(by="run", **options).split(RUNS, np.arange(24) % 2, groups))
+
+
+def test_the_seed_that_stacking_sets_causes_no_warning():
+    model = StackingClassifier([("only", DummyClassifier())], cv=GroupedKFold(2, by="run"))
+    with warnings.catch_warnings(action="error"):
+        assert model.fit(RUNS, np.arange(24) % 2).cv.random_state is not None
 
 
 @pytest.mark.parametrize("options", [{"n_repeats": 0}, {"shuffle": "no"}, {"by": []}])

@@ -14,6 +14,7 @@ from .._trials import guard_synthetic, listing, own_random_state
 from ._folds import assign_folds, strata
 
 Split = tuple[np.ndarray, np.ndarray]
+_UNUSED_SEED = "random_state has no effect without shuffling. Pass shuffle=True, or remove it."
 
 
 def _metadata_of(X: Any) -> pd.DataFrame | None:
@@ -97,6 +98,8 @@ class GroupedKFold(BaseCrossValidator):
         self.shuffle = shuffle
         self.n_repeats = n_repeats
         self.random_state = random_state
+        if isinstance(random_state, np.random.RandomState) and not self._shuffles:
+            warnings.warn(_UNUSED_SEED, stacklevel=2)
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of splits: the folds times the repeats."""
@@ -153,8 +156,9 @@ class GroupedKFold(BaseCrossValidator):
             raise ValueError(f"shuffle must be True or False; got {self.shuffle!r}.")
         if self.by is not None and not len(self.by):
             raise ValueError(f"by must name one or more metadata columns; got {self.by!r}.")
-        if self.random_state is not None and not self._shuffles:
-            _warn("random_state has no effect without shuffling. Pass shuffle=True, or remove it.")
+        # scikit-learn's stacking sets a RandomState itself, so only the constructor warns of one.
+        if not (self._shuffles or isinstance(self.random_state, np.random.RandomState | None)):
+            _warn(_UNUSED_SEED)
 
     def _group_numbers(self, metadata: pd.DataFrame | None, groups: ArrayLike | None) -> np.ndarray:
         """Return the number of each row's group, from the metadata or from ``groups``."""
