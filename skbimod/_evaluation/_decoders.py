@@ -35,7 +35,7 @@ class Decoder:
 
     @property
     def in_doubt(self) -> list[str]:
-        """The modalities of which only a fitted model can show whether they are read."""
+        """The modalities that it receives but does not declare; a fitted model may read them."""
         known = self.given or len(self.present) == 1
         return [] if known else sorted(self.present - self.declared)
 
@@ -103,5 +103,5 @@ def needs_modality(model: Any, trials: PairedTrials, modality: str) -> bool:
     except Exception:  # a user's step can fail in any way on the missing signals
         return True
     complete = answer(trials)
-    # An answer that is random also differs from itself, and then the difference shows nothing.
+    # A model that answers at random differs on every call, so its difference proves nothing.
     return not np.array_equal(without, complete) and np.array_equal(answer(trials), complete)

@@ -63,7 +63,8 @@ def evaluate(
         Classifiers always get their accuracy, and regressors get ``"r2"`` by default.
     collect : callable, optional
         ``collect(fitted, X_test, y_test)`` returns a dict of DataFrames for each fold. They are
-        stacked in ``Evaluation.tables``.
+        stacked in ``Evaluation.tables``. A name that ``evaluate`` uses itself, such as
+        ``"scores"``, gets the prefix ``collected_``.
     checkpoint : path-like, optional
         A folder for the finished folds, the finished candidates of a search and the last epoch
         of a network. A rerun does only what is missing there. Work is not reused after a change

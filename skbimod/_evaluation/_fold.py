@@ -1,5 +1,6 @@
 """The two jobs that a worker can be given: a whole fold, or some inner fits of its search."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -25,13 +26,13 @@ MODALITIES_READ = "modalities read"
 
 @contextmanager
 def one_thread(*, in_parallel: bool) -> Iterator[None]:
-    """Keep to one level of parallelism, and to the same sums whatever ``n_jobs`` is."""
+    """Use one thread, so that ``n_jobs`` changes no result. A worker starts no further workers."""
     no_workers = parallel_config(backend="sequential") if in_parallel else nullcontext()
     with no_workers, threadpool_limits(1):
         yield
 
 
-def _as_seen_here(progress: SearchProgress) -> SearchProgress:
+def _without_unreachable_folder(progress: SearchProgress) -> SearchProgress:
     """Store nothing on a worker that does not share the client's file system."""
     visible = progress.folder is not None and progress.folder.is_dir()
     return progress if visible else replace(progress, folder=None)
@@ -41,8 +42,8 @@ def _as_seen_here(progress: SearchProgress) -> SearchProgress:
 class FoldJob:
     """Fits one decoder on one fold.
 
-    One opaque object also keeps joblib's Dask backend from scattering the arrays: scattered
-    data dies with its worker, while a task that carries its data is simply run again.
+    The job is one object, so that joblib's Dask backend does not send its arrays ahead. Such
+    arrays are lost if their worker dies, whereas a job that carries its data is simply run again.
     """
 
     number: int
@@ -62,7 +63,7 @@ class FoldJob:
             return self._describe(self._fit(), self.trials[self.test], self.y[self.test])
 
     def _fit(self) -> Any:
-        model, progress = clone(self.decoder.estimator), _as_seen_here(self.progress)
+        model, progress = clone(self.decoder.estimator), _without_unreachable_folder(self.progress)
         X, y = self.trials[self.train], self.y[self.train]
         with workplace(progress.folder, progress.status):
             if (progress.folder or progress.scores) and divisible_search(model) is not None:
@@ -80,8 +81,11 @@ class FoldJob:
         tables = {"scores": pd.DataFrame([scores]), "predictions": predictions}
         tables |= search_tables(model)
         collected = dict(self.collect(model, held_out, truth)) if self.collect else {}
-        for name in collected.keys() & {*tables, MODALITIES_READ}:
-            raise ValueError(f"evaluate writes a table {name!r} itself. Rename it in collect.")
+        for name in sorted(collected.keys() & {*tables, MODALITIES_READ}):
+            new_name = f"collected_{name}"
+            collected[new_name] = collected.pop(name)
+            message = f"evaluate has its own table {name!r}, so that of collect is {new_name!r}."
+            warnings.warn(message, stacklevel=2)
         if read := [m for m in self.decoder.in_doubt if needs_modality(model, held_out, m)]:
             tables[MODALITIES_READ] = pd.DataFrame({"modality": read})
         return collected | tables
@@ -100,7 +104,7 @@ class InnerJob:
 
     def run(self) -> InnerScores:
         """Return the scores. A fit that fails is left for the search itself to report."""
-        work = InnerWork(self.search, self.X, self.y, _as_seen_here(self.progress))
+        work = InnerWork(self.search, self.X, self.y, _without_unreachable_folder(self.progress))
         tolerated = () if self.search.error_score == "raise" else (Exception,)
         with one_thread(in_parallel=True):
             for fit in self.fits:

@@ -207,7 +207,7 @@ def _check_classes(labels: np.ndarray, subject: Any) -> np.ndarray:
 
 
 def _read_finished(folds: list[Fold], folder: Path) -> None:
-    """Name each fold by all that decides its result, and read those that are finished."""
+    """Give each fold a hash of everything that decides its result, and read finished folds."""
     data, methods = {}, {}
     for fold in folds:
         subject, decoder = fold.subject, fold.decoder

@@ -84,7 +84,7 @@ class _Scheduler:
             return
         chosen = self._worth_dividing(n_workers)
         divided = list(self._fold_jobs(chosen, in_parallel=True))
-        # The whole folds start beside the first round, and are used up after it.
+        # The undivided folds run with the first round. After that, this generator is empty.
         whole = self._fold_jobs([n for n in numbers if n not in chosen], in_parallel=True)
         for inner_jobs in self._rounds(divided, n_workers):
             self._run_all(chain(whole, inner_jobs), n_jobs)
@@ -114,7 +114,8 @@ class _Scheduler:
                 self._finish(number, outcome)
             else:
                 self.divided[number].scores |= outcome
-                ScoreLog(self.divided[number].folder).append(outcome)  # if the worker could not
+                # A worker on another machine could not store these scores itself.
+                ScoreLog(self.divided[number].folder).append(outcome)
 
     def _finish(self, number: int, tables: Tables) -> None:
         fold = self.folds[number]

@@ -164,8 +164,8 @@ def fit_with_known_scores(model: Any, X: Any, y: np.ndarray, progress: SearchPro
 def list_inner_fits(
     estimator: Any, X: Any, y: np.ndarray, progress: SearchProgress
 ) -> tuple[InnerWork, list[InnerFit]]:
-    """List a search's inner fits. A halving round is right once the earlier ones are scored."""
+    """List a search's inner fits. A halving round is known only after the rounds before it."""
     model = clone(estimator)
-    with warnings.catch_warnings(action="ignore"):  # the real pass repeats those that matter
+    with warnings.catch_warnings(action="ignore"):  # the real fit repeats these warnings
         work, data_key = _prepare(model, X, y, progress)
         return work, _rehearse(last_step(model), work, data_key)

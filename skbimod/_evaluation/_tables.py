@@ -81,17 +81,16 @@ def named_scorers(estimator: Any, scoring: Any) -> dict[str, Any]:
     scorer = check_scoring(estimator, scoring)
     if not names_several_metrics(scoring):
         return {scoring if isinstance(scoring, str) else "score": scorer}
-    if not isinstance(scoring, dict):
-        scoring = {
-            name: name for name in (sorted(scoring) if isinstance(scoring, set) else scoring)
-        }
-    return {name: check_scoring(estimator, metric) for name, metric in scoring.items()}
+    if isinstance(scoring, dict):
+        return {name: check_scoring(estimator, metric) for name, metric in scoring.items()}
+    names = sorted(scoring) if isinstance(scoring, set) else scoring
+    return {name: check_scoring(estimator, name) for name in names}
 
 
 def check_metric_names(names: Any) -> None:
     """Refuse a metric whose column would replace a column that is not a score."""
-    for name in set(names) & {*LABELS, *COUNTS, "simulated"}:
-        raise ValueError(f"The scores already have a column {name!r}. Rename that metric.")
+    if taken := set(names) & {*LABELS, *COUNTS, "simulated"}:
+        raise ValueError(f"The scores already have a column {min(taken)!r}. Rename that metric.")
 
 
 def metric_scores(
@@ -111,7 +110,7 @@ def metric_scores(
 
 
 def search_tables(model: Any) -> Tables:
-    """Return what a search chose and what it tried, as far as it keeps these."""
+    """Return the parameters that a search chose and those that it tried, if it stores them."""
     search, tables = last_step(model), {}
     if isinstance(results := getattr(search, "cv_results_", None), Mapping):
         tables["search"] = _candidate_table(results, getattr(search, "refit", None))

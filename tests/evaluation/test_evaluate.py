@@ -180,6 +180,15 @@ def test_metrics_equal_those_of_cross_validate(make_trials, scoring):
         assert result.summary()[name].item() == pytest.approx(values.mean())
 
 
+def test_a_collected_table_with_a_taken_name_is_kept_under_another(make_trials):
+    def collect(model, X, y):
+        return {"scores": pd.DataFrame({"size": [len(y)]})}
+
+    with pytest.warns(UserWarning, match="'collected_scores'"):
+        result = evaluate(LDA, *make_trials(12), collect=collect, progress=False)
+    assert_array_equal(result.tables["collected_scores"]["size"], result.scores["n_test"])
+
+
 def test_bad_metrics_are_refused_or_reported(make_trials):
     X, y = make_trials(12)
     for scoring, message in (("acuracy", "acuracy"), ({"fold": "f1"}, "Rename that metric")):
