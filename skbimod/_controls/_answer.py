@@ -72,19 +72,28 @@ def _details(table: pd.DataFrame, reword: Callable[[str], str]) -> list[str]:
     return details
 
 
-def _answer(table: pd.DataFrame, above_chance: bool) -> str:
-    checked, flagged = table[table["checked"]], table[table["flagged"]]
+def _without_flags(checked: pd.Series) -> str:
     if checked.empty:
         return "Cannot be told: these data support none of the controls."
-    if flagged.empty:
-        sources = _in_words(checked["control"].unique(), "or")
-        tried = f"The labels could not be predicted from {sources}."
-        if not above_chance:
-            return f"There is no effect to explain. {tried}"
-        return f"No other source was found. {tried} That is evidence for the brain, not proof."
+    tried = f"The labels could not be predicted from {_in_words(checked.unique(), 'or')}."
+    if checked.eq("sequence").all():
+        return f"Cannot be told: no control could read the signals. {tried}"
+    return f"No other source was found. {tried} That is evidence for the brain, not proof."
+
+
+def _without_effect(table: pd.DataFrame, leaky: bool) -> str:
+    opening = (
+        "Cannot be told: the split leaks." if leaky else "There is no clear effect to explain."
+    )
+    if table["flagged"].any():
+        sources = _in_words(table.loc[table["flagged"], "control"].unique())
+        return f"{opening} The labels can be predicted from {sources}."
+    return opening + " No control was flagged." * bool(table["checked"].any())
+
+
+def _with_flags(table: pd.DataFrame) -> str:
+    flagged = table[table["flagged"]]
     found = f"The labels can also be predicted from {_in_words(flagged['control'].unique())}"
-    if not above_chance:
-        return f"The decoder shows no effect. {found.replace(' also', '')}."
     if flagged["beyond"].all():
         return (
             f"Possibly. {found}, but the decoder goes beyond that. This is evidence for a source "
@@ -108,11 +117,18 @@ def _answer(table: pd.DataFrame, above_chance: bool) -> str:
 
 
 def answer_sources(
-    table: pd.DataFrame, above_chance: bool, reword: Callable[[str], str] = str
+    table: pd.DataFrame,
+    above_chance: bool,
+    *,
+    leaky: bool = False,
+    reword: Callable[[str], str] = str,
 ) -> SourceAnswer:
     """Put the table of :func:`audit_sources` into words; ``reword`` is applied to the advice."""
-    checked = table.loc[table["checked"], "control"].unique()
-    answer, method = _answer(table, above_chance), ""
+    checked, method = table.loc[table["checked"], "control"].drop_duplicates(), ""
+    if leaky or not above_chance:
+        answer = _without_effect(table, leaky)
+    else:
+        answer = _with_flags(table) if table["flagged"].any() else _without_flags(checked)
     if len(checked):
         excused = table[table["checked"] & ~table["flagged"] & (table["note"] != "")]
         if len(excused):
@@ -120,7 +136,7 @@ def answer_sources(
                 f" The control for {_in_words(excused['control'].unique())} showed a difference "
                 "that was not counted, because it looks like the spread of a brain response."
             )
-        if missing := [control for control in SOURCES if control not in checked]:
+        if missing := [control for control in SOURCES if control not in set(checked)]:
             answer += f" Not checked: {_in_words(missing)}."
         over = "controls and subjects" if table["subject"].nunique() > 1 else "controls"
         method = (

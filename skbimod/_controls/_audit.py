@@ -21,7 +21,7 @@ from .._trials import (
     recorded_channels,
 )
 from ._beyond import adjusted_p, decoder_scores, remainder
-from ._flags import study_p, subject_p
+from ._flags import flag_p
 from ._subject import CONTROLS, Finding, Subject
 from ._words import ADVICE
 
@@ -122,6 +122,23 @@ def _follow_up(
         yield control, cells
 
 
+def _rows(
+    subject: Subject,
+    findings: Mapping[str, Finding],
+    p: Mapping[str, float],
+    predictions: pd.DataFrame | None,
+    seed: int,
+) -> list[dict[str, Any]]:
+    chance = float(subject.design.chance().mean())
+    cells = {
+        name: _describe(found, p.get(name, np.nan), chance) for name, found in findings.items()
+    }
+    if flagged := {name: found for name, found in findings.items() if cells[name]["flagged"]}:
+        for name, more in _follow_up(subject, flagged, predictions, seed):
+            cells[name] |= more
+    return [{"subject": subject.name, "control": name, **own} for name, own in cells.items()]
+
+
 def audit_sources(
     X: PairedTrials,
     y: ArrayLike,
@@ -201,16 +218,7 @@ def audit_sources(
     with threadpool_limits(1):
         subjects = list(_subjects(X, y, cv, pooled))
         findings = [subject.examine(n_permutations, rng) for subject in subjects]
-        overall, rows = study_p(findings), []
-        for subject, found in zip(subjects, findings, strict=True):
-            own, chance = subject_p(found), float(subject.design.chance().mean())
-            p = {
-                name: max(own[name], overall[name]) if len(subjects) > 1 else own[name]
-                for name in own
-            }
-            cells = {name: _describe(found[name], p.get(name, np.nan), chance) for name in found}
-            if flagged := {name: found[name] for name in found if cells[name]["flagged"]}:
-                for name, more in _follow_up(subject, flagged, predictions, rng.randint(2**31)):
-                    cells[name] |= more
-            rows += [{"subject": subject.name, "control": name, **cells[name]} for name in cells]
+        rows = []
+        for subject, found, p in zip(subjects, findings, flag_p(findings), strict=True):
+            rows += _rows(subject, found, p, predictions, rng.randint(2**31))
     return _table(rows)

@@ -24,19 +24,24 @@ def corrected_p(statistics: Mapping[str, np.ndarray]) -> dict[str, float]:
     }
 
 
-def subject_p(findings: Mapping[str, Finding]) -> dict[str, float]:
-    """Return the corrected p value of each control that was checked in one subject."""
-    return corrected_p({name: finding.z for name, finding in findings.items() if finding.readings})
-
-
 def study_p(subjects: Sequence[Mapping[str, Finding]]) -> dict[str, float]:
     """Return the corrected p value of each control over all subjects together.
 
     Summing the squares of the positive scores finds a strong effect in one subject as well as a
-    weak effect in many. For one subject, a significant p is that of ``subject_p``.
+    weak effect in many.
     """
     statistics = {}
     for control in CONTROLS:
         if scores := [found[control].z for found in subjects if found[control].readings]:
             statistics[control] = np.sum(np.maximum(scores, 0) ** 2, axis=0)
     return corrected_p(statistics)
+
+
+def flag_p(subjects: Sequence[Mapping[str, Finding]]) -> list[dict[str, float]]:
+    """Return the p value that decides each flag: the larger of the subject's and the study's."""
+    overall = study_p(subjects) if len(subjects) > 1 else dict.fromkeys(CONTROLS, 0.0)
+    own = [
+        corrected_p({name: finding.z for name, finding in found.items() if finding.readings})
+        for found in subjects
+    ]
+    return [{name: max(p, overall[name]) for name, p in values.items()} for values in own]

@@ -99,10 +99,11 @@ def describe(
     classifier, protocol = main[["classifier", "protocol"]].iloc[0]
     audit = LeakageAudit(findings[findings["protocol"] == protocol])
     # Shared subjects limit what a score speaks of; the other leaks can create a score.
-    verdict = judge(main, X, y, leaky=bool(set(audit.kinds) - {"subject"}), null=null)
+    leaky = bool(set(audit.kinds) - {"subject"})
+    verdict = judge(main, X, y, leaky=leaky, null=null)
     controls = _run_controls(result, X, y, folds or {})
     fullest = verdict.table.iloc[-1]
-    sources = answer_sources(controls, bool(fullest["p"] <= ALPHA), reword)
+    sources = answer_sources(controls, bool(fullest["p"] <= ALPHA), leaky=leaky, reword=reword)
 
     unequal = bool(np.ptp(np.unique(y, return_counts=True)[1]))
     label = "Simulated" if X.simulated else None

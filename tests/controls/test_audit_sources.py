@@ -47,6 +47,8 @@ def test_a_strong_brain_effect_raises_no_flag():
     table = audit(*simulate_trials(**SMALL, eeg_effect=5, fnirs_effect=10))
     assert table["checked"].all()
     assert flags(table) == []
+    for options in ({"above_chance": False}, {"above_chance": True, "leaky": True}):
+        assert "evidence" not in answer_sources(table.reset_index(), **options).answer
 
 
 @pytest.mark.usefixtures("flags_only")
@@ -150,7 +152,9 @@ def test_what_the_data_cannot_support_is_listed_with_the_reason():
     assert not missing["flagged"].any()
     reasons = ["no EOG", "no EMG", "no short", "no time before", "no fNIRS"]
     assert all(reason in note for reason, note in zip(reasons, missing["note"], strict=True))
-    assert "Not checked: eye movements" in answer_sources(table.reset_index(), True).answer
+    answer = answer_sources(table.reset_index(), True).answer
+    assert answer.startswith("Cannot be told")
+    assert "Not checked: eye movements" in answer
 
 
 @pytest.mark.usefixtures("flags_only")
