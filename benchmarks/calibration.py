@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from _tasks import TASKS
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -97,4 +98,11 @@ def planted(n_seeds: int = 5) -> None:
         )
 
 
-MEASURES = {"null_rates": null_rates, "planted": planted}
+def real_controls() -> None:
+    """Print the controls of the seven people who imagine moving the hand on the side of a cue."""
+    tables = [audit_sources(X, y) for X, y in TASKS["motor imagery"].people()]
+    columns = ["subject", "control", "balanced_accuracy", "accuracy_without", "p_without", "beyond"]
+    print(pd.concat(tables).query("flagged")[columns].to_string(index=False))
+
+
+MEASURES = {"null-rates": null_rates, "planted": planted, "real-controls": real_controls}

@@ -83,8 +83,9 @@ def _fullest_predictions(result: Evaluation, y: np.ndarray) -> pd.DataFrame:
 
 def _automatic_predictions(subject: Subject) -> pd.DataFrame:
     decoder = HybridClassifier(views="auto", class_weight="balanced")
+    trials = subject.trials.replace(subject.complete_signals())
     table = evaluate(
-        decoder, subject.trials, subject.labels, cv=subject.splits, pooled=True, progress=False
+        decoder, trials, subject.labels, cv=subject.splits, pooled=True, progress=False
     ).predictions
     return table.assign(row=subject.rows[table["row"]])
 

@@ -87,7 +87,7 @@ def _without(
     subject: Subject, flagged: Mapping[str, Finding]
 ) -> tuple[dict[str, Signals], list[str]]:
     """Return the signals that the flagged sources do not reach, and say what is left out."""
-    signals, left_out = subject.trials.signals, []
+    signals, left_out = subject.complete_signals(), []
     # The other sources can look exactly like a response, so their whole modality goes.
     spoiled = {
         reading.modality
@@ -95,7 +95,7 @@ def _without(
         for reading in finding.predictive
         if control not in _SAFE_VIEWS
     }
-    for modality in subject.trials.modalities:
+    for modality in list(signals):
         if modality in spoiled:
             del signals[modality]
             left_out.append(f"the {NAMES[modality]}")

@@ -9,11 +9,12 @@ import numpy as np
 
 from .._evaluation import ALPHA, Design, permutation_p
 from .._splitting import Split, make_splits
-from .._trials import PairedTrials
+from .._trials import PairedTrials, Signals, missing_channels
 from ._decoders import decode_contexts, decode_features
 from ._errors import NotCheckedError
 from ._order import contexts
 from ._probes import SIGNAL_CONTROLS
+from ._sites import keep
 
 CONTROLS = (*SIGNAL_CONTROLS, "sequence")
 _CHUNK_VALUES = 2**21
@@ -92,6 +93,14 @@ class Subject:
                 yield np.setdiff1d(trial_of_row[train], new), new
             tested = np.union1d(tested, new)
 
+    def complete_signals(self) -> dict[str, Signals]:
+        """Return the modalities without the channels that some trials lack, as decoders need."""
+        kept = {
+            name: keep(signals, ~missing_channels(signals).any(axis=0))
+            for name, signals in self.trials.signals.items()
+        }
+        return {name: signals for name, signals in kept.items() if signals is not None}
+
     def examine(self, n_permutations: int, rng: np.random.RandomState) -> dict[str, Finding]:
         """Run every control."""
         labellings = self.design.permuted(n_permutations, rng)
@@ -107,7 +116,13 @@ class Subject:
         return findings
 
     def _read_signals(self, control: str, labellings: np.ndarray) -> list[Reading]:
-        probes = list(SIGNAL_CONTROLS[control](self.trials, self.design))
+        probes = [
+            probe
+            for probe in SIGNAL_CONTROLS[control](self.trials, self.design)
+            if np.ptp(np.nan_to_num(probe.features), axis=0).any()
+        ]
+        if not probes:
+            raise NotCheckedError("Its channels are the same in every trial.")
         _require_power(self.design)
         readings = []
         for probe in probes:

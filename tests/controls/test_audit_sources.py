@@ -187,6 +187,19 @@ def test_one_subject_with_a_confound_is_found_among_several(arrays):
     assert "1 of 3 subjects" in answer_sources(table.reset_index(), True).answer
 
 
+def test_flat_channels_and_those_that_one_person_lacks(arrays):
+    people = [arrays(seed, n_trials=30) for seed in range(2)]
+    for number, data in enumerate(people):
+        data.add_eeg({"F7": 1}, data.eeg_times > 0.2).metadata["subject"] = number
+    first, second = (data.trials(auxiliary={"short": 0 * data.fnirs})[0] for data in people)
+    parts = [first.pick(channels=["F7", "F8", "C3", "C4"]), second]
+    X = PairedTrials.concatenate(parts, join="outer")
+    table = audit(X, np.concatenate([data.y for data in people]), pooled=True)
+    assert flags(table) == ["eyes"]
+    assert table.loc["eyes", "p_without"] > 0.05
+    assert "same in every trial" in table.loc["scalp", "note"]
+
+
 def test_the_table_depends_on_the_seed_alone(arrays):
     X, y = arrays().trials()
     pd.testing.assert_frame_equal(audit(X, y), audit(X, np.array(["a", "b"])[y]))
