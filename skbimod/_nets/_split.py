@@ -27,9 +27,10 @@ def apply_split(split: Any, rows: Rows, groups: Any, seed: int) -> tuple[Any, An
         train, valid = next(iter(_seeded(split, seed).split(X, rows.y, groups)))
     elif callable(split):
         parts = _seeded(split, seed)(rows, rows.y, **({} if groups is None else {"groups": groups}))
-        train, valid = (_row_numbers(part, rows) for part in parts)
-        if train is None or valid is None:  # as from predefined_split
-            return parts[0] if train is None else rows.take(train), parts[1]
+        ours = [isinstance(part, Subset) and part.dataset is rows for part in parts]
+        if not all(ours):  # as from predefined_split
+            return (rows.take(np.asarray(parts[0].indices)) if ours[0] else parts[0]), parts[1]
+        train, valid = (np.asarray(part.indices) for part in parts)
     else:
         raise ValueError(
             "train_split must be None, 'grouped', a splitter such as GroupedKFold(by='run'), or "
@@ -39,10 +40,6 @@ def apply_split(split: Any, rows: Rows, groups: Any, seed: int) -> tuple[Any, An
     if rows.trials is not None and not getattr(split, "may_divide_trials", False):
         train, valid = _keep_trials_whole(rows.trials.metadata, train, valid)
     return rows.take(train), rows.take(valid)
-
-
-def _row_numbers(part: Any, rows: Rows) -> np.ndarray | None:
-    return np.asarray(part.indices) if isinstance(part, Subset) and part.dataset is rows else None
 
 
 def _seeded(split: Any, seed: int) -> Any:
