@@ -5,6 +5,8 @@ import multiprocessing
 import platform
 from concurrent.futures import ProcessPoolExecutor
 
+import calibration
+import decoder
 import networks
 import pandas as pd
 import pipelines
@@ -13,16 +15,16 @@ import scaling
 from _harness import SkipCase, compare
 from joblib import cpu_count
 
-CASES = pipelines.CASES | networks.CASES
-MEASURES = scaling.MEASURES | {"recordings": recordings.main}
+CASES = pipelines.CASES | networks.CASES | decoder.CASES
+MEASURES = (
+    scaling.MEASURES | decoder.MEASURES | calibration.MEASURES | {"recordings": recordings.main}
+)
 
 
 def run(name: str) -> dict[str, str] | None:
     """Return a comparison's row of the table; a plain measurement prints its own lines."""
-    if name in MEASURES:
-        return MEASURES[name]()
     try:
-        return compare(CASES[name]())
+        return MEASURES[name]() if name in MEASURES else compare(CASES[name]())
     except SkipCase as reason:
         print(f"{name}: skipped. {reason}")
         return None

@@ -1,6 +1,6 @@
 """Files written by earlier releases must keep opening. Add to these; never rewrite them.
 
-The signals are simulated white noise with a planted effect.
+The signals are simulated.
 """
 
 from pathlib import Path
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.testing import assert_allclose
 
-from skbimod import PairedTrials, Preprocessing, load_model
+from skbimod import PairedTrials, Preprocessing, UnimodalCNNClassifier, load_model
 from skbimod._evaluation._checkpoint import read_fold
 
 HERE = Path(__file__).parent
@@ -41,3 +41,29 @@ def test_fold_version_1():
     pd.testing.assert_series_equal(
         tables["scores"]["accuracy"], pd.Series([correct.mean()], name="accuracy")
     )
+
+
+def test_trials_version_2():
+    X, y = PairedTrials.load(HERE / "trials-v2.npz", return_y=True)
+    assert (X.eeg.shape, X.fnirs.shape) == ((4, 4, 300), (4, 4, 70))
+    assert y.tolist() == ["left", "left", "left", "right"]
+    assert (X.auxiliary["eog"].shape, X.auxiliary["short"].shape) == ((4, 2, 300), (4, 4, 70))
+    assert len(X.quality) == 24
+    assert X.log["reason"].iloc[0] == "clock_fitted"
+
+
+def test_model_version_2_gives_the_probabilities_it_gave_then():
+    model, pairing = load_model(HERE / "model-v2.npz")
+    X = PairedTrials.load(HERE / "trials-v2.npz")
+    for modality in ("hybrid", "eeg", "fnirs"):
+        assert_allclose(
+            model.predict_proba(X.pick(modality))[:, 0], X.metadata[modality], atol=1e-6
+        )
+    assert pairing["eeg_window"] == [-1, 2]
+
+
+def test_network_weights_version_1_load_without_a_fit():
+    net = UnimodalCNNClassifier(n_filters=2)
+    net.load_params(f_params=HERE / "weights-v1.pt")
+    probabilities = net.predict_proba(PairedTrials.load(HERE / "trials-v2.npz"))
+    assert_allclose(probabilities[:, 0], [0.42124, 0.71019, 0.80163, 0.92777], atol=1e-4)
