@@ -3,7 +3,8 @@ Hons 2026: selected features into an MLP
 ========================================
 
 The pipeline of :doc:`/studies/hons2026`, on one simulated person and with 4 of the paper's 66
-candidates. The scores say nothing of the published ones.
+candidates.
+The scores cannot be compared with the published ones.
 """
 
 # %%
@@ -62,8 +63,8 @@ print(result.params[["fold", *grid]])
 viz.plot_confusion(result.predictions, title="Held-out blocks (simulated)")
 
 # %%
-# Where the information lies
-# --------------------------
+# Where the information is
+# ------------------------
 # This selector sees all trials, so the maps describe them and test nothing.
 
 information = MutualInfoSelector().fit(features.fit_transform(X), y).scores_

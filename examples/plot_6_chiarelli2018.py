@@ -3,7 +3,8 @@ Chiarelli 2018: a decision each second
 ======================================
 
 The pipeline of :doc:`/studies/chiarelli2018`, on one simulated person, with 4 folds and 600 of the
-paper's 2000 steps. The scores say nothing of the published ones.
+paper's 2000 steps.
+The scores cannot be compared with the published ones.
 """
 
 # %%

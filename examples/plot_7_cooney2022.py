@@ -3,8 +3,8 @@ Cooney 2022: a convolutional network for each modality
 ======================================================
 
 The pipeline of :doc:`/studies/cooney2022`, with a small network and 2 of the paper's 240
-candidates. The person is simulated, with an EEG effect strong enough for so short a training. The
-scores say nothing of the published ones.
+candidates. The person is simulated, with an EEG effect strong enough for so short a training.
+The scores cannot be compared with the published ones.
 """
 
 # %%

@@ -3,8 +3,8 @@ Ghonchi 2020: films of the scalp
 ================================
 
 The pipeline of :doc:`/studies/ghonchi2020`, with a tiny network, one simulated person and half a
-second of each trial, near the peak of the haemodynamic response. The scores say nothing of the
-published ones.
+second of each trial, near the peak of the haemodynamic response.
+The scores cannot be compared with the published ones.
 """
 
 # %%
@@ -37,7 +37,8 @@ viz.plot_grid(ScalpTensorizer(17).fit(clips), title="The grid of the simulated m
 # %%
 # The split
 # ---------
-# Shuffling clips, as the paper describes, puts clips of one trial on both sides.
+# Shuffling clips, as the paper describes, puts clips of one trial in both the training and the
+# test set.
 
 print("Shuffled:", audit_leakage(clips, labels, ShuffleSplit(1, test_size=0.1, random_state=0)))
 print("By trial:", audit_leakage(clips, labels, GroupedKFold(2, by="trial")))

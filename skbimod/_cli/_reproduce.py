@@ -1,81 +1,103 @@
 """``skbimod reproduce``."""
 
+import pkgutil
 from argparse import Namespace
-from types import ModuleType
 from typing import Any
 
-import numpy as np
 from joblib import cpu_count
 
-from .. import PairedTrials, pair_bids, studies
+from .. import Evaluation, PairedTrials, studies
 from .._report import Chapter, describe, results_folder, write_results
-from ..datasets import is_shin2017, load_shin2017
 from ._flags import STUDIES
-from ._options import (
-    flag,
-    for_these_files,
-    given,
-    pairing,
-    read_data_set,
-    reading,
-    require_events,
-    running,
-)
+from ._messages import flag, in_flags
+from ._options import given, running
 from ._output import print_chapter
+from ._study_data import read_trials, uses_stand_ins
 
-# The flag of each study's own option, and its name in that study's run().
+# The flags that belong to one study: that study, and the argument of its run().
 _OWN_OPTIONS = {
-    "chiarelli2018": ("repeats", "n_repeats"),
-    "cooney2022": ("search", "search"),
-    "ghonchi2020": ("strict_by", "strict_by"),
+    "repeats": ("chiarelli2018", "n_repeats"),
+    "search": ("cooney2022", "search"),
+    "strict_by": ("ghonchi2020", "strict_by"),
+    "max_frames": ("ghonchi2020", "max_frames"),
 }
 
 
-def _read(arguments: Namespace, study: ModuleType) -> tuple[PairedTrials, np.ndarray]:
-    path = arguments.data
-    if path is not None and (path / "trials.npz").is_file():
-        path = path / "trials.npz"
-    if path is None or path.is_file():
-        cutting = given(arguments, "eeg_window", "fnirs_window", "preprocessing", "subject", "task")
-        cutting |= reading(arguments) | for_these_files(arguments)
-        if unused := [*cutting, *["set"] * len(arguments.set)]:
-            raise ValueError(
-                f"{flag(unused[0])} is for reading recordings, and these trials are already "
-                "cut. Leave it out, or give --data a BIDS root or the Shin 2017 folder."
-            )
-        if path is None:
-            return study.simulate(quick=arguments.quick, random_state=arguments.seed)
-        return PairedTrials.load(path, return_y=True)
-    if not path.exists():
-        raise FileNotFoundError(f"No such file or folder: {path}. Check the path.")
-    options = pairing(arguments, study.pairing()) | for_these_files(arguments)
-    options |= given(arguments, "task")
-    if (path / "dataset_description.json").is_file():
-        require_events(options)
-        return read_data_set(pair_bids, path, subjects=arguments.subject, **options)
-    if is_shin2017(path):
-        subjects = arguments.subject and [int(subject) for subject in arguments.subject]
-        return read_data_set(load_shin2017, path, subjects=subjects, **options)
-    raise ValueError(
-        f"{path} is neither a BIDS root (it has no dataset_description.json) nor the Shin 2017 "
-        "folder. For other recordings, pass the trials.npz of 'skbimod decode --save-trials'."
-    )
+def _as_parameter(value: Any) -> Any:
+    """Turn lists into tuples, and a name such as torch.optim.SGD into that class."""
+    if isinstance(value, list):
+        return tuple(map(_as_parameter, value))
+    if not (isinstance(value, str) and value.startswith("torch.")):
+        return value
+    try:
+        return pkgutil.resolve_name(value)
+    except (AttributeError, ImportError, ValueError) as error:
+        raise ValueError(f"--param names {value!r}, which torch does not have.") from error
 
 
-def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter:
-    study = getattr(studies, name)
-    X, y = _read(arguments, study)
+def _params(arguments: Namespace, name: str) -> dict[str, Any]:
+    """Return the --param values for one study. With ``all``, each takes those of its pipeline."""
+    params = {key: _as_parameter(value) for key, value in arguments.param}
+    if arguments.study != "all" or not params:
+        return params
+    known = getattr(studies, name).pipeline().get_params()
+    # A network also takes the arguments of its parts, such as net__optimizer__momentum.
+    parts = ("net__optimizer__", "net__criterion__")
+    return {key: value for key, value in params.items() if key in known or key.startswith(parts)}
+
+
+def _options(arguments: Namespace, name: str) -> dict[str, Any]:
+    """Collect the arguments of one study's run()."""
     options: dict[str, Any] = {"quick": arguments.quick, "random_state": arguments.seed}
     if arguments.protocol:
         options["protocols"] = [arguments.protocol]
-    option, parameter = _OWN_OPTIONS.get(name, ("", ""))
-    if given(arguments, option):
-        options[parameter] = getattr(arguments, option)
-    result = study.run(X, y, **options, **how)
+    if params := _params(arguments, name):
+        options["params"] = params
+    for option, value in given(arguments, *_OWN_OPTIONS).items():
+        owner, parameter = _OWN_OPTIONS[option]
+        if owner == name:
+            options[parameter] = value
+    return options | given(arguments, "device")
+
+
+def _check_flags(arguments: Namespace, names: list[str]) -> None:
+    for option in given(arguments, *_OWN_OPTIONS):
+        if (owner := _OWN_OPTIONS[option][0]) not in names:
+            raise ValueError(f"{flag(option)} is an option of {owner} only.")
+    taken = {key for name in names for key in _params(arguments, name)}
+    if unused := [key for key, _ in arguments.param if key not in taken]:
+        raise ValueError(
+            f"No study's main pipeline has the parameter {unused[0]!r}. Name one study instead of "
+            "'all' to see similar names, or to change one of its other pipelines."
+        )
+
+
+def _print_estimate(name: str, result: Evaluation, X: PairedTrials, stand_ins: bool) -> None:
+    table = result.tables["estimate"]
+    shown = table[["protocol", "stage", "fits"]].assign(
+        **{"minutes on one worker": (table["seconds"] / 60).map("{:,.1f}".format)}
+    )
+    print(f"\n{name}, dry run\n\n{shown.to_string(index=False)}\n")
+    print("\n".join(map(in_flags, result.notes)))
+    if stand_ins:
+        size = len(X) * sum(signals[:1].data.nbytes for signals in X.signals.values())
+        print(f"The simulated trials of all subjects take another {size / 1e9:.1f} GB.")
+
+
+def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter | None:
+    """Run one study and return its chapter of the report; a dry run has none."""
+    study, options = getattr(studies, name), _options(arguments, name)
+    X, y = read_trials(arguments, study)
+    result = study.run(X, y, dry_run=arguments.dry_run, **options, **how)
+    if arguments.dry_run:
+        _print_estimate(name, result, X, uses_stand_ins(arguments))
+        return None
     parameters = {"data": arguments.data or "simulated", **options}
     parameters["pipeline, before the changes in the notes"] = study.pipeline()
     figures = {"The study's figures": lambda: study.figures(result, X)}
-    chapter = describe(name, result, X, y, parameters, figures)
+    chapter = describe(
+        name, result, X, y, parameters, figures, changed=options.get("params"), reword=in_flags
+    )
     chapter.result, chapter.log = result.assign(study=name), chapter.log.assign(study=name)
     print_chapter(chapter)
     return chapter
@@ -83,27 +105,24 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter:
 
 def run(arguments: Namespace) -> None:
     """Run one study or all four, and write one report."""
-    names = STUDIES if arguments.study == "all" else [arguments.study]
-    for name, (option, _) in _OWN_OPTIONS.items():
-        if name not in names and given(arguments, option):
-            raise ValueError(f"{flag(option)} is an option of {name} only.")
-    chapters, failures = [], []
+    names = list(STUDIES) if arguments.study == "all" else [arguments.study]
+    _check_flags(arguments, names)
+    chapters: list[Chapter] = []
+    failures: dict[str, list[str]] = {}  # the studies that each cause stopped
     with running(arguments, n_jobs=min(4, cpu_count())) as how:
         for name in names:
             try:
-                chapters.append(_reproduce(name, arguments, how))
+                if chapter := _reproduce(name, arguments, how):
+                    chapters.append(chapter)
             except ValueError as error:  # the data may suit the other studies
                 if arguments.traceback:
                     raise
-                failures.append((name, str(error)))
+                failures.setdefault(str(error), []).append(name)
     if chapters:
         with results_folder(arguments.out) as folder:
             write_results(folder, f"skbimod reproduce {arguments.study}", chapters)
         print(f"\nWrote {arguments.out / 'report.html'}, with the scores beside it.")
     if failures:
-        causes: dict[str, list[str]] = {}
-        for name, cause in failures:
-            causes.setdefault(cause, []).append(name)
         raise ValueError(
-            "\n".join(f"{', '.join(who)} did not run. {why}" for why, who in causes.items())
+            "\n".join(f"{', '.join(who)} did not run. {why}" for why, who in failures.items())
         )

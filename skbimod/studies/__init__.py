@@ -1,9 +1,9 @@
-"""Four published studies, a module each, built from skbimod's public parts.
+"""Four published studies, one module each, built from skbimod's public parts.
 
-Every module has ``pairing``, ``pipeline``, ``run``, ``figures`` and ``simulate``, and also
-``param_grid`` and ``search`` if its paper tunes anything. ``run`` offers two protocols:
-``"paper"``, as published, and ``"strict"``, which makes every choice inside the training fold and
-never divides related trials.
+Every module has ``pairing``, ``pipeline``, ``run``, ``figures`` and ``simulate``. It also has
+``param_grid`` and ``search`` if its paper tunes anything. ``run`` offers two protocols.
+``"paper"`` splits and tunes as published. ``"strict"`` makes every choice inside the training
+fold, keeps related trials together, and counts each person once in every test.
 """
 
 import lazy_loader as _lazy

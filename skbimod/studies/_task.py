@@ -1,48 +1,77 @@
-"""The trials of one task, and their splits under each protocol."""
+"""The trials of one task, and how each protocol splits them."""
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 
-from .. import GroupedKFold, PairedTrials
-from .._splitting import strict_groups
+from .. import GroupedKFold, PairedTrials, sliding_windows, strict_groups
 
 _GROUP = "strict_group"
 
 
-@dataclass
+@dataclass(frozen=True)
+class FirstSplit:
+    """The first split of another splitter, which saves a quick run the other folds."""
+
+    cv: Any
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple]:
+        """Yield the rows to train on and the rows to test, once."""
+        return islice(self.cv.split(X, y), 1)
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return 1."""
+        return 1
+
+
+@dataclass(frozen=True, eq=False)
 class Task:
-    """The trials that are decoded together, such as those of imagined speech."""
+    """Trials that are decoded together, such as those of imagined speech."""
 
     X: PairedTrials
     y: np.ndarray
-    labels: dict[str, Any] = field(default_factory=dict)  # the columns that name it in the results
+    labels: dict[str, Any]  # the columns that name the task in the results
+    strict_unit: str  # what the strict protocol holds out
 
-    def __post_init__(self) -> None:
-        groups = strict_groups(self.X, self.y, {"block": 3, "run": 3})
-        self.strict_unit = str(groups.name)
-        self.X = self.X[:]
-        self.X.metadata[_GROUP] = groups.to_numpy()
+    @classmethod
+    def of(cls, X: PairedTrials, y: np.ndarray, **labels: Any) -> Self:
+        """Group the trials by block, else by run if there are three or more, else by trial."""
+        groups = strict_groups(X, y, {"block": 3, "run": 3})
+        grouped = X.replace(X.signals, X.metadata.assign(**{_GROUP: groups.to_numpy()}))
+        return cls(grouped, y, labels, str(groups.name))
 
     @property
-    def n_subjects(self) -> int:
-        """The number of subjects."""
-        return self.X.metadata["subject"].nunique() if "subject" in self.X.metadata else 1
+    def subjects(self) -> list[Any]:
+        """The subjects, in order."""
+        return self.X.metadata["subject"].unique().tolist()
 
-    def unit(self, protocol: str) -> str:
-        """Name what a protocol holds out: trials, blocks or runs."""
-        return self.strict_unit if protocol == "strict" else "trial"
+    def of_subject(self, subject: Any) -> Self:
+        """Keep the trials of one subject."""
+        rows = (self.X.metadata["subject"] == subject).to_numpy()
+        return replace(self, X=self.X[rows], y=self.y[rows])
 
-    def splitters(self, protocol: str, *n_folds: int, **options: Any) -> list[GroupedKFold]:
-        """Return a splitter for each nested loop, with fewer folds if groups are too few."""
-        unit = self.unit(protocol)
+    def windows(self, length: float) -> Self:
+        """Cut the trials into windows of this many seconds, from their onset."""
+        start = max(0, *(signals.tmin for signals in self.X.signals.values()))
+        windows, labels = sliding_windows(self.X, self.y, length, start=start)
+        return replace(self, X=windows, y=labels)
+
+    def splitters(self, protocol: str, *n_folds: int, **shuffling: Any) -> list[GroupedKFold]:
+        """Return a splitter for each nested loop, with fewer folds if there are too few groups.
+
+        ``shuffling`` applies to trials and to single-class blocks. Runs are held out in order.
+        """
+        unit = self.strict_unit if protocol == "strict" else "trial"
         by = "trial" if unit == "trial" else _GROUP
-        subjects = self.X.metadata.get("subject", np.zeros(len(self.y)))
-        groups = self.X.metadata[by].groupby([subjects, self.y], observed=True)
-        n_groups = available = int(groups.nunique().min())
-        splitters = []
+        table = self.X.metadata[["subject", by]].assign(label=self.y)
+        if table.groupby(by)["label"].nunique().max() > 1:
+            shuffling = {}
+        n_groups = int(table.groupby(["subject", "label"], observed=True)[by].nunique().min())
+        available, splitters = n_groups, []
         for wanted in n_folds:
             if (count := min(wanted, available)) < 2:
                 raise ValueError(
@@ -50,6 +79,6 @@ class Task:
                     f"split by {unit} needs {len(n_folds) + 1}. Record more, or use evaluate() "
                     "with the study's pipeline and a split of your own."
                 )
-            splitters.append(GroupedKFold(count, by, **options))
+            splitters.append(GroupedKFold(count, by, **shuffling))
             available -= math.ceil(available / count)
         return splitters

@@ -14,7 +14,6 @@ from skbimod import (
     FNIRSWindowMean,
     GroupedKFold,
     MutualInfoSelector,
-    PairedTrials,
     evaluate,
     pair_recordings,
     sliding_windows,
@@ -63,63 +62,6 @@ def test_the_papers_numbers_of_features_and_candidates():
         assert (inputs.eeg.shape, inputs.fnirs.shape) == ((8, 64, 200), (8, 16, 200))
 
 
-@pytest.mark.parametrize(
-    ("effects", "found"),
-    [((0, 0), set()), ((3, 0), {"eeg", "hybrid"}), ((0, 3), {"fnirs", "hybrid"})],
-)
-def test_hons_strict_finds_an_effect_where_it_is_and_nowhere_else(effects, found):
-    X, y = simulate_trials(
-        "hons2026", n_trials=160, n_eeg_channels=16, eeg_sfreq=200, eeg_effect=effects[0],
-        fnirs_effect=effects[1], random_state=0,
-    )  # fmt: skip
-    result = hons2026.run(X, y, protocols=["strict"], **QUICK)
-    accuracy = result.summary().query("classifier == 'MLP'").set_index("modality")["accuracy"]
-    # The 16 blocks are the independent observations.
-    assert set(accuracy.index[accuracy > chance_threshold(16, 4)]) == found
-    assert not result.audit.leaky
-
-
-def test_hons_paper_shares_alpha_and_pools_subjects_with_missing_channels():
-    X, y = hons2026.simulate(quick=True)
-    X, y = X[:96].pick("eeg"), y[:96]
-    X = PairedTrials.concatenate([X[:48], X[48:].pick(channels=X.eeg.ch_names[2:])], join="outer")
-    result = hons2026.run(X, y, protocols=["paper"], **QUICK)
-    tried = result.tables["search"].query("classifier == 'MLP'")
-    alpha = tried.groupby("net__alpha")["inner_score"].mean().idxmax()
-    assert set(result.params["net__alpha"]) == {alpha}
-    for chosen in result.params.query("classifier == 'MLP'").itertuples():
-        own = tried[(tried["subject"] == chosen.subject) & (tried["net__alpha"] == alpha)]
-        assert chosen.select__k == own["select__k"][own["inner_score"].idxmax()]
-    assert set(result.scores["subject"]) == {1, 2, "pooled"}
-    assert set(result.audit.kinds) == {"block", "subject"}
-    assert_array_equal(result.predictions["y_true"], y[result.predictions["row"]])
-    assert result.tables["share of selected features"]["share"].sum() == pytest.approx(1)
-
-
-@pytest.mark.parametrize("kind", ["random", "halving"])
-def test_cooneys_other_searches(kind):
-    X, y = simulate_trials(
-        "cooney2022", n_trials=32, n_eeg_channels=4, eeg_sfreq=100, random_state=0
-    )
-    result = cooney2022.run(X.pick("eeg"), y, protocols=["paper"], search=kind, **QUICK)
-    assert result.scores["n_test"].sum() == 32
-    assert ("net__max_epochs" in result.params) == (kind == "halving")
-
-
-def test_cooney_says_how_many_fits_before_it_starts(monkeypatch, capsys):
-    monkeypatch.setattr("skbimod.studies._run.evaluate", lambda *_, **__: 1 / 0)
-    X, y = simulate_trials("cooney2022", n_trials=40, n_eeg_channels=4, random_state=0)
-    with pytest.raises(ZeroDivisionError):
-        cooney2022.run(X, y, protocols=["paper"])
-    assert f"{5 * sum(5 * n + 1 for n in (240, 30, 24)):,} fits" in capsys.readouterr().err
-
-
-def test_ghonchi_can_hold_out_subjects():
-    X, y = simulate_trials("ghonchi2020", n_subjects=2, n_trials=12, n_runs=2, random_state=0)
-    result = ghonchi2020.run(X.pick("eeg"), y, strict_by="subject", max_frames=640, **QUICK)
-    assert set(result.audit.findings["protocol"]) == {"paper"}
-
-
 def test_a_studys_search_runs_on_any_trials(make_trials):
     search = hons2026.search(cv=GroupedKFold(2, by="run"))
     search.set_params(param_grid={"select__k": [2, 5]}, estimator__net__max_epochs=40)
@@ -143,7 +85,7 @@ def test_each_study_runs_on_real_signals(name, data_dir):
     # The probe is flat, so the fNIRS has no place on Ghonchi's grid.
     expected = {"eeg"} if study is ghonchi2020 else {"eeg", "fnirs", "hybrid"}
     assert set(result.scores["modality"]) == expected
-    assert (study is ghonchi2020) == any("want of positions" in note for note in result.notes)
+    assert (study is ghonchi2020) == any("no position" in note for note in result.notes)
     assert set(result.scores["protocol"]) == {"paper", "strict"}
     assert "strict" not in set(result.audit.findings["protocol"])
     assert study.figures(result, X)

@@ -1,0 +1,145 @@
+"""The tables and tests of Cooney et al. (2022).
+
+The paper counts each task of each person as an independent observation, and the ``paper`` protocol
+follows it. Under ``strict`` the person is the unit of every test.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import pandas as pd
+
+from ... import Evaluation, stats
+from .._tables import Analysis, add_tables, note_missing
+from ._method import BANDS, FNIRS_BANDS, WINDOWS
+
+_SETTINGS = {
+    "filter__eeg": "EEG band",
+    "filter__fnirs": "fNIRS band",
+    "crop__eeg": "window",
+    "net__deep": "depth",
+    "net__activation": "activation",
+}
+_NAMES = {
+    "filter__eeg": {repr(band): name for name, band in BANDS.items()},
+    "filter__fnirs": {repr(band): "{:g}-{:g} Hz".format(*band) for band in FNIRS_BANDS},
+    "crop__eeg": {repr(window): "{:g}-{:g} s".format(*window) for window in WINDOWS},
+}
+_DESCRIBED = ("speech", "task", "condition", "stimulus", "word_type")
+
+
+def add_statistics(result: Evaluation) -> None:
+    """Add the paper's tables and tests to the result."""
+    means = _means(result.scores)
+    fullest = means[means["modality"] == means["modality"].iloc[0]]
+    _test_modalities(result, means)
+    _test_speech(result, fullest)
+    if design := _varying(fullest, "stimulus", "word_type"):
+        _test(result, fullest, "the design", design)
+        _compare(result, fullest, design[0], design[0])
+    _test_settings(result, fullest["modality"].iloc[0], design)
+
+
+def _varying(table: pd.DataFrame, *columns: str) -> list[str]:
+    return [name for name in columns if name in table and table[name].nunique() > 1]
+
+
+def _means(table: pd.DataFrame, *by: str, value: str = "accuracy") -> pd.DataFrame:
+    """Average over folds, to one row per subject, task and modality."""
+    cells = ["protocol", "subject", "modality", *(c for c in _DESCRIBED if c in table), *by]
+    return table.groupby(cells, sort=False, dropna=False)[value].mean().reset_index(name="accuracy")
+
+
+def _add(
+    result: Evaluation, means: pd.DataFrame, protocol: str, name: str, test: Analysis, *by: str
+) -> None:
+    """Run a test on one protocol, separately for overt and imagined speech."""
+    rows = means[means["protocol"] == protocol]
+    add_tables(result, rows, ["protocol", *_varying(rows, "speech"), *by], {name: test})
+
+
+def _test(
+    result: Evaluation, means: pd.DataFrame, name: str, factors: Sequence[str], *by: str
+) -> None:
+    name = f"ANOVA of {name}"
+    _add(result, means, "paper", name, partial(stats.anova, factors=factors), *by)
+    _add(result, means, "strict", name, partial(stats.repeated_anova, within=factors), *by)
+
+
+def _compare(result: Evaluation, means: pd.DataFrame, name: str, factor: str) -> None:
+    _add(result, means, "paper", f"Tukey on {name}", partial(stats.tukey, factor=factor))
+    paired = partial(stats.paired_t, by=factor, correction="holm")
+    _add(result, means, "strict", f"paired t-tests on {name} (Holm)", paired)
+
+
+def _test_modalities(result: Evaluation, means: pd.DataFrame) -> None:
+    """Compare all three networks, and then the bimodal one with each unimodal one (III.A)."""
+    factors = ["modality", *_varying(means, "condition", "task")[:1]]
+    _test(result, means, "modality and task", factors)
+    _compare(result, means, "modality", "modality")
+    if "hybrid" in set(means["modality"]):
+        pairs = pd.concat(
+            means[means["modality"].isin(["hybrid", other])].assign(against=other)
+            for other in ("eeg", "fnirs")
+        )
+        _test(result, pairs, "hybrid against each modality", factors, "against")
+
+
+def _test_speech(result: Evaluation, means: pd.DataFrame) -> None:
+    """Compare overt with imagined speech (III.B)."""
+    name = "ANOVA of overt against imagined speech"
+    if not _varying(means, "speech"):
+        note_missing(result, name, "It needs a metadata column 'speech' that has both.")
+        return
+    crossed = "condition" in means and means.groupby("condition")["speech"].nunique().min() > 1
+    tests = {
+        "paper": partial(stats.anova, factors=["speech", "condition"] if crossed else "speech"),
+        "strict": _speech_by_person,
+    }
+    for protocol, test in tests.items():
+        add_tables(result, means[means["protocol"] == protocol], ["protocol"], {name: test})
+
+
+def _speech_by_person(means: pd.DataFrame) -> pd.DataFrame:
+    """Test within the people who did both kinds of speech or, failing that, between the others."""
+    people = means.groupby(["subject", "speech"], sort=False)["accuracy"].mean().reset_index()
+    did_both = people.groupby("subject")["speech"].transform("size") == people["speech"].nunique()
+    if people["subject"][did_both].nunique() > 1 or did_both.all():
+        return stats.repeated_anova(people[did_both], "speech")
+    return stats.anova(people.drop_duplicates("subject", keep=False), "speech")
+
+
+def _test_settings(result: Evaluation, modality: str, design: Sequence[str]) -> None:
+    """Test the effect of each searched setting on the inner accuracy (III.D)."""
+    tried = result.tables["search"]
+    tried = tried[(tried["modality"] == modality) & (tried.get("halving_round", 0) == 0)]
+    chosen = result.params[result.params["modality"] == modality]
+    accuracies, shares = [], []
+    for column in [
+        column for column in _SETTINGS if column in tried and tried[column].notna().all()
+    ]:
+        name, factor = _SETTINGS[column], _SETTINGS[column].split()[-1]
+        means = _means(tried.assign(value=_named(tried[column])), "value", value="inner_score")
+        accuracies.append(means.assign(setting=name))
+        shares.append(_shares(chosen.assign(setting=name, value=_named(chosen[column]))))
+        means = means.rename(columns={"value": factor})
+        if column == "filter__eeg":
+            result.tables["inner accuracy by band"] = means
+        _test(result, means, name, [factor, *design] if column == "filter__eeg" else [factor])
+        if column in ("filter__eeg", "crop__eeg"):
+            _compare(result, means, name, factor)
+    result.tables["inner accuracy by setting"] = pd.concat(accuracies, ignore_index=True)
+    result.tables["share of chosen settings"] = pd.concat(shares, ignore_index=True)
+
+
+def _named(values: pd.Series) -> pd.Series:
+    """Write the values of a setting as the paper does."""
+    if values.name == "net__deep":
+        return values.astype(bool).map({False: "shallow", True: "deep"})
+    return values.replace(_NAMES.get(values.name, {}))
+
+
+def _shares(chosen: pd.DataFrame) -> pd.DataFrame:
+    """Return the share of outer folds that chose each value."""
+    by = ["protocol", *_varying(chosen, "speech"), "setting"]
+    return chosen.groupby(by)["value"].value_counts(normalize=True).reset_index(name="share")

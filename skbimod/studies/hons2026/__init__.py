@@ -1,0 +1,12 @@
+"""Hons et al. (2026): four phonemes from band power and haemoglobin means, with an MLP.
+
+Hons, Kober, Wriessnegger and Wood, doi:10.3389/fnrgo.2026.1696865.
+"""
+
+from ._figures import figures
+from ._method import pairing, param_grid, pipeline, search
+from ._run import run
+from ._simulate import N_SUBJECTS as N_SUBJECTS
+from ._simulate import simulate
+
+__all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]
