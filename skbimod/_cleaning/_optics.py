@@ -4,9 +4,12 @@ On a Raw they need every pair to have the same wavelengths, and exactly two befo
 probes break both rules, so the rows are passed to them two at a time.
 """
 
+import importlib.util
 import math
+import sys
 from collections.abc import Sequence
 from functools import cache
+from importlib.machinery import PathFinder
 from typing import Any
 
 import mne
@@ -65,13 +68,22 @@ def pulse_window(sfreq: float) -> int:
     return math.ceil(_PULSE_SECONDS * sfreq)
 
 
+def _mne_nirs_preprocessing() -> Any:
+    """Import ``mne_nirs.preprocessing`` without the rest of MNE-NIRS, which takes seconds."""
+    name = "mne_nirs.preprocessing"
+    package = None if name in sys.modules else importlib.util.find_spec("mne_nirs")
+    spec = package and PathFinder.find_spec(name, package.submodule_search_locations)
+    if spec and spec.loader:
+        sys.modules[name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(sys.modules[name])
+    return importlib.import_module(name)
+
+
 def peak_power(data: np.ndarray, sfreq: float) -> np.ndarray:
     """Return the median peak power of rows 0 and 1, of rows 2 and 3, and so on."""
     if data.shape[1] < pulse_window(sfreq):
         return np.full(len(data) // 2, np.nan)
-    import mne_nirs  # It takes seconds to load, so it is imported only when it is needed.
-
-    _, scores, _ = mne_nirs.preprocessing.peak_power(
+    _, scores, _ = _mne_nirs_preprocessing().peak_power(
         _density_raw(data, sfreq), _PULSE_SECONDS, threshold=0, verbose="error"
     )
     return np.median(scores[::2], axis=1)
