@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._io.events import count_markers, read_events, read_markers
+from .._io.events import read_events, read_markers
 from .._io.pairing import as_list, check_offsets
 from .._io.readers import (
     ReadOptions,
@@ -21,7 +21,7 @@ from .._io.readers import (
 )
 from .._io.sync import TOLERANCE, Design, Device
 from ._describe_clocks import MAX_NAMES, Seen, describe_clocks, event_flags
-from ._describe_recording import describe_recording, row
+from ._describe_recording import describe_markers, describe_recording
 
 Section = list[str]
 
@@ -81,8 +81,8 @@ def describe_recordings(
     channel_names: list[str] = []
     for path in as_list(paths):
         if is_table(Path(path)):
-            counts = count_markers(read_events(path)["marker"])
-            sections.append([f"{path}: event table", row("markers", counts)])
+            lines = describe_markers(read_events(path)["marker"])
+            sections.append([f"{path}: event table", *lines])
             continue
         for modality, recording in _open(path, reading):
             markers = read_markers(recording.raw)

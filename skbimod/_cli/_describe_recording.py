@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._cleaning import Preprocessing
-from .._io.events import count_markers, is_bad
+from .._io.events import count_markers, is_bad, other_readings
 from .._io.readers import (
     HAEMOGLOBIN,
     KINDS,
@@ -42,6 +42,15 @@ def row(heading: str, text: str) -> str:
 def problem(text: object) -> str:
     """Lay out a message of the library as a problem, with flags for its arguments."""
     return row("PROBLEM", in_flags(text))
+
+
+def describe_markers(names: pd.Series) -> Iterator[str]:
+    """Count the markers, and show how garbled names read in other code pages."""
+    yield row("markers", count_markers(names))
+    if readings := other_readings(sorted(set(names))):
+        yield row("names", "some seem to be in another code page; pass them as they should read")
+        for script, own in readings.items():
+            yield row("", f"{script}: {listing(map(repr, own))}")
 
 
 def _units(raw: Any, modality: str) -> str:
@@ -108,7 +117,7 @@ def describe_recording(recording: Recording, modality: str, markers: pd.DataFram
         yield row("units", _units(raw, modality))
     if modality == "fnirs":
         yield row("distances", _distances(raw))
-    yield row("markers", count_markers(markers["marker"]))
+    yield from describe_markers(markers["marker"])
     if raw.info["bads"]:
         yield row("marked bad", listing(raw.info["bads"]))
     if spans := [str(text) for text in raw.annotations.description if is_bad(str(text))]:

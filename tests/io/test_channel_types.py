@@ -71,6 +71,7 @@ def test_a_trigger_line_is_left_out_and_gives_its_markers(form, name):
     [
         (SAMPLES * 1e-6, "counter"),
         (SAMPLES % 256 * 1e-6, "counter"),
+        (SAMPLES % 3 * 1e-6, "counter"),
         (SAMPLES // 4 % 64 * 1e-6, "counter"),
         (1.7e9 + SAMPLES / SFREQ + noise() * 100, "counter"),
         ((100 - SAMPLES // 2000) * 1e-6, "stepwise"),
@@ -100,8 +101,10 @@ def test_electrodes_are_found_among_more_sensors_in_volts():
 )
 def test_an_electrode_with_trigger_pulses_is_kept_but_named(line):
     line = line + noise()
-    with pytest.warns(UserWarning, match=r"X1 may not.*It was kept.*\{'X1': 'misc'\}"):
-        assert types(read_recording(eeg_with(X1=line)))["X1"] == "eeg"
+    with pytest.warns(UserWarning, match=r"Oz may not.*It was kept.*\{'Oz': 'misc'\}"):
+        assert types(read_recording(eeg_with(Oz=line)))["Oz"] == "eeg"
+    with pytest.warns(UserWarning, match="X1 may not.*It was left out"):
+        assert types(read_recording(eeg_with(X1=line, Cz=noise(3))))["X1"] == "misc"
 
 
 ARTEFACTS = {
@@ -153,6 +156,7 @@ def test_fnirs_is_judged_too(lab):
 def test_names_give_types():
     names = {"EEG VEOG": "eog", "EMG left": "emg", "POL ECG1": "ecg", "SaO2 X9": "misc"}
     names |= {"Right AUX": "misc", "TRG": "stim", "EXG1": "eeg", "Temporal": "eeg"}
+    names |= {"HardwareMarker": "stim", "Sample Index": "misc"}
     raw = read_recording(eeg_with(**{name: noise(3 + n) for n, name in enumerate(names)}))
     assert {name: types(raw)[name] for name in names} == names
 

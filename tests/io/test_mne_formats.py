@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from skbimod import read_recording
+from skbimod import pair_recordings, read_recording
+from skbimod._cli._describe import describe_recordings
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -151,6 +152,8 @@ def test_a_pause_in_an_edf_is_cut_out_and_markers_keep_their_samples(lab):
             )
     path.write_bytes(content)
     assert annotations(read_recording(path)) == sorted([*expected, (100, 0, "BAD boundary")])
+    X, _ = pair_recordings(path, None, {"late": 1}, eeg_events=np.array([[10_800, 0, 1]]))
+    assert X.metadata["onset"].tolist() == [108]  # samples do not count the pause
 
 
 def test_a_biosemi_pause_is_a_boundary(lab):
@@ -188,3 +191,18 @@ def test_microvolts_that_were_exported_as_volts_can_be_restored(lab):
         read_recording(path)
     raw = read_recording(path, eeg_unit="uV")
     np.testing.assert_allclose(raw.get_data(), lab.eeg().get_data(), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "page"), [("左手", "gbk"), ("準備", "cp932"), ("лево", "cp1251")])
+def test_brainvision_markers_may_be_in_another_code_page(lab, name, page):
+    markers = (path := export(lab, ".vhdr")).with_suffix(".vmrk")
+    markers.write_bytes(markers.read_bytes().replace(b"T1", name.encode(page)))
+    X, y = pair_recordings(path, None, {"left": name, "right": "T2"})
+    assert y.tolist() == lab.labels.tolist()
+    np.testing.assert_allclose(lab.spikes(X.eeg), 0, atol=1e-9)
+    assert f"'Comment/{name}'" in describe_recordings([path])
+
+
+def test_a_brainvision_header_may_have_a_suffix_in_capitals(lab):
+    expected = annotations(read_recording(path := export(lab, ".vhdr")))
+    assert annotations(read_recording(path.rename(path.with_suffix(".VHDR")))) == expected

@@ -68,7 +68,7 @@ def test_a_wrong_length_unit_is_named_and_overridden(data_dir):
     assert len(raw.annotations) == 8
 
 
-@pytest.mark.parametrize(("stated", "true"), [("m", "mm"), ("cm", "mm"), ("unknown", "cm")])
+@pytest.mark.parametrize(("stated", "true"), [("m", "mm"), ("cm", "mm"), ("mm", "cm")])
 def test_the_length_override_restores_haemoglobin(lab, stated, true):
     wrong = lab.snirf("wrong.snirf", length_unit=stated, distance={"mm": 30, "cm": 3}[true])
     with pytest.raises(ValueError, match=f"length_unit='{true}'"):

@@ -224,3 +224,40 @@ def test_what_homer_excluded_stays_excluded(lab, homer, version):
         )
     assert list(X.fnirs.ch_names) == ["S1_D1 hbo", "S1_D1 hbr"]
     np.testing.assert_allclose(X.metadata["onset"], np.delete(lab.onsets, [1, 4]))
+
+
+@pytest.mark.parametrize("distance", [30, 3, 0.03])
+def test_a_missing_length_unit_is_inferred(lab, distance):
+    raw = read_recording(lab.snirf(length_unit="unknown", distance=distance))
+    np.testing.assert_allclose(millimetres(raw), 30)
+
+
+def test_all_positions_may_be_in_one_row(lab):
+    path = rewrite(
+        lab.snirf(),
+        probe__sourcePos3D=[0.0, 0, 5, 0, 60, 5],
+        probe__detectorPos3D=[30.0, 0, 5, 35, 60, 5],
+    )
+    np.testing.assert_allclose(millimetres(read_recording(path)), [30, 35])
+
+
+def test_only_the_stimuli_may_be_in_milliseconds(lab):
+    expected = markers(read_recording(lab.snirf()))
+    path = rewrite(lab.snirf(time_unit="ms"), data1__time=np.arange(1900) / 10)
+    assert markers(read_recording(rewrite(path, metaDataTags__TimeUnit="s"))) == expected
+
+
+@pytest.mark.parametrize(("rest", "height", "seconds", "noise"), [(5, -5, 5, 0), (0, 1, 0.3, 0.11)])
+def test_long_low_pulses_and_faint_pulses_are_all_found(lab, rest, height, seconds, noise):
+    values = np.random.default_rng(0).normal(rest, noise, 1900)
+    for start in np.rint(10 * lab.onsets).astype(int):
+        values[start : start + round(10 * seconds)] += height
+    path = rewrite(lab.snirf(), aux1__name="port", aux1__dataTimeSeries=values)
+    X, _ = pair_recordings(None, path, {"task": "port"})
+    np.testing.assert_allclose(X.metadata["onset"], lab.onsets, atol=1e-6)
+
+
+def test_an_aux_channel_without_pulses_is_named_when_markers_are_missing(lab):
+    path = rewrite(lab.snirf(), aux1__name="port", aux1__dataTimeSeries=np.sin(np.arange(1900.0)))
+    with pytest.raises(ValueError, match=r"no clear trigger pulses.*aux channel.*port"):
+        pair_recordings(None, path, {"task": "7"})

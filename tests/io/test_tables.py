@@ -250,3 +250,9 @@ def test_mne_events_count_from_the_start_of_the_acquisition(tmp_path, name):
     assert (table["onset"].tolist(), table["marker"].tolist()) == ([1, 10.5], ["1", "2"])
     with pytest.raises(ValueError, match="leave out onset_unit"):
         read_events(source, options=TableOptions(onset_unit="ms"))
+
+
+@pytest.mark.parametrize("rows", ['"10,50,125",left,\n', '1050125,left,"press one of\n1,2,3"\n'])
+def test_indian_thousands_and_lists_in_a_note(tmp_path, rows):
+    (path := tmp_path / "events.csv").write_text("onset_ms,trial_type,note\n" + rows)
+    assert read_events(path)["onset"].tolist() == [pytest.approx(1050.125)]

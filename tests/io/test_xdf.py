@@ -236,3 +236,51 @@ def test_an_aurora_header_describes_its_channels(lab, streams):
     assert raw.ch_names == ["S1_D1 760", "S1_D2 760", "S1_D1 850", "S1_D2 850"]
     distances = mne.preprocessing.nirs.source_detector_distances(raw.info)
     np.testing.assert_allclose(distances, [0.03, 0.035] * 2)
+
+
+def test_columns_that_share_codes_are_named_by_their_labels(lab, amp):
+    labels = describe("channel", [{"label": "block"}, {"label": "code"}])
+    rows = np.array([1 + np.arange(10) // 5, lab.codes])
+    path = lab.xdf(amp, ["cues", "Markers", 0, 1000 + lab.onsets, rows, labels])
+    assert by_code(lab, "code/{}").items() < marker_times(path).items()
+    with pytest.raises(ValueError, match="'block/1', 'code/1'"):
+        pair_recordings(path, None, EVENTS)
+
+
+@pytest.mark.parametrize("row", [["{}.0"], ["cue", "{}"], ["Stimulus/S  {}"]])
+def test_another_spelling_of_a_code_is_not_hidden_by_a_second_stream(lab, streams, amp, row):
+    rows = [[cell.format(code) for cell in row] for code in lab.codes]
+    keys = ["keys", "Markers", 0, 1001.3 + lab.onsets, streams["markers"][4][::-1], ""]
+    path = lab.xdf(amp, ["cues", "Markers", 0, 1000 + lab.onsets, rows, ""], keys)
+    with pytest.raises(ValueError, match=r"'keys/1'.*marker_stream"):
+        pair_recordings(path, None, EVENTS)
+
+
+def test_streams_that_take_turns_with_a_code_are_pointed_out(lab, streams, amp):
+    path = lab.xdf(amp, streams["markers"], ["keys", "Markers", 0, [1150.0], ["1"], ""])
+    with pytest.warns(UserWarning, match="several streams send '1'.*marker_stream"):
+        assert marker_times(path)["1"][-1] == 150
+
+
+def test_a_sampled_stream_may_be_nan_between_its_codes(lab, amp):
+    line = np.full((1, 1600), np.nan)
+    line[0, np.rint(10 * lab.onsets).astype(int)] = lab.codes
+    assert marker_times(lab.xdf(amp, ["port", "Markers", 10, amp[3], line, ""])) == by_code(lab)
+
+
+def test_marker_names_may_be_in_another_code_page(lab, amp):
+    path = lab.xdf(amp, ["cues", "Markers", 0, 1000 + lab.onsets, list(lab.labels), ""])
+    path.write_bytes(path.read_bytes().replace(b"left", "左手".encode("gbk")))
+    _, y = pair_recordings(path, None, {"left": "左手", "right": "right"})
+    assert y.tolist() == lab.labels.tolist()
+
+
+@pytest.mark.parametrize("step", [0.8, 3, 5000])
+@pytest.mark.parametrize("all_streams", [False, True])
+def test_no_trial_is_misplaced_after_the_stamps_step_back(lab, streams, step, all_streams):
+    for name in streams if all_streams else ["eeg"]:
+        streams[name][3] = streams[name][3] - step * (streams[name][3] >= 1072)
+    with pytest.warns(UserWarning, match="time stamps jump"):
+        X, _ = pair_recordings(lab.xdf(*streams.values()), None, EVENTS)
+    assert len(X) == (10 if all_streams else 5)
+    np.testing.assert_allclose(lab.spikes(X.eeg), 0, atol=1e-9)

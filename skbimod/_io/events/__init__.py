@@ -12,7 +12,7 @@ from ._markers import (
 )
 from ._options import ONSET_UNITS, TableOptions
 from ._tables import DESIGN_COLUMNS, read_events
-from ._text import decode
+from ._text import decode, other_readings
 
 __all__ = [
     "DESIGN_COLUMNS",
@@ -24,6 +24,7 @@ __all__ = [
     "is_bad",
     "lookalikes",
     "marker_key",
+    "other_readings",
     "parse_events",
     "read_events",
     "read_markers",

@@ -80,11 +80,16 @@ def _find_header(lines: list[str], onset_column: str | None) -> _Header | None:
     return found
 
 
-def _check_quotes(lines: list[str], cells: list[str], header: _Header, where: str) -> None:
+def _check_quotes(lines: list[str], header: _Header, where: str) -> None:
     """Refuse a row of several lines if a stray quote, and not a line break in a cell, made it."""
-    inside = [line for cell in cells for line in cell.split("\n")[1:]]
-    rows = [line.split(header.separator) for line in inside]
-    swallows = any(len(row) == len(header.titles) and header.is_event(row) for row in rows)
+    first, *inside = (line.replace('"', "").split(header.separator) for line in lines)
+    # A hidden row has an onset, and has its numbers in the same columns as the row that hides it.
+    swallows = any(
+        len(row) == len(header.titles)
+        and header.is_event(row)
+        and list(map(looks_numeric, row)) == list(map(looks_numeric, first))
+        for row in inside
+    )
     try:
         list(_split(lines, header.separator, strict=True))
     except csv.Error:
@@ -100,7 +105,7 @@ def _rows(name: str, lines: list[str], header: _Header) -> Iterator[tuple[int, l
         for cells in reader:
             stop = header.end + reader.line_num
             if stop - start > 1:
-                _check_quotes(lines[start:stop], cells, header, f"{name}, line {start + 1}")
+                _check_quotes(lines[start:stop], header, f"{name}, line {start + 1}")
             yield start + 1, [clean_cell(cell) for cell in cells]
             start = stop
     except csv.Error as error:

@@ -39,12 +39,17 @@ def _last_part(name: Any) -> str:
     return marker_key(str(name).rpartition("/")[2]).replace(" ", "").casefold()
 
 
+def _line_of(name: Any) -> str:
+    """Return the name of the line in a marker such as ``aux1/1``."""
+    return _plain(re.sub(r"/\d+$", "", str(name)))
+
+
 def spellings(marker: str, names: Iterable[str]) -> list[str]:
     """Find the names that mean a marker, by the strictest reading that finds any."""
     names = list(names)
     readings: list[Callable[[Any], str]] = [_plain, marker_key]
     if "/" not in marker:
-        readings.append(_last_part)
+        readings += [_last_part, _line_of]
     # As a last resort, look for what the marker becomes in a file of another code page.
     for forms, read in product([{marker}, misreadings(marker)], readings):
         keys = {read(form) for form in forms}

@@ -54,7 +54,8 @@ def read_numbers(
     marks, values = _decimal_marks(texts, where, whole), {}
     for line, text in texts.items():
         decimal = min(marks) if len(marks) == 1 else ("." + re.sub("[^.,]", "", text))[-1]
-        thousands = rf"(?<=\d)[{_OTHER_MARK[decimal]}](?=\d{{3}}(\D|$))"
+        mark = re.escape(_OTHER_MARK[decimal])
+        thousands = rf"(?<=\d){mark}(?=(\d\d{mark})*\d{{3}}(\D|$))"  # India writes 12,34,567
         plain = re.sub(thousands, "", text).replace(",", ".")
         if not _PLAIN.fullmatch(plain) or abs(float(plain)) == float("inf"):
             raise ValueError(f"{where} {line}: the {what} {cells[line]!r} is not a number.")

@@ -8,7 +8,7 @@ from ._sheet import Sheet, fit_row
 
 _PSYCHOPY_LINE = re.compile(r"(-?\d+\.\d+) *\t(CRITICAL|ERROR|WARNING|DATA|EXP|INFO|DEBUG) *\t(.*)")
 _EPRIME_TIME = re.compile(r".+\.(Onset|Offset|Start|Finish|RT)Time(\[\w+\])?")
-_PRESENTATION_HEADER = re.compile(r"(Subject\t)?Trial\tEvent Type\tCode\t(.*\t)?Time\tTTime\b")
+_PRESENTATION_HEADER = re.compile(r"(Subject\t)?Trial\tEvent Type\tCode\t(.*\t)?Time\b")
 
 
 def _read_psychopy(name: str, lines: list[str]) -> Sheet:

@@ -35,7 +35,8 @@ def read_events(
     Times are seconds from the first sample of ``raw``. They are NaN where the table has none, and
     where it counts samples but ``raw`` is None. Only rows that mark bad data have a duration.
     The ``wanted`` markers settle the encoding, and the choice between columns such as BIDS's
-    ``trial_type`` and ``value``.
+    ``trial_type`` and ``value``. ``attrs["counts_samples"]`` tells whether the table counted
+    samples, which leaves out the time of any pause.
     """
     wanted, options = list(wanted), options or TableOptions()
     if (events := mne_events(source)) is not None:
@@ -62,7 +63,13 @@ def read_events(
             f"{sheet.name} is timed by the clock of {sheet.program}, which is assumed to start "
             "with the recording. Pass onset_zero to confirm or correct that."
         )
-    return table.sort_values("onset", kind="stable", ignore_index=True)
+    return _in_order(table, unit)
+
+
+def _in_order(table: pd.DataFrame, unit: str) -> pd.DataFrame:
+    table = table.sort_values("onset", kind="stable", ignore_index=True)
+    table.attrs["counts_samples"] = unit == "samples"
+    return table
 
 
 def _from_samples(events: np.ndarray, options: TableOptions, raw: Any) -> pd.DataFrame:
@@ -71,7 +78,7 @@ def _from_samples(events: np.ndarray, options: TableOptions, raw: Any) -> pd.Dat
         raise ValueError(f"MNE's events have a fixed layout, so leave out {listing(given)}.")
     onsets = np.nan if raw is None else (events[:, 0] - raw.first_samp) / raw.info["sfreq"]
     table = pd.DataFrame({"onset": onsets, "marker": events[:, 2].astype(str), "duration": np.nan})
-    return table.sort_values("onset", kind="stable", ignore_index=True)
+    return _in_order(table, "samples")
 
 
 def _one_column(sheet: Sheet, found: list[int], role: str, options: TableOptions) -> int:

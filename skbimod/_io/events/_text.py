@@ -13,11 +13,20 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = (
-    *("gb18030", "cp950", "cp932", "euc_jp", "cp949"),  # Chinese, Japanese and Korean
+    *("gb18030", "cp950", "cp932", "euc_jp", "iso2022_jp", "cp949"),  # East Asian
     *("cp1251", "koi8_u", "cp866", "iso8859_5", "mac_cyrillic"),
     *(f"cp{number}" for number in (1250, 1252, *range(1253, 1259), 874, 850, 437)),
     "mac_roman",
 )
+_SCRIPTS = {
+    "gb2312": "Simplified Chinese",
+    "big5": "Traditional Chinese",
+    "shift_jis": "Japanese",
+    "euc_kr": "Korean",
+    "cp1251": "Cyrillic",
+}
+# Western words have few accented letters. Other scripts turn into runs of them, or into symbols.
+_GARBLED = re.compile(rb"[\x80-\xff]{3}|(^|/)[\x80-\xff]{2}$|[\x81-\x9f].[\x81-\x9f]")
 # Windows-1252, with Latin-1 for the five bytes that it leaves undefined, so that none is lost.
 _WESTERN = [bytes([byte]).decode("cp1252", errors="ignore") or chr(byte) for byte in range(256)]
 
@@ -62,3 +71,15 @@ def misreadings(name: str) -> frozenset[str]:
             with suppress(UnicodeDecodeError):
                 forms.add(saved.decode("utf-8"))
     return frozenset(forms - {name})
+
+
+def other_readings(names: Iterable[str]) -> dict[str, list[str]]:
+    """Return, by script, how the names that look garbled read in the common code pages."""
+    byte_of = {chr(byte): byte for byte in range(256)} | {c: b for b, c in enumerate(_WESTERN)}
+    saved = [bytes(map(byte_of.__getitem__, name)) for name in names if set(name) <= set(byte_of)]
+    saved = [name for name in saved if _GARBLED.search(name)]
+    readings = {}
+    for page, script in _SCRIPTS.items() if saved else ():
+        with suppress(UnicodeDecodeError):
+            readings[script] = [name.decode(page) for name in saved]
+    return readings

@@ -8,7 +8,13 @@ from ..readers import Recording
 from ..sync import OTHER, Design, Device
 from ._run import RunFiles
 
-_MARKER_DOUBTS = ("hidden_pulses", "similar_marker", "markers_outside", "markers_ambiguous")
+_MARKER_DOUBTS = (
+    "aux_unread",
+    "hidden_pulses",
+    "similar_marker",
+    "markers_outside",
+    "markers_ambiguous",
+)
 
 
 def find_events(run: RunFiles, recordings: dict[str, Recording], design: Design) -> None:
@@ -40,9 +46,11 @@ def _from_table(
         warn=lambda detail: run.note("warning", side, "event table", detail, "table_clock"),
     )
     used = table["marker"].isin(list(design.meanings(side, table)))
-    untimed, table["onset"] = table["onset"].isna(), recording.raw_times(table["onset"])
+    untimed = table["onset"].isna()
+    if not table.attrs.pop("counts_samples"):
+        table["onset"] = recording.raw_times(table["onset"])
     for row, name in table["marker"][used & table["onset"].isna()].items():
-        why = "its row in the table has no onset" if untimed[row] else "its onset is in a pause"
+        why = "its row in the table has no onset" if untimed[row] else "no sample has its time"
         run.note("dropped trial", side, f"marker {name}", why, "no_onset")
     table = table.dropna(subset="onset")
     duration = recording.raw.n_times / recording.raw.info["sfreq"]
@@ -121,6 +129,8 @@ def _can_do_without(runs: list[RunFiles], side: str, unknown: list[str], design:
 def _explain_unknown(runs: list[RunFiles], side: str, unknown: list[str]) -> str:
     names = [name for run in runs for name in run.devices[side].markers["marker"]]
     fix = "Use one of these." if names else f"Pass them as a table in {side}_events."
+    if len(set(names)) == 1 and len(runs[0].sources) == 2:
+        fix = f"If it uses one marker for several classes, give each label {names[0]!r} there."
     if any(map(is_bad, unknown)):
         fix = "A name that starts with 'bad' or 'edge' marks unusable data, so rename it."
     doubts = dict.fromkeys(

@@ -5,7 +5,7 @@ time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``.
 """
 
 from ._amplitudes import amplitude_problem, typical_sd
-from ._channel_names import check_channel_names, pair_of, standard_names
+from ._channel_names import channels_named, check_channel_names, odd_names, pair_of, standard_names
 from ._formats import is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
 from ._options import HAEMOGLOBIN, KINDS, ReadOptions
@@ -21,6 +21,7 @@ __all__ = [
     "ReadOptions",
     "Recording",
     "amplitude_problem",
+    "channels_named",
     "check_channel_names",
     "check_units",
     "describe_streams",
@@ -31,6 +32,7 @@ __all__ = [
     "load_streams",
     "modalities_in",
     "modalities_of",
+    "odd_names",
     "open_recording",
     "pair_of",
     "picks_of",

@@ -20,6 +20,11 @@ def encoding_of(text: bytes) -> str:
     return "utf8"
 
 
+def as_text(content: bytes) -> str:
+    """Decode text of an unknown encoding without losing a byte."""
+    return content.decode(encoding_of(content))
+
+
 def annotate(recording: Recording, markers: Sequence[Marker]) -> None:
     """Add annotations whose onsets count from the first sample."""
     if markers:
@@ -41,14 +46,14 @@ def place_markers(recording: Recording, markers: Sequence[Marker]) -> None:
     annotate(recording, list(compress(placed, inside)))
 
     timeline = recording.timeline
-    n_ambiguous = 0 if timeline is None else (timeline.count_segments(stamps) > 1).sum()
+    n_ambiguous = 0 if timeline is None else timeline.is_ambiguous(stamps).sum()
     if n_outside := (~inside).sum() - n_ambiguous:
         detail = f"{n_outside} of {len(markers)} markers lie outside the recording"
         recording.note("warning", "markers", detail, "markers_outside")
     if n_ambiguous:
         detail = (
             f"{n_ambiguous} of {len(markers)} markers were left out, because the time stamps "
-            "step back and pass their times twice"
+            "of the samples step back, so it is not known which sample each belongs to"
         )
         recording.note("warning", "markers", detail, "markers_ambiguous")
     if n_excluded := sum(marker[2] == EXCLUDED for marker in markers):

@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._trials import listing
 from ._annotations import place_markers
 from ._pulses import pulse_markers
 from ._recording import Recording
 
-_SENSOR = re.compile(r"acc|gyro|magn|e[ckmo]g|ppg|resp(?!onse)|temp|satur|batt", re.IGNORECASE)
+_SENSOR = re.compile(
+    r"acc|gyro|magn|e[ckmo]g|ppg|resp(?!onse)|temp(?!late)|satur|batt", re.IGNORECASE
+)
 
 
 class AuxChannel(NamedTuple):
@@ -23,11 +26,16 @@ class AuxChannel(NamedTuple):
 
 def add_aux_markers(recording: Recording, channels: Iterable[AuxChannel]) -> None:
     """Add the pulses of each channel that is a trigger line, as markers such as ``aux1/1``."""
+    unread = []
     for name, values, stamps in channels:
-        if len(values) != len(stamps):
-            detail = f"the aux channel {name} was not read: it does not match its time stamps"
-            recording.note("step", name, detail, "aux_unread")
-        elif not _SENSOR.search(name) and (markers := pulse_markers(name, values, stamps)):
+        if _SENSOR.search(name):
+            continue
+        if len(values) == len(stamps) and (markers := pulse_markers(name, values, stamps)):
             place_markers(recording, markers)
             detail = f"{len(markers)} pulse(s) on this aux channel were read as markers"
             recording.note("step", name, detail, "aux_markers")
+        elif np.any(values != values[:1]):
+            unread.append(name)
+    if unread:
+        detail = f"no clear trigger pulses were found on the aux channel(s) {listing(unread)}"
+        recording.note("step", "aux channels", detail, "aux_unread")

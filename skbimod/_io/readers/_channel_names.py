@@ -12,9 +12,10 @@ _KIND_BY_NAME = {
     "eog": r"(?<![a-z])[hvlr]?eog|^[hv]eo[lrud]?$|^(loc|roc)\b",
     "ecg": r"(?<![a-z])e[ck]g",
     "emg": r"(?<![a-z])emg",
-    "stim": r"^(status|trig(ger)?s?|trg|ttl|markers?|events?|stim?)[\s_-]*\d*$",
-    "misc": r"^(accel|gyro|aux|misc|respir|gsr|temperature|ppg|pleth|s[ap]o2|etco2|pulse|photo"
-    r"|counter|battery|time ?stamp|packet|(acc[xyz]?|resp|eda|temp)(?![a-z]))|\baux$",
+    "stim": r"^(status|trigs?|trg|ttl|events?|stim?)[\s_-]*\d*$|marker|trigger",
+    "misc": r"^(accel|gyro|aux|misc|respir|gsr|temperature|ppg|plet|s[ap]o2|etco2|pulse|photo"
+    r"|heart|battery|packet|interpolated|(acc[xyz]?|resp|eda|temp|time|label|class)(?![a-z]))"
+    r"|\baux$|counter|time ?stamp|sample.?(index|number)",
 }
 
 
@@ -23,6 +24,13 @@ def kind_by_name(name: str) -> str | None:
     name = _PREFIX.sub("", name.strip())
     kinds = (kind for kind, words in _KIND_BY_NAME.items() if re.search(words, name, re.IGNORECASE))
     return next(kinds, None)
+
+
+def odd_names(names: Iterable[str]) -> set[str]:
+    """Return the names that are not 10-5 sites, if most of the others are."""
+    names = set(names)
+    odd = {name for name in names if not standard_name(name)}
+    return odd if len(odd) < len(names) / 2 else set()
 
 
 def pair_of(name: str) -> str | None:

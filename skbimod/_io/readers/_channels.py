@@ -1,10 +1,11 @@
 """Which channels of a recording are brain signals, and which of them the user wants."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from ..._trials import listing
 from ._annotations import annotate
-from ._channel_names import channels_named, kind_by_name, pair_of
+from ._channel_names import channels_named, kind_by_name, odd_names, pair_of
 from ._content import Finding, judge_channels
 from ._options import KINDS
 from ._pulses import holds_codes, in_codes, pulse_markers
@@ -75,22 +76,29 @@ def _warn(recording: Recording, names: list[str], finding: Finding, kind: str, k
     recording.note("warning", ", ".join(names), f"{told}. {fix}", finding.name.lower())
 
 
+def _may_be_brain(name: str, finding: Finding, peers: list[str]) -> bool:
+    """Tell whether a finding leaves enough doubt to keep the channel."""
+    if finding is Finding.PULSES_IN_SIGNAL:
+        return name not in odd_names(peers)
+    return finding is Finding.COUNTER and bool(pair_of(name))  # light may only drift
+
+
 def set_types_by_content(recording: Recording, settled: set[str]) -> None:
     """Leave out, or warn of, the channels whose samples are not those of a brain signal."""
     settled = settled | set(recording.raw.info["bads"])
     for kind in sorted(set(recording.raw.get_channel_types()) & set(_BRAIN)):
-        findings = {
-            n: f for n, f in judge_channels(recording.raw, kind).items() if n not in settled
-        }
+        peers, findings = _names_of(recording, (kind,)), judge_channels(recording.raw, kind)
+        findings = {name: found for name, found in findings.items() if name not in settled}
         # If every channel is odd, as in made-up data without noise, none can be singled out.
-        all_odd = len(findings) == len(_names_of(recording, (kind,)))
-        for finding in Finding:
-            if names := [name for name, found in findings.items() if found is finding]:
-                drifts = finding is Finding.COUNTER and kind in KINDS["fnirs"] and pair_of(names[0])
-                kept = bool(all_odd or drifts or finding is Finding.PULSES_IN_SIGNAL)
-                _warn(recording, names, finding, kind, kept)
-                for name in () if kept else names:
-                    _leave_out(recording, name, finding)
+        all_odd = len(findings) == len(peers)
+        groups = defaultdict(list)
+        for name, finding in findings.items():
+            kept = all_odd or _may_be_brain(name, finding, peers)
+            groups[finding, kept].append(name)
+            if not kept:
+                _leave_out(recording, name, finding)
+        for (finding, kept), names in groups.items():
+            _warn(recording, names, finding, kind, kept)
 
 
 def keep_channels(recording: Recording, wanted: Sequence[str]) -> None:

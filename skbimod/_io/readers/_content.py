@@ -23,6 +23,7 @@ _LARGEST_TEST_PULSE = 3e-3  # volts
 _RARELY = 0.25  # a live sensor changes its value at more than this share of its samples
 _STEPWISE = 0.1  # below this share of changes, even a line of many levels is stepwise
 _ONE_WAY = 0.85  # a counter makes at least this share of its changes in one direction
+_SHORT_COUNTER = 0.65  # or this share, if its steps are equal, as in 0, 1, 2, 0, 1, 2
 _QUIET = 5  # a line that is this many times quieter than the electrodes has no EEG
 # How many times larger than its peers a channel is when it is out of scale. Light
 # intensity has no entry, because it falls by orders of magnitude with distance.
@@ -47,6 +48,7 @@ class _Profile(NamedTuple):
     step: float = 0.0  # the median size of a step from one sample to the next
     crest: float = 0.0  # the largest step divided by that
     spread: float = 0.0  # the median SD of a stretch
+    even: float = 0.0  # the share of steps that have the median size
 
 
 def _profiles(stretches: np.ndarray) -> list[_Profile]:
@@ -64,6 +66,7 @@ def _profiles(stretches: np.ndarray) -> list[_Profile]:
         step,
         np.divide(sizes.max(axis=1), step, out=np.full(len(step), np.inf), where=step > 0),
         np.median(np.nan_to_num(spreads), axis=1),
+        np.isclose(sizes[:, :1000], step[:, None], rtol=1e-3, atol=0).mean(axis=1),
     )
     return [_Profile(*row) for row in np.column_stack(columns).tolist()]
 
@@ -174,7 +177,8 @@ def _is_out_of_scale(own: _Profile, typical: _Profile, kind: str) -> bool:
 
 
 def _judge_profile(own: _Profile, typical: _Profile, kind: str) -> Finding | None:
-    if own.changing >= _STEPWISE and own.one_way >= _ONE_WAY:
+    wraps_early = own.step > 0 and min(own.one_way, own.even) >= _SHORT_COUNTER
+    if own.changing >= _STEPWISE and (own.one_way >= _ONE_WAY or wraps_early):
         return Finding.COUNTER
     return Finding.OUT_OF_SCALE if _is_out_of_scale(own, typical, kind) else None
 

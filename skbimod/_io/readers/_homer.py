@@ -10,7 +10,7 @@ from ._annotations import Marker, place_markers
 from ._aux import AuxChannel, add_aux_markers
 from ._matlab import read_variables
 from ._options import METRES
-from ._probe import fnirs_info, long_distance
+from ._probe import fnirs_info, infer_length_unit
 from ._recording import EXCLUDED, Recording, RecordingError, check_size
 from ._stamps import from_stamps
 
@@ -57,8 +57,8 @@ def _exclude_spans(recording: Recording, included: np.ndarray, stamps: np.ndarra
 def _exclude_channels(recording: Recording, active: np.ndarray) -> None:
     """Mark the channels that the user excluded, where ``SD.MeasListAct`` is zero."""
     names = recording.raw.ch_names
-    if len(active) == len(names):
-        recording.raw.info["bads"] = [names[row] for row in np.flatnonzero(active == 0)]
+    # Homer lists every pair at the first wavelength first, so one flag per pair fits too.
+    recording.raw.info["bads"] = [names[row] for row in np.flatnonzero(active[: len(names)] == 0)]
 
 
 def _aux_channels(content: dict[str, Any], stamps: np.ndarray) -> list[AuxChannel]:
@@ -66,24 +66,20 @@ def _aux_channels(content: dict[str, Any], stamps: np.ndarray) -> list[AuxChanne
     return [AuxChannel(f"aux{number}", line, stamps) for number, line in enumerate(lines, 1)]
 
 
-def _read_probe(probe: dict[str, Any]) -> tuple[Any, str]:
-    """Return the ``mne.Info`` of the channels, and the unit of their positions."""
+def _read_probe(probe: dict[str, Any], unit: str) -> Any:
+    """Return the ``mne.Info`` of the channels."""
     listed = np.atleast_2d(probe["MeasList"]).astype(int)
     sources, detectors = (
         np.atleast_2d(probe[name]).astype(float)[listed[:, column] - 1]
         for column, name in enumerate(("SrcPos", "DetPos"))
     )
-    unit = str(probe.get("SpatialUnit", "")).strip().lower()
-    if unit not in METRES:  # older files are in centimetres, newer ones in millimetres
-        unit = "cm" if long_distance(sources, detectors) < 10 else "mm"
-    info = fnirs_info(
+    return fnirs_info(
         listed[:, :2].tolist(),
         np.ravel(probe["Lambda"]).astype(float)[listed[:, 3] - 1].tolist(),
         ["fnirs_cw_amplitude"] * len(listed),
         sources * METRES[unit],
         detectors * METRES[unit],
     )
-    return info, unit
 
 
 def read_homer(path: Path) -> Recording:
@@ -94,16 +90,17 @@ def read_homer(path: Path) -> Recording:
     stamps, probe = np.ravel(content["t"]).astype(float), content["SD"]
     data = _columns(content["d"], len(stamps))
     check_size(path, *data.shape)
-    info, unit = _read_probe(probe)
+    stated = str(probe.get("SpatialUnit", "")).strip().lower()
+    unit = stated if stated in METRES else "mm"
+    info = _read_probe(probe, unit)
     if info["nchan"] != len(data):
         raise RecordingError(
             f"{path} lists {info['nchan']} channels in SD.MeasList but holds {len(data)}."
         )
     recording = from_stamps(path, data, stamps, info, _stimuli(content, stamps))
     recording.length_unit = unit
-    if str(probe.get("SpatialUnit", "")).strip().lower() != unit:
-        detail = f"the file states no length unit; its distances are plausible only in {unit}"
-        recording.note("step", "length unit", detail, "length_unit_inferred")
+    if unit != stated:
+        infer_length_unit(recording)
     _exclude_channels(recording, np.ravel(probe.get("MeasListAct", [])))
     _exclude_spans(recording, np.ravel(content.get("tIncMan", []))[: len(stamps)], stamps)
     add_aux_markers(recording, _aux_channels(content, stamps))

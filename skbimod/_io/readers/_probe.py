@@ -73,31 +73,48 @@ def long_distance(sources: np.ndarray, detectors: np.ndarray) -> float:
     return float(min(np.quantile(lengths[known], 0.75), 2 * np.quantile(to_nearest, 0.9)))
 
 
+def _fitting_unit(recording: Recording) -> str | None:
+    """Return the unit in which the file's positions give plausible distances, if there is one."""
+    stored = long_distance(*_optodes(recording.raw)) / METRES[recording.length_unit]
+    low, high = _LONG_CHANNEL
+    units = [recording.length_unit, *METRES]
+    return next((unit for unit in units if low <= stored * METRES[unit] <= high), None)
+
+
+def _change_unit(recording: Recording, unit: str) -> None:
+    channels = recording.editable().info["chs"]
+    for pick in picks_of(recording.raw, KINDS["fnirs"]):
+        channels[pick]["loc"][:9] *= METRES[unit] / METRES[recording.length_unit]
+    recording.length_unit = unit
+
+
 def set_length_unit(recording: Recording, unit: str) -> None:
     """Read the optode positions in this unit instead of the file's."""
-    unit = ascii_unit(unit)
-    if len(picks := picks_of(recording.raw, KINDS["fnirs"])):
-        channels = recording.editable().info["chs"]
-        for pick in picks:
-            channels[pick]["loc"][:9] *= METRES[unit] / METRES[recording.length_unit]
-        detail = f"the positions were read in {unit}, not {recording.length_unit}"
+    if len(picks_of(recording.raw, KINDS["fnirs"])):
+        detail = f"the positions were read in {ascii_unit(unit)}, not {recording.length_unit}"
         recording.note("step", "length unit", detail, "unit_override")
-        recording.length_unit = unit
+        _change_unit(recording, ascii_unit(unit))
+
+
+def infer_length_unit(recording: Recording) -> None:
+    """Read the positions of a file that states no unit in the unit that fits a head."""
+    if unit := _fitting_unit(recording):
+        detail = f"the file states no length unit; its distances are plausible only in {unit}"
+        recording.note("step", "length unit", detail, "length_unit_inferred")
+        _change_unit(recording, unit)
 
 
 def distance_problem(recording: Recording) -> str | None:
     """Describe source-detector distances that no head has, with the unit that would fit."""
-    typical = long_distance(*_optodes(recording.raw))
-    low, high = _LONG_CHANNEL
-    if np.isnan(typical) or low <= typical <= high:
+    typical, unit = long_distance(*_optodes(recording.raw)), _fitting_unit(recording)
+    if np.isnan(typical) or unit == recording.length_unit:
         return None
-    stored = typical / METRES[recording.length_unit]
-    fits = [unit for unit, metres in METRES.items() if low <= stored * metres <= high]
     fix = "Correct the optode positions, or pass their true unit as length_unit."
-    if fits:
+    if unit:
+        fitted = typical * METRES[unit] / METRES[recording.length_unit]
         fix = (
-            f"If the positions are in {fits[0]}, which gives "
-            f"{stored * METRES[fits[0]] * 1e3:.3g} mm, pass length_unit='{fits[0]}'."
+            f"If the positions are in {unit}, which gives {fitted * 1e3:.3g} mm, pass "
+            f"length_unit='{unit}'."
         )
     return (
         f"the source-detector distances are implausible: a long channel measures "

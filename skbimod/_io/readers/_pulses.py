@@ -22,7 +22,10 @@ def holds_codes(line: np.ndarray) -> bool:
     """Tell whether a line holds whole numbers that rest at zero, as a digital port gives."""
     whole = np.rint(line)
     exact = np.abs(line - whole).max() < 0.05 and whole.min() == 0 and whole.max() > 0
-    return bool(exact and np.mean(whole == 0) > 0.1 and np.mean(np.diff(whole) != 0) < 0.25)
+    if not (exact and np.mean(whole == 0) > 0.1 and np.mean(np.diff(whole) != 0) < 0.25):
+        return False
+    rests_high = whole[0] == whole[-1] == np.median(whole) and len(np.unique(whole)) == 2
+    return not (rests_high and whole[0] > 0)
 
 
 def rising_codes(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,7 +85,8 @@ def _pulse_spans(heights: np.ndarray, noise: float) -> np.ndarray:
     # Interference and movement swing both ways, and pulses only one way.
     if not tall.any() or -heights.min() > np.median(peaks[tall]) / 2:
         return spans[:0]
-    return spans[tall]
+    # Pulses that only just reach the limit have siblings that only just miss it.
+    return spans[tall | (peaks > np.median(peaks[tall]) / 2)]
 
 
 def _analogue_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:

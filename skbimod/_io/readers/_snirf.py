@@ -14,7 +14,7 @@ import numpy as np
 from ..._trials import listing
 from ._aux import add_aux_markers
 from ._options import METRES, MOLAR, ascii_unit
-from ._probe import fnirs_info
+from ._probe import fnirs_info, infer_length_unit
 from ._recording import Recording, RecordingError, check_size
 from ._snirf_arrays import numbered, optode_positions, plain, scalar
 from ._snirf_time import (
@@ -31,7 +31,13 @@ Channel = dict[str, Any]  # the fields of one entry of the measurement list
 
 _FIELDS = "sourceIndex", "detectorIndex", "wavelengthIndex", "dataType", "dataTypeLabel", "dataUnit"
 _INTENSITY, _PROCESSED = 1, 99999
-_PROCESSED_KINDS = {"dod": "fnirs_od", "hbo": "hbo", "hbr": "hbr"}
+_PROCESSED_KINDS = {
+    "raw": "fnirs_cw_amplitude",
+    "dod": "fnirs_od",
+    "od": "fnirs_od",
+    "hbo": "hbo",
+    "hbr": "hbr",
+}
 _PREFIXES = {"": "m", "centi": "cm", "milli": "mm", "micro": "um"}
 
 
@@ -67,12 +73,11 @@ def _read_samples(path: Path, block: Any, n_channels: int) -> np.ndarray:
     return data
 
 
-def _length_unit(tags: Any) -> str:
-    """Return the file's length unit, or mm, the commonest, if it states none."""
+def _stated_length_unit(tags: Any) -> str | None:
     unit = ascii_unit(str(scalar(tags, "LengthUnit"))).lower()
     if word := re.fullmatch(r"(|centi|milli|micro)met(er|re)s?", unit):
         return _PREFIXES[word[1]]
-    return unit if unit in METRES else "mm"
+    return unit if unit in METRES else None
 
 
 def _describe_channels(path: Path, probe: Any, channels: list[Channel], unit: str) -> Any:
@@ -116,11 +121,13 @@ def _read_block(path: Path, nirs: Any, block: Any) -> Recording:
             f"{path} holds SNIRF data of type {listing(others)}. Export continuous-wave "
             "intensity, optical density, or HbO and HbR."
         )
-    channels, unit = [listed[row] for row in rows], _length_unit(tags)
-    info = _describe_channels(path, nirs["probe"], channels, unit)
+    channels, unit = [listed[row] for row in rows], _stated_length_unit(tags)
+    info = _describe_channels(path, nirs["probe"], channels, unit or "mm")
     scales = [MOLAR.get(ascii_unit(str(c.get("dataUnit", ""))), 1.0) for c in channels]
     recording = _on_time_axis(path, nirs, block, data[rows] * np.array(scales)[:, None], info)
-    recording.length_unit = unit
+    recording.length_unit = unit or "mm"
+    if unit is None:
+        infer_length_unit(recording)
     recording.scales = dict(zip(info["ch_names"], scales, strict=True))
     recording.raw.info["subject_info"] = {"his_id": str(scalar(tags, "SubjectID"))}
     for other in others:

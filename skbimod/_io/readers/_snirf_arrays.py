@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._annotations import encoding_of
+from ._annotations import as_text
 from ._recording import RecordingError
 
 _USUAL_DISTANCE = (0.005, 0.06)  # metres
@@ -14,7 +14,7 @@ _USUAL_DISTANCE = (0.005, 0.06)  # metres
 
 def plain(value: Any) -> Any:
     """Decode a value if it is text."""
-    return value.decode(encoding_of(value)).strip("\0 ") if isinstance(value, bytes) else value
+    return as_text(value).strip("\0 ") if isinstance(value, bytes) else value
 
 
 def has_values(group: Any, name: str) -> bool:
@@ -55,6 +55,9 @@ def stimulus_table(stim: Any) -> np.ndarray:
 def _readings(probe: Any, name: str, n_optodes: int) -> list[np.ndarray]:
     """Return the ways to read an array as one row per optode, with the likelier first."""
     stored = np.atleast_2d(probe[name][()]).astype(float)
+    n_axes = int(name[-2])
+    if min(stored.shape) == 1 and stored.size > 3 and stored.size % n_axes == 0:
+        stored = stored.reshape(-1, n_axes)  # all optodes in one row or column
     fits = [a for a in (stored, stored.T) if a.shape[1] in (2, 3) and len(a) >= n_optodes]
     if not fits:
         raise RecordingError(
@@ -62,9 +65,7 @@ def _readings(probe: Any, name: str, n_optodes: int) -> list[np.ndarray]:
             f"{n_optodes} optodes, each with 2 or 3 coordinates. Export it again."
         )
     # Homer3 pads 2-D positions with a column of zeros.
-    exact = [
-        a for a in fits if a.shape[1] == int(name[-2]) or (a.shape[1] == 3 and not a[:, 2].any())
-    ]
+    exact = [a for a in fits if a.shape[1] == n_axes or (a.shape[1] == 3 and not a[:, 2].any())]
     return exact or fits
 
 

@@ -44,7 +44,9 @@ def fitting_time_unit(times: np.ndarray, stated: str | None) -> str:
 
 
 def _onset_scale(onsets: np.ndarray, stamps: np.ndarray, seconds: float) -> float:
-    """Return the seconds per unit of the onsets. SNIRF asks for 1; some use the axis's unit."""
+    """Return the seconds per unit of the onsets. SNIRF asks for 1; some use milliseconds."""
+    if seconds == 1 and len(onsets) and np.ptp(onsets) > 100 * np.ptp(stamps):
+        seconds = SECONDS["ms"]
     as_seconds, scaled = (
         times[(stamps[0] <= times) & (times <= stamps[-1])] for times in (onsets, onsets * seconds)
     )

@@ -102,14 +102,13 @@ def _mark_gaps(recording: Recording, segments: list[_Segment], timeline: Timelin
 def _mark_cuts(recording: Recording, timeline: Timeline) -> None:
     recording.timeline = timeline
     mark_boundaries(recording, timeline.offsets[1:], "the time stamps jump")
-    jumps = np.diff(timeline.starts) - timeline.durations[:-1]
     told = listing(
         f"{jump:+.6g} s at {onset:.1f} s"
-        for jump, onset in zip(jumps.round(2), timeline.offsets[1:], strict=True)
+        for jump, onset in zip(timeline.jumps.round(2), timeline.offsets[1:], strict=True)
     )
     detail = f"the time stamps jump by {told}, and no trial crosses such a jump"
-    if (jumps < 0).any():
-        detail += "; if the markers' clock did not step back too, later trials are late by as much"
+    if (timeline.jumps < 0).any():
+        detail += "; if the markers' clock did not step back too, a later trial would be late"
     recording.note("warning", "time stamps", detail, "stamps_jump")
 
 

@@ -5,12 +5,16 @@ from pathlib import Path
 import numpy as np
 
 from ..._trials import MODALITIES, NAMES, listing
+from ._clock import find_jumps, rough_period
 from ._options import ReadOptions
 from ._recording import Recording, RecordingError, check_size
 from ._stamps import from_stamps
 from ._xdf_channels import eeg_columns, fnirs_columns
 from ._xdf_markers import add_markers
 from ._xdf_streams import Stream, describe_streams, load_streams
+
+_HARMLESS_STEP = 0.1  # seconds by which one stream's stamps may step back without losing markers
+_SETTLING = 10.0  # seconds in which the stamps of a new stream often correct themselves
 
 
 def is_xdf(path: Path) -> bool:
@@ -54,6 +58,34 @@ def _check_rate(recording: Recording, stated: float) -> None:
         recording.note("warning" if stated else "step", "rate", detail, "rate_from_stamps")
 
 
+def _steps_back_at(stream: Stream, time: float, step: float) -> bool:
+    """Tell whether a stream's stamps also step back by this much, to about this time."""
+    stamps = stream.stamps
+    if stream.role == "marker":  # events only show a step that is longer than their interval
+        rows = np.flatnonzero(np.diff(stamps) < -_HARMLESS_STEP)
+        return bool(((stamps[rows + 1] >= time - 1) & (stamps[rows] <= time - step + 1)).any())
+    if len(stamps) < 3 or (period := rough_period(stamps)) <= 0:
+        return False
+    rows = find_jumps(stamps, period)
+    alike = np.abs(stamps[rows] - stamps[rows - 1] - period - step) < _HARMLESS_STEP
+    return bool((alike & (np.abs(stamps[rows] - time) < 1)).any())
+
+
+def _distrust_lone_steps(recording: Recording, others: list[Stream]) -> None:
+    """Place no marker after a step back that only this stream's stamps make.
+
+    The markers have a stream of their own. The file does not show whether they stepped back too,
+    unless another stream does, so each could belong to either of two samples.
+    """
+    if (timeline := recording.timeline) is None:
+        return
+    for row, step in enumerate(timeline.jumps, 1):
+        matters = step < -_HARMLESS_STEP and timeline.offsets[row] > _SETTLING
+        if matters and not any(_steps_back_at(own, timeline.starts[row], step) for own in others):
+            recording.timeline = timeline._replace(n_trusted=row)
+            return
+
+
 def _read_stream(
     path: Path, streams: list[Stream], modality: str, options: ReadOptions
 ) -> Recording:
@@ -70,6 +102,7 @@ def _read_stream(
     for note in columns.notes:
         recording.note(*note)
     _check_rate(recording, stream.stated_rate)
+    _distrust_lone_steps(recording, [own for own in streams if own is not stream])
     add_markers(recording, path, streams, options.marker_stream)
     return recording
 

@@ -1,7 +1,7 @@
 """The markers of an XDF file, from all its marker streams."""
 
-from collections import defaultdict
-from itertools import combinations
+from collections import Counter, defaultdict
+from itertools import combinations, compress
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +9,19 @@ import numpy as np
 
 from ..._trials import listing
 from .._nearest import nearest
+from ..events import marker_key
 from ._annotations import place_markers
 from ._pulses import find_pulses, holds_codes, rising_codes
 from ._recording import Recording, RecordingError
 from ._xdf_streams import Stream, describe_streams
 
-Stamps = dict[str, np.ndarray]  # the sorted times of each marker, or of one marker in each stream
+Events = list[tuple[float, str]]  # the time stamp and the name of each
 
 _SAME_MARKER = 0.05  # seconds within which two streams mirror one marker
 # In Hz: no experiment lists events faster, or mostly repeats one event faster.
 _FASTEST_EVENTS, _FASTEST_REPEATS = 20.0, 5.0
-_IDLE = ("", "0")
+_MOSTLY = 0.8
+_IDLE = ("", "0", "nan")
 
 
 def _word(value: Any) -> str:
@@ -44,7 +46,7 @@ def _is_sampled(stream: Stream) -> bool:
 def _new_codes(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the samples at which a line of text, codes or voltages takes a code, and the codes."""
     if line.dtype != object:
-        line = line.astype(float)
+        line = np.nan_to_num(line.astype(float))
         if holds_codes(line):
             return rising_codes(line)
         if not _is_held(line):
@@ -54,60 +56,99 @@ def _new_codes(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     return starts, line[starts]
 
 
-def _line_events(stream: Stream) -> list[tuple[float, str]]:
+def _column_names(stream: Stream) -> list[str]:
+    labels = stream.labels
+    named = all(labels) and len(set(labels)) == len(labels)
+    return labels if named else [f"column{number}" for number in range(1, len(labels) + 1)]
+
+
+def _line_events(stream: Stream) -> Events:
     """Return the events of each column of a sampled stream."""
-    events: list[tuple[float, str]] = []
-    for column, (label, line) in enumerate(zip(stream.labels, stream.samples.T, strict=True), 1):
-        prefix = f"{label or f'column{column}'}/" if len(stream.labels) > 1 else ""
+    events: Events = []
+    for label, line in zip(_column_names(stream), stream.samples.T, strict=True):
+        prefix = f"{label}/" if len(stream.labels) > 1 else ""
         starts, codes = _new_codes(line, stream.stated_rate)
         events += zip(stream.stamps[starts], [prefix + _word(code) for code in codes], strict=True)
     return events
 
 
-def _listed_events(stream: Stream) -> list[tuple[float, str]]:
-    """Name each event by its first column, and once more as ``first/other`` for each other."""
-    columns = [[_word(value) for value in column] for column in stream.samples.T]
+def _joined(head: str, code: str) -> str:
+    return f"{head}/{code}" if code.strip() else ""
+
+
+def _share_codes(first: list[str], other: list[str]) -> bool:
+    """Tell whether two columns use the same code in different rows."""
+    return first != other and bool(set(first) & set(other) - set(_IDLE))
+
+
+def _listed_events(stream: Stream) -> Events:
+    """Name each event by its first column, and once more as ``first/other`` for each other.
+
+    If the columns use the same codes, each names the event once, as ``label/code``.
+    """
+    words = ([_word(value) for value in column] for column in stream.samples.T)
+    columns = dict(zip(_column_names(stream), words, strict=True))
     # A column that never repeats a value is a trial number or a time, not a code.
-    coded = [own for own in columns if len(own) < 8 or len(set(own)) < len(own)]
-    first, *others = coded or columns[:1]
-    # A constant first column must not hide a code that is spelled the same.
-    hidden = len(set(first)) == 1 and any(first[0] in other for other in others)
-    events = [] if hidden else list(zip(stream.stamps, first, strict=True))
-    for other in others:
-        rows = zip(stream.stamps, first, other, strict=True)
-        events += [(stamp, f"{head}/{tail}") for stamp, head, tail in rows if tail.strip()]
+    coded = {label: own for label, own in columns.items() if not len(set(own)) == len(own) >= 8}
+    first, *others = list(coded.values()) or list(columns.values())[:1]
+    names = [list(map(_joined, first, other)) for other in others]
+    if not any(_share_codes(first, other) for other in others):
+        names.append(first)
+    elif len(set(first)) > 1:  # a constant first column tells nothing, and is left out
+        names = [[_joined(label, code) for code in own] for label, own in coded.items()]
+    events = (event for own in names for event in zip(stream.stamps, own, strict=True))
     return [(stamp, name) for stamp, name in dict.fromkeys(events) if name.strip()]
 
 
-def _stamps_by_marker(streams: list[Stream]) -> dict[str, Stamps]:
-    found: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+def _code(name: str) -> str:
+    """Return the short name by which a user may ask for a marker."""
+    return marker_key(name.rpartition("/")[2])
+
+
+def _by_code(streams: list[Stream]) -> dict[str, dict[str, Events]]:
+    """Group the events by their code, and then by their stream."""
+    found: dict[str, dict[str, Events]] = defaultdict(lambda: defaultdict(list))
     for stream in streams:
-        for stamp, name in _line_events(stream) if _is_sampled(stream) else _listed_events(stream):
-            found[name][stream.name].append(stamp)
-    return {name: {s: np.sort(t) for s, t in own.items()} for name, own in found.items()}
+        events = _line_events(stream) if _is_sampled(stream) else _listed_events(stream)
+        for stamp, name in sorted(events):
+            found[_code(name)][stream.name].append((stamp, name))
+    return found
 
 
-def _mirrored(stamps: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Mark the stamps that are also among the others."""
-    return np.abs(others[nearest(others, stamps)] - stamps) <= _SAME_MARKER
+def _mirrored(events: Events, others: Events) -> np.ndarray:
+    """Mark the events that are also among the others."""
+    ours, theirs = (np.array([stamp for stamp, _ in own]) for own in (events, others))
+    return np.abs(theirs[nearest(theirs, ours)] - ours) <= _SAME_MARKER
 
 
-def _disagree(sources: Stamps, streams: dict[str, Stream]) -> bool:
-    """Tell whether two streams that run together use one marker for different events."""
+def _disagree(sources: dict[str, Events], streams: dict[str, Stream]) -> bool:
+    """Tell whether two streams that run together use one code for different events."""
     for names in combinations(sources, 2):
         fewer, more = sorted((sources[name] for name in names), key=len)
         start = max(streams[name].stamps.min() for name in names)
         stop = min(streams[name].stamps.max() for name in names)
-        if start <= stop and _mirrored(fewer, more).mean() < 0.8:
+        if start <= stop and _mirrored(fewer, more).mean() < _MOSTLY:
             return True
     return False
 
 
-def _merge(sources: Stamps) -> np.ndarray:
-    """Return the times of one marker in all streams, counting a mirrored event once."""
+def _keep_apart(sources: dict[str, Events]) -> Events:
+    """Put the stream's name in front of each name that does not identify the stream already."""
+    users = Counter(name for own in sources.values() for name in {name for _, name in own})
+    return [
+        (stamp, name if "/" in marker_key(name) and users[name] == 1 else f"{source}/{name}")
+        for source, own in sources.items()
+        for stamp, name in own
+    ]
+
+
+def _merge(sources: dict[str, Events]) -> Events:
+    """Return the events of one code in all streams, counting a mirrored event once."""
     merged, *others = sources.values()
-    for stamps in others:
-        merged = np.sort(np.r_[merged, stamps[~_mirrored(stamps, merged)]])
+    for events in others:
+        known = {marker_key(name) for _, name in merged}
+        renamed = np.array([marker_key(name) not in known for _, name in events])
+        merged = sorted([*merged, *compress(events, renamed | ~_mirrored(events, merged))])
     return merged
 
 
@@ -128,18 +169,26 @@ def add_markers(
 ) -> None:
     """Add the markers of the stream that the user named, or else of all marker streams."""
     chosen = {stream.name: stream for stream in _choose(path, streams, wanted)}
-    stamps: Stamps = {}
-    shared = []
-    for name, sources in _stamps_by_marker(list(chosen.values())).items():
+    events: Events = []
+    apart, mixed = [], []
+    for code, sources in _by_code(list(chosen.values())).items():
         if _disagree(sources, chosen):
-            shared.append(name)
-            stamps |= {f"{source}/{name}": own for source, own in sources.items()}
+            apart.append(code)
+            events += _keep_apart(sources)
         else:
-            stamps[name] = _merge(sources)
-    place_markers(recording, [(stamp, 0.0, name) for name, own in stamps.items() for stamp in own])
-    if shared:
+            events += (merged := _merge(sources))
+            if any(_mirrored(merged, own).mean() < _MOSTLY for own in sources.values()):
+                mixed.append(code)
+    place_markers(recording, [(stamp, 0.0, name) for stamp, name in events])
+    if apart:
         detail = (
-            f"several streams use {listing(map(repr, shared))} for different events, so the "
+            f"several streams use {listing(map(repr, apart))} for different events, so the "
             "stream's name was put in front; use the full name, or choose one with marker_stream"
         )
         recording.note("step", "markers", detail, "markers_shared")
+    if mixed:
+        detail = (
+            f"several streams send {listing(map(repr, mixed))}, and the events of all were used; "
+            "to use those of one stream, pass marker_stream"
+        )
+        recording.note("warning", "markers", detail, "markers_merged")

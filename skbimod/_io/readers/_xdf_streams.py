@@ -13,6 +13,7 @@ import numpy as np
 from ..._trials import listing
 from .._extras import require
 from ._recording import RecordingError
+from ._xdf_chunks import check_chunks, read_texts
 
 _MARKER_TYPES = re.compile(r"marker|event|trig|stim")
 _RESTART_OVERLAP = 1.0  # seconds by which a restarted stream may overlap the stream before it
@@ -72,22 +73,6 @@ class Stream:
         return name in (self.name, text(self.header, "name"))
 
 
-def _check_chunks(path: Path) -> None:
-    """Walk the chunk lengths, because pyxdf reads a truncated file as far as it goes."""
-    size = path.stat().st_size
-    with path.open("rb") as file:
-        if file.read(4) != b"XDF:":
-            raise RecordingError(f"{path} is not an XDF file: it does not begin with 'XDF:'.")
-        while width := file.read(1):
-            length = int.from_bytes(file.read(min(width[0], 8)), "little")
-            if width[0] not in (1, 4, 8) or not 2 <= length <= size - file.tell():
-                raise RecordingError(
-                    f"{path} is truncated or damaged at byte {file.tell():,} of {size:,}. Copy it "
-                    "again; if the recorder crashed, rescue it with pyxdf and pass a Raw."
-                )
-            file.seek(length, 1)
-
-
 def _continues(earlier: Stream, later: Stream) -> bool:
     """Tell whether a stream is another one, restarted."""
     alike = (earlier.role, earlier.stated_rate, earlier.labels)
@@ -112,11 +97,22 @@ def _join_restarts(namesakes: list[Stream]) -> list[Stream]:
     return [replace(own, name=f"{own.name}#{number}") for number, own in enumerate(joined, 1)]
 
 
+def _samples(path: Path, loaded: dict[str, Any]) -> np.ndarray:
+    """Return the samples of a stream that pyxdf loaded, with marker names in any code page."""
+    series = loaded["time_series"]
+    if not isinstance(series, list):
+        return series
+    garbled = any("\N{REPLACEMENT CHARACTER}" in word for row in series for word in row)
+    if garbled and path.suffix.lower() == ".xdf":
+        series = read_texts(path, loaded["info"]["stream_id"], len(series[0]))
+    return np.array(series, dtype=object)
+
+
 def load_streams(path: Path) -> list[Stream]:
     """Read the streams that hold samples."""
     pyxdf = require("pyxdf", "xdf", f"Reading {path}")
     if path.suffix.lower() == ".xdf":
-        _check_chunks(path)
+        check_chunks(path)
     logger = logging.getLogger("pyxdf.pyxdf")
     logger.addFilter(silence := lambda record: False)
     try:
@@ -128,8 +124,7 @@ def load_streams(path: Path) -> list[Stream]:
     by_name = defaultdict(list)
     for own in loaded:
         if len(own["time_stamps"]):
-            name, series = text(own["info"], "name"), own["time_series"]
-            samples = np.array(series, dtype=object) if isinstance(series, list) else series
+            name, samples = text(own["info"], "name"), _samples(path, own)
             by_name[name].append(Stream(name, own["info"], own["time_stamps"], samples))
     return [stream for namesakes in by_name.values() for stream in _join_restarts(namesakes)]
 
