@@ -8,7 +8,8 @@ import pytest
 from skbimod import pair_recordings
 
 pytestmark = pytest.mark.filterwarnings("error")
-SHORT = {"eeg_window": (-1, 4), "fnirs_window": (-1, 4)}
+# The spike in C3 tells task from rest, and would be reported if its type were not confirmed.
+SHORT = {"eeg_window": (-1, 4), "fnirs_window": (-1, 4), "channel_types": {"C3": "eeg"}}
 
 
 def pair(lab, eeg, fnirs, **options):
@@ -109,6 +110,22 @@ def test_stop_markers_on_every_device_are_pointed_out_and_can_be_left_out(lab):
     assert_all_trials(lab, *pair(lab, eeg, fnirs, stop_markers=True))
     with pytest.raises(ValueError, match="do not come in twos"):
         pair(lab, lab.eeg(), None, stop_markers=True)
+
+
+def test_a_shared_code_that_is_named_for_one_class_only(lab):
+    fnirs = marked(lab.fnirs(), lab.onsets + 20, "1")
+    with pytest.raises(ValueError, match="one marker for several classes"):
+        pair(lab, lab.eeg(), fnirs)
+    with pytest.warns(UserWarning, match="has no marker '2'"):
+        assert_all_trials(lab, *pair(lab, lab.eeg(), fnirs, offset=20))
+
+
+@pytest.mark.parametrize(("lost", "kind"), [([0], "step"), ([9], "step"), ([8, 9], "warning")])
+def test_trials_beyond_the_last_pair_are_pointed_out(lab, lost, kind, recwarn):
+    """A pause that hides the outer markers looks the same as their loss."""
+    X, _ = pair(lab, lab.eeg(), lab.fnirs(lost=lost))
+    assert X.log.query("reason == 'extrapolated'")["kind"].tolist() == [kind]
+    assert len(recwarn) == (kind == "warning")
 
 
 def test_one_fnirs_file_may_span_several_eeg_files(lab):

@@ -3,6 +3,7 @@
 from ..._cleaning import Cleaned, clean_eeg, clean_fnirs
 from ..._trials import PairedTrials
 from ..readers import Recording, check_channel_names, check_units, standard_names
+from ._crosstalk import check_crosstalk
 from ._cut import cut_run
 from ._events import check_markers, find_events
 from ._join import describe_trials, join_runs
@@ -11,6 +12,7 @@ from ._settings import Settings
 from ._sync import sync_runs
 
 _CLEAN = {"eeg": clean_eeg, "fnirs": clean_fnirs}
+_SMALL_RECORDING = 2**20  # values
 
 
 def make_trials(runs: list[RunFiles], settings: Settings) -> PairedTrials:
@@ -30,14 +32,14 @@ def make_trials(runs: list[RunFiles], settings: Settings) -> PairedTrials:
         with run.named_in_errors():
             cleaned = clean(run, settings)
             parts.append(cut_run(run, cleaned, trials, settings))
-    return join_runs(parts)
+    return check_crosstalk(join_runs(parts), settings.read_options)
 
 
 def read(run: RunFiles, settings: Settings, *, keep_samples: bool) -> dict[str, Recording]:
     """Open the recordings of a run.
 
-    Unless ``keep_samples`` is set, a file that was loaded whole is opened again for cleaning,
-    so that only one run is in memory at a time.
+    Unless ``keep_samples`` is set, a large file that was loaded whole is opened again for
+    cleaning, so that only one run is in memory at a time.
     """
     recordings = {}
     for side, source in run.sources.items():
@@ -47,7 +49,8 @@ def read(run: RunFiles, settings: Settings, *, keep_samples: bool) -> dict[str, 
         run.simulated |= person.get("his_id") == "Simulated"
         run.log += [entry._replace(modality=side) for entry in recording.log]
         settings.channel_names += recording.stored_names
-        if keep_samples or recording.raw is source or not recording.raw.preload:
+        is_small = len(recording.raw.ch_names) * recording.raw.n_times <= _SMALL_RECORDING
+        if keep_samples or is_small or recording.raw is source or not recording.raw.preload:
             run.opened[side] = recording
     if run.offset is None and run.one_clock:
         run.offset = recordings["eeg"].start - recordings["fnirs"].start

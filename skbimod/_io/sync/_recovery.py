@@ -13,7 +13,8 @@ from ._stops import one_sided_stops
 
 # If both devices have this many unpaired markers in a row, one clock jumped and came back.
 _JUMP_MARKERS = 3
-_MANY_EXTRAPOLATED = 3
+# Devices often miss the first or last marker alone, so that gets a log row and no warning.
+_MANY_EXTRAPOLATED = 2
 
 
 def crowded(times: np.ndarray, room: float) -> np.ndarray:
@@ -91,13 +92,14 @@ def _check_extrapolated(
     # A device that misses markers and also ends too soon was probably paused.
     if any(inside) and not all(inside):
         return False
-    if sum(inside) >= _MANY_EXTRAPOLATED:
+    if any(inside):
         detail = (
-            f"The {NAMES[silent[0]]} has no marker for the {len(markers)} trials from "
+            f"The {NAMES[silent[0]]} has no marker for the {len(markers)} trial(s) from "
             f"{markers['eeg'].min():.1f} to {markers['eeg'].max():.1f} s. They were placed by "
             "extending the clock fit, which is wrong if that recording was paused."
         )
-        log.append(LogEntry("warning", silent[0], "markers", detail, reason="extrapolated"))
+        kind = "warning" if len(markers) >= _MANY_EXTRAPOLATED else "step"
+        log.append(LogEntry(kind, silent[0], "markers", detail, reason="extrapolated"))
     return True
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..._trials import MODALITIES, NAMES, LogEntry, Window
+from .._nearest import nearest
 from ._clocks import Matched, Stretch, check_count, match_stretches
 from ._design import Design, code_markers, labels_of
 from ._device import OTHER, Device
@@ -44,6 +45,8 @@ def list_trials(
         raise ValueError("None of the markers in `events` is in this run. Leave the run out.")
     finder = _CueFinder(devices, markers, offset, tolerance, reach)
     cues, log = finder.find(), finder.log
+    if design.stop_markers:  # the user has confirmed that the first of each two is the start
+        log = [entry for entry in log if entry.reason != "start_or_stop"]
     cues = cues.assign(time=cues[next(iter(devices))]).sort_values("time", kind="stable")
     cues = without_stops(cues, design.stop_markers, tolerance, log)
     return _trials_of(cues, design, list(devices), log), log
@@ -185,6 +188,7 @@ class _CueFinder:
         ]
         unpaired += [self._unpaired(table[table["solo"]]) for table in self.markers.values()]
         lone = place(pd.concat(unpaired), matched.stretches, self.log)
+        lone = lone[~_repeats_solo(lone, self.tolerance)]
         parts = [lone[lone["solo"]].assign(recovered="")]
         for number, stretch in enumerate(matched.stretches):
             paired = _paired(shared, stretch).assign(stretch=number)
@@ -203,6 +207,20 @@ class _CueFinder:
         )
         self.log += refuse(cues[touch], "clock_jump")
         return cues[~touch]
+
+
+def _repeats_solo(lone: pd.DataFrame, tolerance: float) -> np.ndarray:
+    """Mark the unpaired markers that coincide with a class that only the other device marks.
+
+    They come from a device that uses one code for several classes.
+    """
+    repeats = np.zeros(len(lone), dtype=bool)
+    times = lone["eeg"].to_numpy()
+    for side in MODALITIES:
+        if len(solos := times[lone["solo"] & (lone["side"] == OTHER[side])]):
+            close = np.abs(solos[nearest(solos, times)] - times) <= tolerance
+            repeats |= close & (~lone["solo"] & (lone["side"] == side)).to_numpy()
+    return repeats
 
 
 def _paired(markers: dict[str, pd.DataFrame], stretch: Stretch) -> pd.DataFrame:
