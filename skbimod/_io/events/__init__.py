@@ -1,11 +1,11 @@
 """Events: find the markers in a recording or a table, and give them their labels."""
 
+from .._marker_names import marker_key
 from ._markers import (
     EventMap,
     count_markers,
     is_bad,
     lookalikes,
-    marker_key,
     parse_events,
     read_markers,
     spellings,

@@ -1,4 +1,4 @@
-"""The markers of a recording, and the many spellings of one marker."""
+"""The markers of a recording, and which of them the user means."""
 
 import re
 import unicodedata
@@ -12,27 +12,14 @@ import pandas as pd
 
 from ..._cleaning import is_break
 from ..._trials import MODALITIES, listing
+from .._marker_names import marker_key, plain_name
 from ._pulses import Pulses, find_pulses
 from ._text import misreadings
 
 # For each modality, the markers that stand for each label.
 EventMap = dict[str, dict[Any, list[str]]]
 
-_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?")
-_STIMULUS = re.compile(r"(?:stimulus/)?s? ?(\d+)", re.IGNORECASE)
 _SUMMARY_CHANNELS = ("STI101", "STI 014")
-
-
-def _plain(name: Any) -> str:
-    text = " ".join(unicodedata.normalize("NFC", str(name)).split())
-    return f"{float(text):.15g}" if _NUMBER.fullmatch(text) else text
-
-
-def marker_key(name: Any) -> str:
-    """Return one spelling for ``1``, ``1.0``, ``S  1`` and ``Stimulus/S  1``."""
-    text = _plain(name)
-    stimulus = _STIMULUS.fullmatch(text)
-    return _plain(stimulus[1]) if stimulus else text
 
 
 def _last_part(name: Any) -> str:
@@ -41,13 +28,13 @@ def _last_part(name: Any) -> str:
 
 def _line_of(name: Any) -> str:
     """Return the name of the line in a marker such as ``aux1/1``."""
-    return _plain(re.sub(r"/\d+$", "", str(name)))
+    return plain_name(re.sub(r"/\d+$", "", str(name)))
 
 
 def spellings(marker: str, names: Iterable[str]) -> list[str]:
     """Find the names that mean a marker, by the strictest reading that finds any."""
     names = list(names)
-    readings: list[Callable[[Any], str]] = [_plain, marker_key]
+    readings: list[Callable[[Any], str]] = [plain_name, marker_key]
     if "/" not in marker:
         readings += [_last_part, _line_of]
     # As a last resort, look for what the marker becomes in a file of another code page.

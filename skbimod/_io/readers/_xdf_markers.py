@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..._trials import listing
+from .._marker_names import marker_key
 from .._nearest import nearest
-from ..events import marker_key
 from ._annotations import place_markers
 from ._pulses import find_pulses, holds_codes, rising_codes
 from ._recording import Recording, RecordingError
