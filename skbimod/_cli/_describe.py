@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._io.events import read_events, read_markers
+from .._io.events import TableOptions, read_events, read_markers
 from .._io.pairing import as_list, check_offsets
 from .._io.readers import (
     ReadOptions,
@@ -66,6 +66,8 @@ def describe_recordings(
     stop_markers: bool | None = None,
     offset: float | Sequence[float | None] | None = None,
     tolerance: float = TOLERANCE,
+    onset_column: str | None = None,
+    marker_column: str | None = None,
     **options: Any,
 ) -> str:
     """Describe recordings and event tables, and fit the clocks of the n-th EEG and n-th fNIRS.
@@ -76,12 +78,13 @@ def describe_recordings(
         raise ValueError("`shifts` and stop_markers apply to labels. Name the labels in `events`.")
     design = Design.checked(events, shifts, stop_markers) if events else None
     reading = ReadOptions(**options)
+    columns = TableOptions(onset_column=onset_column, marker_column=marker_column)
     sections: list[Section] = []
     seen: dict[str, list[Seen]] = {"eeg": [], "fnirs": [], "": []}
     channel_names: list[str] = []
     for path in as_list(paths):
         if is_table(Path(path)):
-            lines = describe_markers(read_events(path)["marker"])
+            lines = describe_markers(read_events(path, options=columns)["marker"])
             sections.append([f"{path}: event table", *lines])
             continue
         for modality, recording in _open(path, reading):

@@ -18,6 +18,7 @@ from ._describe_recording import problem, row
 from ._messages import in_flags
 
 MAX_NAMES = 8  # how many of each device's commonest markers are tried against each other
+_MOSTLY = 0.8
 
 
 class Seen(NamedTuple):
@@ -32,15 +33,20 @@ def _coinciding(
     eeg: pd.DataFrame, fnirs: pd.DataFrame, clock: MarkerMatch, tolerance: float
 ) -> list[tuple[str, str]]:
     """Pair the marker names that mostly fall at the same times under a clock fit."""
-    shares = []
+    shares, contained = [], []
     for ours, left in eeg.groupby("marker")["onset"]:
         expected = clock.to_fnirs(left)
         for theirs, right in fnirs.groupby("marker")["onset"]:
             times = right.to_numpy()
             errors = np.abs(times[nearest(times, expected)] - expected)
-            share = (errors <= tolerance).sum() / max(len(left), len(right))
+            n_close = (errors <= tolerance).sum()
+            share = n_close / max(len(left), len(right))
             shares.append((-share, errors.mean(), str(ours), str(theirs)))
-    chosen: dict[str, str] = {}
+            if n_close >= max(_MOSTLY * len(left), 2):
+                contained.append((str(ours), str(theirs), share))
+    # The fNIRS may have one code for several classes, none of which explains it alone.
+    explained = {theirs for _, theirs, share in contained if share >= _MOSTLY}
+    chosen = {ours: theirs for ours, theirs, _ in contained if theirs not in explained}
     for share, _, ours, theirs in sorted(shares):
         if -share >= 0.5 and ours not in chosen and theirs not in chosen.values():
             chosen[ours] = theirs
@@ -51,14 +57,13 @@ def _infer(
     eeg: pd.DataFrame, fnirs: pd.DataFrame, offset: float | None, tolerance: float
 ) -> list[tuple[str, str]]:
     """Find which markers correspond. Return none unless one reading is better than all others."""
-    commonest = [table["marker"].value_counts().index[:MAX_NAMES] for table in (eeg, fnirs)]
+    ours, theirs = (
+        [table["onset"][table["marker"] == name] for name in table["marker"].value_counts().index]
+        for table in (eeg, fnirs)
+    )
     readings: dict[tuple, int] = {}
-    for ours in commonest[0]:
-        for theirs in commonest[1]:
-            left, right = (
-                eeg["onset"][eeg["marker"] == ours],
-                fnirs["onset"][fnirs["marker"] == theirs],
-            )
+    for left in [*ours[:MAX_NAMES], eeg["onset"]] if len(ours) > 1 else ours:
+        for right in theirs[:MAX_NAMES]:
             if not 0.5 <= len(left) / len(right) <= 2:
                 continue
             with suppress(ValueError):
@@ -96,7 +101,7 @@ def _n_pairs(
     """Count the markers that pair if these names correspond."""
     columns = []
     for side, table in enumerate((eeg, fnirs)):
-        codes = table["marker"].map({pair[side]: code for code, pair in enumerate(names)}).dropna()
+        codes = table["marker"].map({pair[side]: pair[1] for pair in names}).dropna()
         columns += [table["onset"][codes.index], codes]
     try:
         return len(match_markers(*columns, offset=offset, tolerance=tolerance).pairs)

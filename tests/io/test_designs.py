@@ -252,3 +252,12 @@ def test_an_excluded_marker_drops_its_own_trials_and_no_other(lab):
     with pytest.warns(UserWarning, match="its marker is excluded"):
         X, _ = pair(lab, lab.eeg(), fnirs, fnirs_window=(2, 16))
     assert X.metadata["trial"].tolist() == [0, 1, 2, 4, 5, 6, 7, 8, 9]
+
+
+@pytest.mark.parametrize(("name", "delay"), [("BAD", 2), ("boundary", 2), ("BAD_trial", 0)])
+def test_bad_rows_count_whichever_column_holds_the_markers(lab, name, delay):
+    table = pd.DataFrame({"onset": lab.onsets, "trial_type": "cue", "value": lab.codes})
+    table.loc[10] = lab.onsets[3] + delay, name, 99
+    with pytest.warns(UserWarning, match="Dropped 1 trial"):
+        X, _ = pair_recordings(lab.eeg(), None, {"a": 1, "b": 2}, (0.5, 4), eeg_events=table)
+    assert X.metadata["onset"].tolist() == np.delete(lab.onsets, 3).tolist()

@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 
+from skbimod._cli import main
 from skbimod._cli._describe import describe_recordings
 
 
@@ -79,3 +80,17 @@ def test_a_csv_file_is_a_recording_or_a_table(data_dir, tmp_path):
     text = describe(*paths)
     assert "44 light intensity" in text
     assert "event table markers 'left' (1), 'right' (1)" in text
+
+
+def test_one_fnirs_code_for_all_classes_is_suggested_for_each(lab):
+    paths = lab.folder / "run_eeg.fif", lab.folder / "run_nirs_raw.fif"
+    lab.eeg().save(paths[0], verbose="error")
+    fnirs = lab.fnirs().set_annotations(mne.Annotations(lab.onsets + 20, 0, "go"))
+    fnirs.save(paths[1], verbose="error")
+    assert describe(*paths).endswith("--event T1=T1,go --event T2=T2,go")
+
+
+def test_the_columns_of_a_table_can_be_named(tmp_path, capsys):
+    (path := tmp_path / "log.csv").write_text("when,what,key\n1,Füße,a\n2,Füße,b\n", "cp1252")
+    assert main(["inspect", str(path), "--onset-column", "when", "--marker-column", "what"]) == 0
+    assert capsys.readouterr().out.strip().endswith("'Füße' (2)")

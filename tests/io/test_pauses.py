@@ -176,4 +176,5 @@ def test_periodic_markers_ask_for_an_offset(lab):
     )
     with pytest.warns(UserWarning, match="shifted by whole trials.*`offset`"):
         pair_recordings(eeg, fnirs, {"a": 1, "b": 2}, preprocessing=lab.plain)
-    assert len(pair(lab, eeg, fnirs, events={"a": 1, "b": 2}, offset=20)) == 10
+    with pytest.warns(UserWarning, match="extending the clock fit"):
+        assert len(pair(lab, eeg, fnirs, events={"a": 1, "b": 2}, offset=20)) == 10

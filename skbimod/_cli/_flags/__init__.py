@@ -5,7 +5,7 @@ import re
 
 from ... import __version__
 from ._decode import add_decode, add_predict
-from ._recordings import READER_OPTIONS, STUDIES, add_reading
+from ._recordings import READER_OPTIONS, STUDIES, add_columns, add_reading
 from ._reproduce import add_reproduce
 
 __all__ = ["READER_OPTIONS", "STUDIES", "all_flags", "build_parser"]
@@ -38,6 +38,7 @@ def _parsers() -> list[argparse.ArgumentParser]:
     inspect = add_command("inspect", "show what recordings hold, and what to pass to --event")
     inspect.add_argument("files", nargs="+", metavar="FILE")
     add_reading(inspect)
+    add_columns(inspect)
     add_decode(add_command("decode", "cross-validate a decoder on your recordings, and save it"))
     add_predict(add_command("predict", "apply a saved decoder to new recordings"))
     add_reproduce(add_command("reproduce", "run a published study, on simulated data or on yours"))

@@ -59,6 +59,12 @@ def parse_setting(text: str) -> tuple[str, Any]:
     return name.replace("-", "_"), parse_value(value)
 
 
+def add_columns(parser: Any) -> None:
+    """Add the flags that name the columns of event tables, to a parser or a group."""
+    parser.add_argument("--onset-column", metavar="NAME", help="the tables' column of onsets")
+    parser.add_argument("--marker-column", metavar="NAME", help="the tables' column of markers")
+
+
 def add_files(parser: argparse.ArgumentParser) -> None:
     """Add the flags that name the recordings."""
     group = parser.add_argument_group("recordings, one file per run, in the same order")
@@ -67,14 +73,13 @@ def add_files(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--fnirs", **files, help="the fNIRS recordings")
     group.add_argument("--eeg-events", **files, help="event tables to use as the EEG markers")
     group.add_argument("--fnirs-events", **files, help="event tables to use as the fNIRS markers")
-    group.add_argument("--onset-column", metavar="NAME", help="the tables' column of onsets")
+    add_columns(group)
     group.add_argument("--onset-unit", choices=ONSET_UNITS, help="the unit of those onsets (s)")
     group.add_argument(
         "--onset-zero", nargs="+", metavar="WHEN",
         help="when the recording started on the table's clock: seconds, or the name of a column or "
         "marker; one value, or one per run",
     )  # fmt: skip
-    group.add_argument("--marker-column", metavar="NAME", help="the tables' column of markers")
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._cleaning import is_break
 from ..._trials import listing
 from ._markers import is_bad, spellings
 from ._numbers import looks_numeric, read_numbers
@@ -19,6 +20,7 @@ DESIGN_COLUMNS = ("block", "run", "session")
 
 # These stand for a missing number. Only "n/a" stands for a missing marker, as in BIDS.
 _MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-", "?"}
+_BAD_ROW = re.compile(r"bad($|[_ -])", re.IGNORECASE)
 _NEVER_MARKERS = (*DESIGN_COLUMNS, "duration", "sample", "trial", "")
 
 
@@ -127,9 +129,8 @@ def _markers(sheet: Sheet, onset: int, wanted: list[str], options: TableOptions)
     markers = sheet.column(_one_column(sheet, found, "marker", options))
     # BIDS names a bad span in trial_type, also where the markers are taken from another column.
     for column in find_named(sheet.titles, "trial_type"):
-        markers |= {
-            n: cell for n, cell in sheet.column(column).items() if re.match("(?i)bad_", cell)
-        }
+        cells = sheet.column(column).items()
+        markers |= {n: cell for n, cell in cells if _BAD_ROW.match(cell) or is_break(cell)}
     missing = {"", "n/a"} - {marker.lower() for marker in wanted}
     return {
         line: marker

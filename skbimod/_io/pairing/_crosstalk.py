@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._trials import LogEntry, PairedTrials, Signals, Window, listing, log_entries
-from ..readers import ReadOptions, channels_named, odd_names
+from ..readers import ReadOptions, channels_named, how_to_overrule, odd_names
 
 _AT_MARKER = (-0.1, 0.05)  # seconds in which no brain response depends on the class yet
 _AROUND_MARKER = (-1.0, 1.0)
@@ -74,10 +74,7 @@ def _carries_trigger(eeg: Signals, row: int, contrasts: np.ndarray, is_odd: bool
 
 
 def _warning(names: list[str], kept: bool, metadata: pd.DataFrame) -> LogEntry:
-    if kept:
-        fix = f"It was kept; to leave it out, pass channel_types={{{names[0]!r}: 'misc'}}"
-    else:
-        fix = f"It was left out; to keep it, pass channel_types={{{names[0]!r}: 'eeg'}}"
+    fix = how_to_overrule(names[0], "eeg", kept)
     detail = (
         f"{listing(names)} may carry the trigger: it has a sudden step that repeats with the "
         f"markers, so a decoder could score well without any brain signal. {fix}"
@@ -88,7 +85,7 @@ def _warning(names: list[str], kept: bool, metadata: pd.DataFrame) -> LogEntry:
 
 def check_crosstalk(X: PairedTrials, options: ReadOptions) -> PairedTrials:
     """Warn of electrodes that carry the trigger, and leave out other channels that do."""
-    if "eeg" not in X.signals:
+    if X.eeg is None:
         return X
     rows = np.sort(np.random.default_rng(0).permutation(len(X))[:_MAX_TRIALS])
     labels = X.metadata["label"].iloc[rows]

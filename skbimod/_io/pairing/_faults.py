@@ -66,7 +66,9 @@ class FaultFinder:
             elif is_bad(text) and not is_break(text):
                 first, stop = start * self.sfreq, (start + duration) * self.sfreq
                 fault = Fault("bad_span", f"it overlaps {text} in the {name}")
-                yield (first < lasts + 0.5) & (stop > firsts + 1e-3), fault
+                # A span without a length that lies on a marker can only mean that marker's trial.
+                on_marker = (duration == 0) & (np.abs(self.markers - start) * self.sfreq <= 0.5)
+                yield on_marker | ((first < lasts + 0.5) & (stop > firsts + 1e-3)), fault
 
     def _broken(self, firsts: np.ndarray, lasts: np.ndarray) -> Iterator[tuple[np.ndarray, Fault]]:
         """Yield the trials that each break rules out."""

@@ -6,6 +6,7 @@ time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``.
 
 from ._amplitudes import amplitude_problem, typical_sd
 from ._channel_names import channels_named, check_channel_names, odd_names, pair_of, standard_names
+from ._channels import how_to_overrule
 from ._formats import is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
 from ._options import HAEMOGLOBIN, KINDS, ReadOptions
@@ -27,6 +28,7 @@ __all__ = [
     "describe_streams",
     "distance_problem",
     "distances",
+    "how_to_overrule",
     "is_table",
     "is_xdf",
     "load_streams",

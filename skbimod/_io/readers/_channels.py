@@ -67,12 +67,16 @@ def _leave_out(recording: Recording, name: str, finding: Finding) -> None:
         _set_types(recording, {name: "misc"})
 
 
+def how_to_overrule(name: str, kind: str, kept: bool) -> str:
+    """Say what was done with a doubtful channel of this type, and how to do the opposite."""
+    if kept:
+        return f"It was kept; to leave it out, pass channel_types={{{name!r}: 'misc'}}"
+    return f"It was left out; to keep it, pass channel_types={{{name!r}: {kind!r}}}"
+
+
 def _warn(recording: Recording, names: list[str], finding: Finding, kind: str, kept: bool) -> None:
     told = f"{listing(names)} may not be a brain signal: {finding.value}"
-    if kept:
-        fix = f"It was kept; to leave it out, pass channel_types={{{names[0]!r}: 'misc'}}"
-    else:
-        fix = f"It was left out; to keep it, pass channel_types={{{names[0]!r}: {kind!r}}}"
+    fix = how_to_overrule(names[0], kind, kept)
     recording.note("warning", ", ".join(names), f"{told}. {fix}", finding.name.lower())
 
 

@@ -118,9 +118,8 @@ def read_xdf(path: Path, modality: str | None, options: ReadOptions) -> Recordin
     streams = load_streams(path)
     held = [modality] if modality else modalities_in(streams, options)
     if len(held) != 1:
-        raise RecordingError(
-            f"{path} has {'both EEG and' if held else 'neither EEG nor'} fNIRS by stream type. "
-            "Pass modality, and if needed eeg_stream or fnirs_stream. Its streams are: "
-            f"{describe_streams(streams)}."
-        )
+        problem = "both EEG and fNIRS. Pass modality"
+        if not held:
+            problem = "neither EEG nor fNIRS by stream type. Pass eeg_stream or fnirs_stream"
+        raise RecordingError(f"{path} has {problem}. Its streams are: {describe_streams(streams)}.")
     return _read_stream(path, streams, held[0], options)
