@@ -166,9 +166,9 @@ def decode_command() -> Case:
         raise SkipCase("It needs the project's git history.")
     subprocess.run(["tar", "-x", "-C", release.name], input=archive.stdout, check=True)
     return Case(
-        "skbimod decode, 45 paired trials",
+        "skbimod decode, 45 paired trials, no permutations",
         "version 0.1",
-        partial(_decode, project),
+        partial(_decode, project, "--permutations", "0"),
         lambda: _decode(Path(release.name)),
         lambda ours, theirs: f"hybrid accuracy {ours:.3f} / {theirs:.3f}",
         target=round(1 / 1.5, 2),

@@ -1,6 +1,7 @@
 """``EEGCovariances``."""
 
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -82,3 +83,18 @@ class EEGCovariances(SpatialFeatures):
             return span.map(partial(shrunk_covariances, bins=self._bins(span)))
 
         return once(signals, self, covariances)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Let a pipeline set the output of its later steps. This step still returns matrices.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, optional
+            The kind of table that the later steps return.
+
+        Returns
+        -------
+        self
+            The transformer.
+        """
+        return self

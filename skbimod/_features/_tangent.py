@@ -101,6 +101,23 @@ class TangentVectors(TransformerMixin, BaseEstimator):
         features[:, rows != columns] *= np.sqrt(2)  # each stands for two entries
         return features
 
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the features by the row and the column of the matrix, as in ``tangent_0_1``.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_features,)
+            The names.
+        """
+        check_is_fitted(self)
+        pairs = np.transpose(np.triu_indices(len(self.reference_)))
+        return np.array([f"tangent_{row}_{column}" for row, column in pairs], dtype=object)
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array = False

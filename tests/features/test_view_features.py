@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pyriemann.tangentspace import TangentSpace
 from sklearn.covariance import oas
+from sklearn.pipeline import make_pipeline
 
 from skbimod import EEGCovariances, EEGPeakPower, EEGWaveform, PairedTrials, TangentVectors
 
@@ -39,6 +40,12 @@ def test_tangent_vectors_equal_pyriemanns_at_the_same_reference():
     assert_allclose(TangentVectors().fit(matrices).reference_, ours.reference_, atol=1.5)
     with pytest.raises(ValueError, match="not positive definite"):
         ours.transform(np.zeros((1, 5, 5)))
+
+
+def test_tangent_vectors_can_be_a_table():
+    steps = make_pipeline(EEGCovariances(), TangentVectors()).set_output(transform="pandas")
+    table = steps.fit_transform(trials_of(np.random.default_rng(0).normal(size=(4, 2, 50))))
+    assert list(table) == ["tangent_0_0", "tangent_0_1", "tangent_1_1"]
 
 
 def test_the_waveform_keeps_its_band_and_its_times():

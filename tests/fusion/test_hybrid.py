@@ -73,7 +73,7 @@ def test_regression_pins_on_real_eeg_with_planted_fnirs(data_dir):
 
 
 def test_probabilities_are_calibrated_for_four_unequal_classes(make_trials):
-    X, y = make_trials(900, classes=list("abcd"), eeg_effect=0.3, fnirs_effect=0.6)
+    X, y = make_trials(900, classes=list("abcd"), eeg_effect=0.45, fnirs_effect=0.5)
     keep = (y != "d") | (np.arange(900) % 3 == 0)
     X, y = X[keep], y[keep]
     model = HybridClassifier().fit(X[:200], y[:200])

@@ -51,7 +51,9 @@ def test_probabilities_equal_those_of_refitting(make_trials, metadata, model):
 
 
 @pytest.mark.parametrize(
-    "how", [{}, {"cv": GroupedKFold(2)}, {"scoring": "balanced_accuracy"}], ids=str
+    "how",
+    [{}, {"cv": GroupedKFold(2, shuffle=True, random_state=0)}, {"scoring": "balanced_accuracy"}],
+    ids=["default", "splitter", "windows"],
 )
 def test_null_scores_equal_those_of_refitting(make_trials, how):
     X, y = make_trials(24, eeg_effect=0.2, fnirs_effect=0.3)
