@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _harness import Case, SkipCase, allocated_megabytes, fastest
+from _harness import Case, SkipCase, allocated_megabytes, seconds
 from _tasks import TASKS, data_folder
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
@@ -124,7 +124,7 @@ def growth() -> None:
         with threadpool_limits(1):
             print(
                 f"{n_trials} trials of {n_channels} channels ({eeg.nbytes / 1e6:.0f} MB): "
-                f"{fastest(fit):.2f} s, {allocated_megabytes(fit):.0f} MB"
+                f"{seconds(fit):.2f} s, {allocated_megabytes(fit):.0f} MB"
             )
 
 

@@ -49,7 +49,8 @@ def make_decoder(arguments: Namespace) -> Any:
     if arguments.causal and not arguments.align:
         raise ValueError("--causal changes how trials are aligned, so it needs --align.")
     align = Align(arguments.align, arguments.causal) if arguments.align else None
-    band, views = tuple(arguments.decode_band or RHYTHMS["wideband"]), _views(arguments)
+    low, high = arguments.decode_band or RHYTHMS["wideband"]
+    band, views = (low, high), _views(arguments)
     if arguments.decode_band and not views:
         decoder = HybridClassifier(eeg_band=band)
         if align is None:

@@ -23,7 +23,8 @@ def _cut(arguments: Namespace) -> tuple[PairedTrials, np.ndarray, Options]:
     these = options | for_these_files(arguments)
     if arguments.bids:
         these |= {"subjects": arguments.subject, "task": arguments.task}
-        return *read_data_set(pair_bids, arguments.bids, **these), options
+        X, y = read_data_set(pair_bids, arguments.bids, **these)
+        return X, y, options
     if arguments.task or len(arguments.subject or ()) > 1:
         raise ValueError("--task and several --subject choose from a data set; they need --bids.")
     subject = arguments.subject and arguments.subject[0]

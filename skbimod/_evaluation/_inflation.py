@@ -100,7 +100,7 @@ def measure_inflation(
     units = label_groups(X, y, by)
     # With one group per fold there is no order to shuffle.
     fewest = min(len(np.unique(units[rows])) for _, rows in by_subject(X))
-    order = {"shuffle": True, "random_state": seed} if fewest > n_splits else {}
+    order: dict[str, Any] = {"shuffle": True, "random_state": seed} if fewest > n_splits else {}
     splits = {
         "shuffled": (StratifiedKFold(n_splits, shuffle=True, random_state=seed), None),
         "grouped": (GroupedKFold(n_splits, **order), units),

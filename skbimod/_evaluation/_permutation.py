@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from joblib import Parallel, delayed
 from numpy.typing import ArrayLike
 from sklearn.base import clone
+from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from .._fusion import is_linear_in_labels, relabelled_probabilities
@@ -80,7 +80,7 @@ def _balanced_accuracy(
     votes, truth = np.zeros(shape), np.empty_like(design.codes)
     votes.flat[voted] = counts - firsts / len(rows)
     truth[design.trial_of_row] = codes
-    weights = design.weights(truth[None], votes.any(axis=1))[0]
+    weights = design.weights(truth[None], votes.sum(axis=1) > 0)[0]
     return float(weights @ (votes.argmax(axis=1) == truth))
 
 
@@ -97,7 +97,7 @@ def _held_out(
     with threadpool_limits(1):
         precompute(estimator, trials)
     results = Parallel(n_jobs)(
-        delayed(_predict)(estimator, trials, split, classes, codes[np.ix_(numbers, split[0])])
+        delayed(_predict)(estimator, trials, split, classes, codes[numbers][:, split[0]])
         for split, numbers in jobs
     )
     predicted = defaultdict(list)

@@ -97,10 +97,10 @@ def relabelled_probabilities(
     batch_size = max(1, _BATCH_VALUES // (len(on_test) * len(train) * len(classes)))
     for alike in groups:
         for batch in gen_batches(len(alike.labellings), batch_size):
-            numbers, present = alike.labellings[batch], alike.present
+            numbers, present = np.array(alike.labellings[batch]), alike.present
             members = one_hot(np.searchsorted(present, codes[numbers]), len(present))
             counts = members.sum(axis=1, keepdims=True)
             log_prior = log_prior_of(decoder.class_weight, classes[present], counts)
             logits = log_prior + _evidence(alike, on_test, members)
-            probabilities[np.ix_(numbers, range(len(test)), present)] = softmax(logits, axis=2)
+            probabilities[np.ix_(numbers, np.arange(len(test)), present)] = softmax(logits, axis=2)
     return probabilities
