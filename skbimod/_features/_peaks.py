@@ -29,7 +29,7 @@ def _shrunk(covariance: np.ndarray) -> np.ndarray:
 def _cross_spectra(coefficients: np.ndarray) -> np.ndarray:
     """Return one covariance per bin: the mean over trials, each scaled to the same power."""
     total = np.zeros((coefficients.shape[2], coefficients.shape[1], coefficients.shape[1]))
-    sizes = np.linalg.norm(coefficients, axis=(1, 2))
+    sizes = np.array([np.linalg.norm(trial) for trial in coefficients])
     if not (sizes > 0).all():
         raise ValueError("The EEG is flat in all channels of some trial. Leave that trial out.")
     factors = np.median(sizes) / sizes
@@ -119,7 +119,8 @@ class EEGPeakPower(SpatialFeatures):
             ratios.append(values[-1])
             filters.append(vectors.T[::-1])
         chosen = self._choose(np.log(ratios))
-        self.frequencies_, self.filters_ = candidates[chosen], np.array(filters)[chosen]
+        self.frequencies_: np.ndarray = candidates[chosen]
+        self.filters_: np.ndarray = np.array(filters)[chosen]
 
     def _choose(self, heights: np.ndarray) -> np.ndarray:
         peaks = signal.find_peaks(np.pad(heights, 1, constant_values=-np.inf))[0] - 1

@@ -11,7 +11,7 @@ _BATCH = 128  # matrices at a time, so that the temporary copies stay small
 
 
 def _check_matrices(X: Any) -> np.ndarray:
-    shape = getattr(X, "shape", ())
+    shape: tuple[int, ...] = getattr(X, "shape", ())
     if len(shape) != 3 or shape[1] != shape[2]:
         raise ValueError(
             "X must be covariance matrices of shape (n_trials, n_channels, n_channels); got "

@@ -89,7 +89,10 @@ def read_steps(described: list[dict[str, Any]], arrays: Arrays) -> list[tuple[st
         state = {key: _decode(value, arrays) for key, value in entry["state"].items()}
         parameters = {key: value for key, value in state.items() if not key.endswith("_")}
         step = _STORABLE[entry["class"]](**parameters)
-        vars(step).update(state)
+        for key in state.keys() - parameters.keys():
+            if key.startswith("_"):
+                raise KeyError(key)  # only public attributes are ever stored
+            setattr(step, key, state[key])
         steps.append((entry["name"], step))
     return steps
 
