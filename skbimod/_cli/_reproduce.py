@@ -73,10 +73,8 @@ def _check_flags(arguments: Namespace, names: list[str]) -> None:
 
 
 def _print_estimate(name: str, result: Evaluation, X: PairedTrials, stand_ins: bool) -> None:
-    table = result.tables["estimate"]
-    shown = table[["protocol", "stage", "fits"]].assign(
-        **{"minutes on one worker": (table["seconds"] / 60).map("{:,.1f}".format)}
-    )
+    shown = result.tables["estimate"][["protocol", "stage", "fits", "time_on_one_worker"]]
+    shown = shown.rename(columns=lambda column: column.replace("_", " ").capitalize())
     print(f"\n{name}, dry run\n\n{shown.to_string(index=False)}\n")
     print("\n".join(map(in_flags, result.notes)))
     if stand_ins:

@@ -79,7 +79,8 @@ def _choose_samples(
     """
     task = stage.task if stage.pooled else stage.task.of_subject(stage.task.subjects[0])
     X, y = _first_training_set(stage.cv, task.X, task.y)
-    keys, counts = list(stage.decoders), []
+    keys = list(stage.decoders)
+    counts: list[tuple[Hashable, int]] = []
     for places in np.array_split(range(len(keys)), min(len(keys), _MOST_DECODERS_TIMED)):
         modality, _ = key = keys[places[len(places) // 2]]
         kind = stage.name, key, round(math.log2(len(y)))
@@ -133,5 +134,6 @@ def estimate(
         )
     totals = {"fits": "sum", "seconds": "sum", "cpu_seconds": "sum", "memory_gb": "max"}
     table = pd.DataFrame(rows).groupby(["protocol", "stage"], sort=False).agg(totals).reset_index()
+    table["time_on_one_worker"] = table["seconds"].map(duration)
     longest = max((cost.seconds for cost in costs.values()), default=0)
     return Estimate(table, max(longest, table["seconds"].sum() / n_workers), n_workers)

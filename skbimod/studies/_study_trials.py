@@ -61,7 +61,7 @@ class StudyTrials:
         signals, (start, stop) = self.X.signals[modality], wanted
         step = 1 / signals.sfreq
         # From the last sample at or before the start, so that the whole span is covered.
-        first = signals.times[max(0, np.searchsorted(signals.times, start + 1e-9) - 1)]
+        first = signals.times[max(0, int(np.searchsorted(signals.times, start + 1e-9)) - 1)]
         span = first, min(stop, signals.tstop)
         if span[0] >= start + step or span[1] <= stop - step:
             self.notes.append(

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -95,4 +94,3 @@ def test_the_analyses_of_people_of_whom_one_lacks_a_channel():
     image = ghonchi2020.figures(result, X)["Class maps"].axes[0].images[0].get_array()
     row, column = np.unravel_index(image.argmax(), image.shape)
     assert (row, column) == (1 + 8, 3 * 19 + 1)  # the left edge of the last class's grid
-    plt.close("all")

@@ -1,4 +1,3 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -59,4 +58,3 @@ def test_each_task_has_its_own_figures_with_a_line_for_the_optimised_k():
         beaten = result.tables["optimised against fixed k"].query("task == @task")
         assert beaten["n_fixed_k_beaten"].item() == (sweep["accuracy"] < accuracy).sum()
         assert {f"Mutual information, {task}", f"Confusion, {task}"} <= set(figures)
-    plt.close("all")

@@ -1,3 +1,6 @@
+import ast
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -102,3 +105,12 @@ def test_each_study_adapts_to_short_trials_and_finds_unstated_blocks(name, make_
     assert not result.audit.leaky
     assert any("these give 0 to 1.5 s" in note for note in result.notes)
     assert "block" not in X.metadata
+
+
+@pytest.mark.parametrize("name", studies.__all__)
+def test_a_studys_method_and_stages_use_only_public_parts(name):
+    folder = Path(getattr(studies, name).__file__).parent
+    for file in ("_method.py", "_run.py"):
+        nodes = ast.walk(ast.parse((folder / file).read_text(encoding="utf-8")))
+        from_skbimod = [n for n in nodes if isinstance(n, ast.ImportFrom) and n.level == 3]
+        assert {node.module for node in from_skbimod} == {None}

@@ -8,7 +8,7 @@ import pandas as pd
 from imblearn.pipeline import Pipeline
 
 from ... import Evaluation, PairedTrials, stats
-from .._tables import accuracy_by_subject, add_tables, note_missing
+from .._tables import Analysis, accuracy_by_subject, add_tables, note_missing
 from .._task import Task
 from ._method import pipeline
 
@@ -36,7 +36,7 @@ def add_statistics(
     """Add the paper's tables and tests to the result."""
     cells, X = ["modality", "classifier"], tasks[0].X
     hybrid = len(X.modalities) == 2
-    analyses = {
+    analyses: dict[str, Analysis] = {
         "accuracy by subject": accuracy_by_subject,
         "marginal means": _marginal_means,
         "Shapiro-Wilk": partial(stats.shapiro, by=cells),

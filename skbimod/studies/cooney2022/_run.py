@@ -106,7 +106,7 @@ def _candidates(study: StudyRun, seed: int) -> dict[str, tuple[Pipeline, Any]]:
         **{f"baseline__{name}": trials.baseline(name, (-0.5, 0)) for name in ("eeg", "fnirs")},
         **(_quick.NETWORK if trials.quick else {}),
     }
-    candidates = {}
+    candidates: dict[str, tuple[Pipeline, Any]] = {}
     for modality in modalities(trials.X):
         model = study.configure(pipeline(modality, sfreq=sfreq, random_state=seed), changes)
         grid: Any = study.fix(param_grid(modality) | {"crop__eeg": windows})

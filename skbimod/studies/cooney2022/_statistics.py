@@ -92,7 +92,7 @@ def _test_speech(result: Evaluation, means: pd.DataFrame) -> None:
         note_missing(result, name, "It needs a metadata column 'speech' that has both.")
         return
     crossed = "condition" in means and means.groupby("condition")["speech"].nunique().min() > 1
-    tests = {
+    tests: dict[str, Analysis] = {
         "paper": partial(stats.anova, factors=["speech", "condition"] if crossed else "speech"),
         "strict": _speech_by_person,
     }

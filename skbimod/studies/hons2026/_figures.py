@@ -39,7 +39,9 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     >>> list(hons2026.figures(result, X))
     ['Accuracy against k', 'Selected features by type', 'Mutual information', 'Selection counts']
     """
-    return dict([*_by_task(result, X), *_sweeps(result, X), *_shares(result, X), *_maps(result, X)])
+    with plt.rc_context({"figure.max_open_warning": 0}):  # each task has six
+        kinds = _by_task, _sweeps, _shares, _maps
+        return {title: figure for draw in kinds for title, figure in draw(result, X)}
 
 
 def _by_task(result: Evaluation, X: PairedTrials) -> Titled:
