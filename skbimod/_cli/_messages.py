@@ -33,6 +33,7 @@ _RENAMED = {
 _FILES = {"X.log": "log.csv in the output folder"}
 _MENTION = re.compile(
     r"""
+    (?<!=) \b\w+ \( [^()]* \) |   # a call is Python code, and stays as it is
     (?<![\w./\\'"`=-]) (?<!--set\ ) (?<!--param\ )   # not in a path, a quotation or a flag
     (?P<tick>`)?
     (?P<name>X\.log|[a-z]\w*)
@@ -68,6 +69,8 @@ def _as_typed(value: Any, separator: str) -> str:
 
 def _replace(mention: re.Match[str]) -> str:
     name, value = mention["name"], mention["value"]
+    if name is None:
+        return mention[0]
     if name in _FILES:
         return _FILES[name]
     if name not in _flags() or not (mention["tick"] or value or "_" in name):

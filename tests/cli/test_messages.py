@@ -31,3 +31,8 @@ def test_arguments_become_flags(python, shell):
 )
 def test_paths_quotations_and_ordinary_words_stay(text):
     assert in_flags(text) == text
+
+
+def test_the_arguments_of_a_call_stay_python():
+    message = "Use GroupedKFold(n_splits=3, by='subject'), or pass offset=4."
+    assert in_flags(message) == "Use GroupedKFold(n_splits=3, by='subject'), or pass --offset 4."
