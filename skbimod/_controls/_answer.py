@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._evaluation import ALPHA, p_text
+from ._beyond import CREDIT_ALPHA
 from ._words import ADVICE, SOURCES
 
 
@@ -55,8 +56,8 @@ def _several_subjects(rows: pd.DataFrame, n_checked: int) -> str:
     if len(rest := rows.dropna(subset="p_without")):
         text += (
             f" Without the signals that it reaches, decoding gets a mean of "
-            f"{rest['accuracy_without'].mean():.0%}, above chance in "
-            f"{(rest['p_without'] <= ALPHA).sum()} of {len(rest)}."
+            f"{rest['accuracy_without'].mean():.0%}, clearly above chance in "
+            f"{(rest['p_without'] <= CREDIT_ALPHA).sum()} of {len(rest)}."
         )
     return text
 
@@ -105,15 +106,18 @@ def _with_flags(table: pd.DataFrame) -> str:
             "rest alternate, so anything else that follows this order could be decoded too. No "
             "other source was found."
         )
+    doubtful = flagged[~flagged["beyond"].astype(bool)]
+    n_remaining = doubtful.loc[doubtful["p_without"] <= CREDIT_ALPHA, "subject"].nunique()
+    remains = "the labels can still be decoded without the signals that it reaches."
     if (n_subjects := table["subject"].nunique()) == 1:
-        doubtful = _in_words(flagged.loc[~flagged["beyond"].astype(bool), "control"])
-        beyond = "that" if not flagged["beyond"].any() else doubtful
-        return f"In doubt. {found}, and the decoder is not shown to go beyond {beyond}."
-    n_doubtful = (~flagged.groupby("subject")["beyond"].all()).sum()
-    return (
-        f"In doubt for {n_doubtful} of {n_subjects} subjects. {found}, and in those subjects the "
-        "decoder is not shown to go beyond that."
+        beyond = _in_words(doubtful["control"]) if flagged["beyond"].any() else "that"
+        answer = f"In doubt. {found}, and the decoder is not shown to go beyond {beyond}."
+        return answer + f" However, {remains}" * bool(n_remaining)
+    answer = (
+        f"In doubt for {doubtful['subject'].nunique()} of {n_subjects} subjects. {found}, and in "
+        "those subjects the decoder is not shown to go beyond that."
     )
+    return answer + f" In {n_remaining} of them, {remains}" * bool(n_remaining)
 
 
 def answer_sources(

@@ -20,7 +20,7 @@ from .._trials import (
     own_random_state,
     recorded_channels,
 )
-from ._beyond import adjusted_p, decoder_scores, remainder
+from ._beyond import CREDIT_ALPHA, adjusted_p, decoder_scores, remainder
 from ._flags import flag_p
 from ._subject import CONTROLS, Finding, Subject
 from ._words import ADVICE
@@ -119,7 +119,7 @@ def _follow_up(
         cells = {"p_adjusted": p, "beyond": p <= ALPHA, "note": ADVICE[control]}
         if control != "sequence":  # the order is known exactly, so nothing can read it better
             cells |= {"left_out": rest.left_out, "accuracy_without": rest.accuracy}
-            cells |= {"p_without": rest.p, "beyond": p <= ALPHA and rest.p <= ALPHA}
+            cells |= {"p_without": rest.p, "beyond": p <= ALPHA and rest.p <= CREDIT_ALPHA}
         yield control, cells
 
 
@@ -193,7 +193,8 @@ def audit_sources(
           control's prediction is accounted for. It is NaN if the control leaves nothing to predict.
         - ``left_out``, ``accuracy_without`` and ``p_without``: the signals that the flagged sources
           reach, and the balanced accuracy and p value of the automatic decoder without them.
-        - ``beyond``: whether the decoder passed these tests. ``note`` says what to try next.
+        - ``beyond``: whether the decoder passed these tests, the first at 0.05 and the second at
+          0.01. ``note`` says what to try next.
 
     See Also
     --------

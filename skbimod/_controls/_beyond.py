@@ -26,6 +26,9 @@ _SAFE_VIEWS = {
     "muscle": {"theta", "alpha", "early_evoked", "late_evoked"},
 }
 _N_PERMUTATIONS = 199
+# A decoder that reads the confound better passes the first test every time, so the second alone
+# decides how often it is wrongly credited.
+CREDIT_ALPHA = 0.01
 
 
 class Remainder(NamedTuple):
