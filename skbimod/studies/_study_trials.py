@@ -10,7 +10,6 @@ from .. import Crop, PairedTrials, Signals, check_labels, check_trials, strict_g
 from .._trials import NAMES, Window, listing, missing_channels
 from ._task import Task
 
-_QUICK_SUBJECTS = 3
 _SHORTEST_WINDOW = 0.2  # seconds
 
 
@@ -21,10 +20,17 @@ def _spans(windows: Sequence[Window]) -> str:
 class StudyTrials:
     """The trials of a study, cropped to the windows of its ``pairing``.
 
-    ``shrunk`` describes what a quick run shrinks, and is None for a full run.
+    ``shrunk`` describes what a quick run shrinks besides the subjects, and is None for a full run.
     """
 
-    def __init__(self, X: PairedTrials, y: ArrayLike, pairing: Mapping, shrunk: str | None) -> None:
+    def __init__(
+        self,
+        X: PairedTrials,
+        y: ArrayLike,
+        pairing: Mapping,
+        shrunk: str | None,
+        quick_subjects: int = 3,
+    ) -> None:
         X = check_trials(X)
         self.y = check_labels(y, len(X))
         self.given = pd.Index(X.metadata["trial"])
@@ -34,8 +40,8 @@ class StudyTrials:
         self.quick = shrunk is not None
         self.notes: list[str] = []
         if self.quick:
-            self.keep_first("subject", _QUICK_SUBJECTS)
-            self.notes.append(f"Quick run, shrunk to {_QUICK_SUBJECTS} subjects at most, {shrunk}.")
+            self.keep_first("subject", quick_subjects)
+            self.notes.append(f"Quick run, shrunk to {quick_subjects} subjects at most, {shrunk}.")
         if len(X.modalities) == 1:
             self.notes.append(f"Only {NAMES[X.modalities[0]]} was given, so only it is decoded.")
         spans = {name: self._span(name, pairing[f"{name}_window"]) for name in X.modalities}

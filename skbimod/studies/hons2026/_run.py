@@ -93,7 +93,7 @@ def run(
     ['MLP', 'MLP, HRF beta']
     """
     size = _QUICK if quick else _PAPER
-    trials = StudyTrials(X, y, pairing(), size.shrunk)
+    trials = StudyTrials(X, y, pairing(), size.shrunk, quick_subjects=2)
     study = StudyRun(trials, protocols, params, device, **options)
     tasks = trials.tasks()
     for task in tasks:
