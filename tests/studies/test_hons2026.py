@@ -16,7 +16,7 @@ QUICK = {"quick": True, "progress": False}
 )
 def test_hons_strict_finds_an_effect_where_it_is_and_nowhere_else(effects, found):
     X, y = simulate_trials(
-        "hons2026", n_trials=160, n_eeg_channels=12, eeg_sfreq=160, eeg_effect=effects[0],
+        "hons2026", n_trials=160, n_eeg_channels=16, eeg_sfreq=200, eeg_effect=effects[0],
         fnirs_effect=effects[1], random_state=0,
     )  # fmt: skip
     result = hons2026.run(X, y, protocols=["strict"], **QUICK)

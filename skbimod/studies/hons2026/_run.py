@@ -34,8 +34,8 @@ _PAPER = _Size(param_grid(), range(1, 101), {})
 _QUICK = _Size(
     {"select__k": [20, 70], "net__alpha": [1e-4, 1.0]},
     (1, 20, 100),
-    {"net__max_epochs": 10, "net__lr": 0.005},
-    "2 values of k by 2 of alpha, one inner and one pooled fold, 10 epochs at a rate of 0.005, "
+    {"net__max_epochs": 15, "net__lr": 0.005},
+    "2 values of k by 2 of alpha, one inner and one pooled fold, 15 epochs at a rate of 0.005, "
     "and a sweep over 3 values of k",
 )
 
