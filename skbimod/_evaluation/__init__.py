@@ -10,7 +10,7 @@ from ._parts import count_fits
 from ._permutation import grouped_permutation_test
 from ._plan import Plan, plan_evaluation
 from ._precompute import precompute
-from ._result import Evaluation
+from ._result import Caution, Evaluation
 from ._schedule import run_plans
 from ._uncertainty import ALPHA, VARIANCE_FACTOR
 from ._verdict import Verdict, judge, main_predictions, p_text
@@ -18,6 +18,7 @@ from ._verdict import Verdict, judge, main_predictions, p_text
 __all__ = [
     "ALPHA",
     "VARIANCE_FACTOR",
+    "Caution",
     "Design",
     "Evaluation",
     "LeakageAudit",

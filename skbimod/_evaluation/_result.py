@@ -22,6 +22,10 @@ def _sum(values: pd.Series) -> float:
     return values.sum(skipna=False)
 
 
+class Caution(str):
+    """A note that limits what the scores mean. The report shows it beside the answers."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
     """The tables that :func:`evaluate` and the studies return.
