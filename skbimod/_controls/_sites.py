@@ -64,7 +64,7 @@ def is_short(fnirs: Signals) -> np.ndarray:
     return are_short(distances)
 
 
-def keep(signals: Signals, mask: np.ndarray) -> Signals | None:
+def keep(signals: Signals, mask: np.ndarray | np.bool) -> Signals | None:
     """Return the marked channels, or None if there are none."""
     return signals.pick(np.array(signals.ch_names)[mask].tolist()) if mask.any() else None
 

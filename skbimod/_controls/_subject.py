@@ -163,7 +163,8 @@ def _score(
     decode: Callable[[np.ndarray], np.ndarray], labellings: np.ndarray, design: Design
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the balanced accuracy of each labelling, and the class scores of the first."""
-    accuracies, offered = [], design.offered()
+    accuracies: list[np.ndarray] = []
+    offered = design.offered()
     n_chunks = -(-labellings.size * design.n_classes // _CHUNK_VALUES)
     for chunk in np.array_split(labellings, min(n_chunks, len(labellings))):
         scores = decode(chunk)

@@ -108,7 +108,7 @@ def describe(
     unequal = bool(np.ptp(np.unique(y, return_counts=True)[1]))
     label = "Simulated" if X.simulated else None
     metric = "balanced_accuracy" if unequal else "accuracy"
-    levels = {"chance": verdict.chance, "threshold": verdict.threshold}
+    levels: dict[str, Any] = {"chance": verdict.chance, "threshold": verdict.threshold}
     sections: dict[str, dict[str, Drawing]] = {
         "results": {
             "Accuracy": partial(viz.plot_scores, result.scores, value=metric, **levels),
