@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .. import Crop, PairedTrials, Signals, check_labels, check_trials, strict_groups
+from .._evaluation import Caution
 from .._trials import NAMES, Window, listing, missing_channels
 from ._task import Task
 
@@ -41,7 +42,8 @@ class StudyTrials:
         self.notes: list[str] = []
         if self.quick:
             self.keep_first("subject", quick_subjects)
-            self.notes.append(f"Quick run, shrunk to {quick_subjects} subjects at most, {shrunk}.")
+            note = f"Quick run, shrunk to {quick_subjects} subjects at most, {shrunk}."
+            self.notes.append(Caution(note))
         if len(X.modalities) == 1:
             self.notes.append(f"Only {NAMES[X.modalities[0]]} was given, so only it is decoded.")
         spans = {name: self._span(name, pairing[f"{name}_window"]) for name in X.modalities}
