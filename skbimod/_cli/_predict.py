@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
@@ -40,6 +41,15 @@ def _usable(model: Any, X: PairedTrials) -> PairedTrials:
     return X if len(fitting) == 2 else X.pick(fitting[0])
 
 
+def _agreement(predicted: np.ndarray, y: np.ndarray) -> str:
+    """Say how often the decoder agrees with the markers, allowing for unequal classes."""
+    text = f"{(predicted == y).mean():.1%} agree with their markers."
+    classes = pd.Series(predicted == y).groupby(y)
+    if classes.size().nunique() > 1:
+        text += f" The classes differ in size; balanced accuracy is {classes.mean().mean():.1%}."
+    return text
+
+
 def run(arguments: Namespace) -> None:
     """Cut new recordings in the same way as the training recordings, and classify each trial."""
     if (arguments.out / "run.json").exists():
@@ -66,8 +76,9 @@ def run(arguments: Namespace) -> None:
     used = " and ".join(NAMES[name] for name in _modalities(model) if name in X.modalities)
     print(f"\n{len(X)} {'simulated ' * X.simulated}trials, decoded from {used}.")
     if set(y) <= set(model.classes_):
-        print(f"{(predicted == y).mean():.1%} agree with their markers.")
-    for step in [part for part in model.get_params().values() if isinstance(part, Align)]:
-        others = "earlier" if step.causal else "other"
-        print(f"Each trial was aligned using the {others} trials of its {step.by}, without labels.")
+        print(_agreement(predicted, y))
+    steps = [part for part in model.get_params().values() if isinstance(part, Align)]
+    for unit, causal in dict.fromkeys((step.by, step.causal) for step in steps):
+        others = "earlier" if causal else "other"
+        print(f"Each trial was aligned using the {others} trials of its {unit}, without labels.")
     print(f"Wrote {arguments.out / 'predictions.csv'}.")

@@ -20,6 +20,7 @@ from .._trials import (
     onset_of,
     samples_in,
     trial_start,
+    whole_trials,
 )
 from ._names import feature_name
 
@@ -211,9 +212,14 @@ def check_windows(
 
 
 def second_before_onset(signals: Signals) -> Window | None:
-    """Return the last second before the onset, or as much of it as the trials hold."""
-    first = trial_start(signals)
-    return (max(first, -1.0), 0.0) if first <= -1 / signals.sfreq else None
+    """Return the last second before the onset, or as much of it as the trials hold.
+
+    Below 1 Hz the span is one sample long. Trials that do not reach the onset have none.
+    """
+    first, step = trial_start(signals), 1 / signals.sfreq
+    if first > -step or whole_trials(signals).tstop <= -step * (1 - 1e-6):
+        return None
+    return max(first, -max(1.0, step)), 0.0
 
 
 def window_label(window: Window) -> str:

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
@@ -20,7 +20,8 @@ from ._log_odds import check_classifier
 from ._modality_fusion import ModalityFusion, fit_modalities
 from ._priors import decision_log_prior, log_prior_of
 from ._view_fusion import ViewFusion, fit_views
-from ._views import choose_views, with_alignment
+from ._view_params import WithViewParams
+from ._views import check_complete, choose_views, warn_of_unread, with_alignment
 
 _thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
@@ -35,7 +36,7 @@ def check_classes(classes: np.ndarray) -> None:
         )
 
 
-class HybridClassifier(ClassifierMixin, BaseEstimator):
+class HybridClassifier(ClassifierMixin, WithViewParams):
     r"""Several models of the trials, fused so that those without skill are ignored.
 
     With ``views="auto"`` the models are the built-in views: EEG rhythms, evoked waveforms,
@@ -59,8 +60,9 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         ``"auto"`` takes every built-in view that the window and the sampling rate support. A list
         names some of ``"theta"``, ``"alpha"``, ``"beta"``, ``"gamma"``, ``"wideband"``,
         ``"early_evoked"``, ``"late_evoked"``, ``"narrowband"``, ``"haemodynamic"`` and
-        ``"haemodynamic_scaled"``. A dict holds your own classifiers of ``PairedTrials``. The views
-        of an absent modality are left out.
+        ``"haemodynamic_scaled"``. A dict holds your own classifiers of ``PairedTrials``, whose
+        parameters a search can set as ``views__<name>__<parameter>``. The views of an absent
+        modality are left out.
     class_weight : "balanced" or dict of label to float, optional
         As in scikit-learn. It multiplies the prior of each class. By default the class weights
         of the models inside apply, if they have any.
@@ -198,6 +200,10 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         check_classes(classes)
         log_prior_of(self.class_weight, classes, counts)  # refuse bad weights before the work
         models = self._models(self._used(trials))
+        if self.views is not None and not isinstance(self.views, Mapping):
+            check_complete(models, trials)
+            if self.views == "auto":
+                warn_of_unread(models, self._used(trials))
         fusion: ModalityFusion | ViewFusion
         # The matrices are small, so more threads would only wait for each other.
         with _thread_pools().limit(limits=1, user_api="blas"):

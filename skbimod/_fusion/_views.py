@@ -1,6 +1,7 @@
 """The built-in views: the ways in which the automatic decoder looks at the trials."""
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from sklearn.base import clone
@@ -14,6 +15,7 @@ from .._trials import (
     PairedTrials,
     Signals,
     Window,
+    check_signals,
     listing,
     onset_of,
     trial_start,
@@ -129,6 +131,27 @@ def with_alignment(view: Pipeline, align: Align) -> Pipeline:
         front.append(("crop", Crop(eeg=first.window)))
         first = EEGCovariances()
     return Pipeline([*front, ("align", clone(align).set_params(fnirs=False)), (name, first), *rest])
+
+
+def _modalities_of(names: Iterable[str]) -> list[str]:
+    """List the modalities that some built-in views read."""
+    return [modality for modality, views in VIEWS.items() if views.keys() & set(names)]
+
+
+def check_complete(names: Iterable[str], trials: PairedTrials) -> None:
+    """Refuse channels that some trials lack, if one of these built-in views would read them."""
+    for modality in _modalities_of(names):
+        check_signals(trials, modality)
+
+
+def warn_of_unread(names: Iterable[str], trials: PairedTrials) -> None:
+    """Warn if the trials have a modality that none of these built-in views reads."""
+    for modality in set(trials.modalities) - set(_modalities_of(names)):
+        warnings.warn(
+            f"The {NAMES[modality]} is not used, because its window or its sampling rate supports "
+            "no view. Cut longer trials, or keep a higher rate.",
+            stacklevel=3,
+        )
 
 
 def _reads_only_absent(view: Any, trials: PairedTrials) -> bool:

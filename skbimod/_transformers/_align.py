@@ -149,7 +149,7 @@ class Align(TrialTransformer):
             The training trials.
         y : array-like of shape (n_trials,), optional
             Their labels, which only serve to warn of units with one class. By default the
-            metadata column ``label`` does, if there is one.
+            metadata column ``label`` does, if it holds several classes.
 
         Returns
         -------
@@ -157,7 +157,10 @@ class Align(TrialTransformer):
             The fitted transformer.
         """
         trials = self._read(X)
-        units, labels = self._units(trials), trials.metadata.get("label") if y is None else y
+        units, labels = self._units(trials), y
+        # A single label is only the name of a marker, and the classes are then kept elsewhere.
+        if y is None and "label" in trials.metadata and trials.metadata["label"].nunique() > 1:
+            labels = trials.metadata["label"]
         if labels is not None and np.size(labels) == len(trials):
             self._warn_of_single_classes(units, labels)
         return super().fit(trials)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from skbimod import Align, HybridClassifier, PairedTrials, load_model, pair_recordings
 from skbimod._cli._decode_setup import make_decoder
 from skbimod._cli._flags import build_parser
+from skbimod._cli._predict import _agreement
 
 EVENTS = {"left": ("T1", "1"), "right": ("T2", "2")}
 
@@ -86,3 +87,9 @@ def test_errors_name_the_fix(skbimod, people, tmp_path, flags, message):
     status, _, errors = skbimod("decode", "--trials", people[0], *flags.split(), "--out", tmp_path)
     assert status == 1
     assert message in errors
+
+
+def test_predict_does_not_flatter_a_decoder_that_misses_the_rare_class():
+    y = np.array(["other"] * 4 + ["target"])
+    assert _agreement(np.full(5, "other"), y).endswith("balanced accuracy is 50.0%.")
+    assert _agreement(y[3:], y[3:]) == "100.0% agree with their markers."

@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import balanced_accuracy_score, log_loss
+from sklearn.model_selection import GridSearchCV
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline, make_union
 
@@ -211,3 +212,52 @@ def test_forty_views_get_the_weights_of_non_negative_least_squares():
     assert_allclose(
         weigh_views(skill, list(range(40)))[0], optimize.nnls(root.T, target)[0], atol=1e-6
     )
+
+
+def _noise(eeg_sfreq=100, fnirs_sfreq=5, fnirs_tmin=-2):
+    rng = np.random.default_rng(0)
+    X = PairedTrials.from_arrays(
+        1e-5 * rng.normal(size=(12, 2, eeg_sfreq)),
+        1e-6 * rng.normal(size=(12, 2, 10)),
+        eeg_sfreq=eeg_sfreq,
+        fnirs_sfreq=fnirs_sfreq,
+        fnirs_tmin=fnirs_tmin,
+    )
+    return X, np.arange(12) % 2
+
+
+@pytest.mark.parametrize(
+    ("sfreq", "tmin", "baseline"), [(0.5, -4, (-2, 0)), (2, -6, None), (2, -5, (-1, 0))]
+)
+def test_the_fnirs_baseline_suits_low_rates_and_early_windows(sfreq, tmin, baseline):
+    model = automatic(modality="fnirs").fit(*_noise(fnirs_sfreq=sfreq, fnirs_tmin=tmin))
+    assert model.estimators_["haemodynamic"][0].baseline_ == baseline
+
+
+def test_a_modality_without_any_view_is_pointed_out():
+    with pytest.warns(UserWarning, match="The EEG is not used"):
+        assert automatic().fit(*_noise(eeg_sfreq=4)).weights_ == pytest.approx({"fnirs": 1})
+
+
+def test_a_missing_fnirs_channel_is_named_if_a_view_reads_it():
+    X, y = _noise()
+    data = X.fnirs.data.copy()
+    data[:4, 0] = np.nan
+    X = X.replace(X.signals | {"fnirs": X.fnirs.replace(data)})
+    with pytest.raises(ValueError, match="fNIRS channel S1_D1 hbo is NaN"):
+        automatic().fit(X, y)
+    assert automatic(views=["beta"]).fit(X, y).weights_ == {"eeg": 1}
+
+
+def test_a_search_reaches_into_a_dict_of_views():
+    views = {"power": make_pipeline(EEGBandPower(), LogisticRegression())}
+    grid = {"views__power__logisticregression__C": [3]}
+    search = GridSearchCV(HybridClassifier(views=views), grid, cv=2).fit(*_noise())
+    assert search.best_estimator_.estimators_["power"][-1].C == 3
+
+    model = HybridClassifier(views=views)
+    model.set_params(views__power__clip=2, views__power=RidgeLDA())
+    assert model.get_params()["views__power__clip"] == 2
+    assert views["power"][-1].C == 1
+    with pytest.raises(ValueError, match="Invalid parameter 'views__alpha__clip'"):
+        automatic().set_params(views__alpha__clip=2)

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -72,3 +74,14 @@ def test_alignment_lets_a_decoder_serve_a_person_with_other_gains(make_trials):
     assert HybridClassifier(views=views).fit(X, y).score(new.pick("eeg"), truth) < 0.7
     aligned = HybridClassifier(views=views, align=Align()).fit(X, y)
     assert min(aligned.score(new.pick(name), truth) for name in new.modalities) > 0.9
+
+
+def test_one_marker_name_is_not_taken_for_a_class():
+    data = 1e-5 * np.random.default_rng(0).normal(size=(8, 2, 20))
+    metadata = {"run": [1] * 4 + [2] * 4, "label": ["cue"] * 8}
+    X = PairedTrials.from_arrays(data, eeg_sfreq=100, metadata=metadata)
+    with warnings.catch_warnings(action="error"):
+        Align().fit(X)
+    X.metadata["label"] = X.metadata["run"]
+    with pytest.warns(UserWarning, match="2 of 2 runs hold one class"):
+        Align().fit(X)
