@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import viz
 from .._controls import SourceAnswer, answer_sources, audit_sources, unchecked_controls
-from .._evaluation import ALPHA, Evaluation, LeakageAudit, Verdict, judge, main_predictions
+from .._evaluation import ALPHA, Caution, Evaluation, LeakageAudit, Verdict, judge, main_predictions
 from .._trials import PairedTrials
 from ._figures import Drawing, Images, leading_views, render, signal_drawings
 from ._methods import methods_paragraph
@@ -44,7 +44,7 @@ class Chapter:
 def _warnings(
     result: Evaluation, X: PairedTrials, audit: LeakageAudit, changed: Mapping[str, Any]
 ) -> list[str]:
-    warnings = [note for note in result.notes if note.startswith("Quick run")]
+    warnings = [note for note in result.notes if isinstance(note, Caution)]
     if X.simulated:
         warnings.insert(
             0, "Simulated data: these scores test the method and say nothing of brains."
@@ -53,7 +53,7 @@ def _warnings(
         settings = ", ".join(f"{name} = {value!r}" for name, value in changed.items())
         warnings.append(f"These parameters differ from the published ones: {settings}.")
     if audit.leaky:
-        warnings.append(f"The split leaks. {audit}")
+        warnings.append(f"Mind the split. {audit}")
     return warnings
 
 
