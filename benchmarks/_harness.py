@@ -41,7 +41,7 @@ def _resident() -> int:
 
 
 def peak_memory(function: Callable[[], Any], interval: float = 0.01) -> tuple[Any, float]:
-    """Call ``function``; give its result and how far resident memory rose, in megabytes."""
+    """Call ``function``; return its result and how far resident memory rose, in megabytes."""
     gc.collect()
     samples, done = [_resident()], threading.Event()
 
@@ -89,7 +89,7 @@ def allocated_megabytes(function: Callable[[], Any]) -> float:
 def compare(case: Case) -> dict[str, str]:
     """Return one row of the table: median times over alternating runs."""
     sides = (case.ours, case.baseline)
-    interval = 0.01 if case.warm_up else 1  # watching closely would slow a run that is timed
+    interval = 0.01 if case.warm_up else 1  # frequent sampling would slow a timed run
     with threadpool_limits(1):
         start = time.perf_counter()
         ours, our_memory = peak_memory(case.ours, interval)

@@ -2,13 +2,13 @@
 Two recordings with separate clocks
 ===================================
 
-From the files of two devices to a cross-validated decoder. The recordings are simulated: put your
-own paths and markers in their place.
+This example goes from the files of two devices to a cross-validated decoder. The recordings are
+simulated: put your own paths and markers in their place.
 """
 
 # %%
-# Stand-ins for your files
-# ------------------------
+# Simulate the files
+# ------------------
 # The fNIRS device started 30 s before the EEG, runs 300 ppm fast and misses a marker in each run.
 
 import tempfile
@@ -17,7 +17,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 from mne_nirs.io import write_raw_snirf
 
-from skbimod import HybridClassifier, evaluate, pair_recordings, stats, viz
+from skbimod import HybridClassifier, evaluate, pair_recordings, viz
 from skbimod.datasets import simulate_recordings
 
 eeg_runs, fnirs_runs, _ = simulate_recordings(
@@ -42,7 +42,7 @@ for raw, path in zip(fnirs_runs, fnirs_files, strict=True):
 # Pair the trials
 # ---------------
 # Each label has a marker on each device. The log tells how the clocks were joined, and which
-# trials were placed by the fit for want of a marker.
+# trials were placed by the fit because a marker was lost.
 
 events = {"left": ("T1", "1"), "right": ("T2", "2")}
 X, y = pair_recordings(eeg_files, fnirs_files, events=events)
@@ -62,11 +62,11 @@ viz.plot_haemoglobin(X, y)
 # %%
 # Decode each modality, and both
 # ------------------------------
-# With three runs, the default split leaves out one run at a time.
+# This is the decoder of ``skbimod decode``. With three runs, the default split holds out one run at
+# a time.
 
-decoders = {name: HybridClassifier(name) for name in ("eeg", "fnirs", "hybrid")}
-result = evaluate(decoders, X, y, progress=False)
+decoder = HybridClassifier(views="auto", class_weight="balanced")
+result = evaluate({"eeg": decoder, "fnirs": decoder, "hybrid": decoder}, X, y, progress=False)
 print(result)
-threshold = stats.chance_threshold(len(y))
-viz.plot_scores(result.scores, chance=0.5, threshold=threshold, title="Held-out runs")
+viz.plot_scores(result.scores, chance=0.5, title="Held-out runs")
 plt.show()

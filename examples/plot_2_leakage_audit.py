@@ -3,7 +3,7 @@ Auditing a split for leakage
 ============================
 
 These simulated trials come in single-class blocks and hold no class effect at all, only slow
-drift. A shuffled split decodes them all the same.
+drift. A shuffled split still scores above chance.
 """
 
 # %%
@@ -37,8 +37,8 @@ X, y = simulate_trials(
 model = make_pipeline(EEGBandPower(), StandardScaler(), KNeighborsClassifier(3))
 
 # %%
-# What lies on both sides?
-# ------------------------
+# What is in both the training and the test set?
+# ----------------------------------------------
 # The audit fits nothing. It reads the metadata and the splits.
 
 shuffled = StratifiedKFold(4, shuffle=True, random_state=0)

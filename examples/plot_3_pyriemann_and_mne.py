@@ -9,8 +9,8 @@ The trials are simulated.
 # %%
 # Two EEG models
 # --------------
-# MNE's common spatial patterns, with a search over the band and the number of patterns; and
-# pyRiemann's minimum distance to the mean covariance.
+# The first is MNE's common spatial patterns, with a search over the band and the number of
+# patterns. The second is pyRiemann's minimum distance to the mean covariance.
 
 import matplotlib.pyplot as plt
 import mne

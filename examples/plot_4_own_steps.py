@@ -2,7 +2,7 @@
 Your own feature and trial transformer
 ======================================
 
-The built-in steps use the same two base classes as the steps below. The trials are simulated.
+Most built-in steps use the same two base classes as the steps below. The trials are simulated.
 """
 
 # %%

@@ -1,6 +1,6 @@
 """
-Ghonchi 2020: films of the scalp
-================================
+Ghonchi 2020: sequences of scalp maps
+=====================================
 
 The pipeline of :doc:`/studies/ghonchi2020`, with a tiny network, one simulated person and half a
 second of each trial, near the peak of the haemodynamic response.

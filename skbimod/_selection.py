@@ -66,7 +66,7 @@ class MutualInfoSelector(SelectorMixin, BaseEstimator):
     Parameters
     ----------
     k : int or "all", default=20
-        How many features to keep. A k above their number keeps all.
+        The number of features to keep. If there are fewer, all are kept.
     n_neighbors : int, default=3
         The :math:`k` of the equation.
     random_state : int, RandomState or None, default=0

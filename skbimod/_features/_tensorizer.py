@@ -46,14 +46,14 @@ def _assign_cells(positions: np.ndarray, size: int) -> list[Cell]:
     across, down = (right * scale)[:, None], (-front * scale)[:, None]
     rows, columns = np.array(np.divmod(np.arange(size**2), size)) - centre
     sides = np.sign(across) * (np.abs(across) > _MIDLINE)
-    # Straying onto or off the midline costs more than any distance, and crossing it more still.
+    # A penalty keeps each sensor on its own side of the midline, or on it.
     cost = (across - columns) ** 2 + (down - rows) ** 2
     cost += size**2 * np.where(sides, 4, 0.05) * np.abs(np.sign(columns) - sides)
     return [divmod(int(cell), size) for cell in linear_sum_assignment(cost)[1]]
 
 
 class ScalpTensors:
-    """Trials seen as films of the scalp: the output of :class:`ScalpTensorizer`.
+    """Trials as sequences of scalp maps: the output of :class:`ScalpTensorizer`.
 
     The grids are mostly zeros, so they are built only when asked for. Indexing selects trials
     and copies nothing; ``np.asarray`` gives the dense array of the trials selected.
@@ -300,7 +300,7 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         return dict(zip(positions, cells, strict=True))
 
     def _check(self, sensors: list[str]) -> dict[str, Cell]:
-        """Take these sensors' cells from the user's layout."""
+        """Check the user's layout, and return the cells of these sensors."""
         given: Any = self.layout
         if missing := [name for name in sensors if name not in given]:
             raise ValueError(

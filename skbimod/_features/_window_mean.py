@@ -23,7 +23,8 @@ class FNIRSWindowMean(ChannelFeatures):
         after the onset, in three equal parts.
     baseline : (float, float), "auto" or None, default="auto"
         The span whose mean is subtracted. ``"auto"`` is the second before the onset, or as
-        much of it as the trials hold.
+        much of it as the trials hold. Below 1 Hz it is one sample long. Trials that end before
+        the onset have no automatic baseline.
     sfreq : float, optional
         The sampling rate, if ``X`` is an array.
     tmin : float, default=0.0

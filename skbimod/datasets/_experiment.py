@@ -23,7 +23,7 @@ _TASKS = [(word_type, stimulus) for word_type in WORDS for stimulus in STIMULI]
 
 
 def check_count(name: str, value: Any, low: int, high: float = math.inf) -> int:
-    """Return a whole number within limits, or an error that states them."""
+    """Return a whole number if it is within the limits, or raise an error that states them."""
     if not isinstance(value, Integral) or not low <= int(value) <= high:
         limits = f"of {low} or more" if high == math.inf else f"from {low} to {high}"
         raise ValueError(f"{name} must be a whole number {limits} here; got {value!r}.")
@@ -31,7 +31,7 @@ def check_count(name: str, value: Any, low: int, high: float = math.inf) -> int:
 
 
 def check_number(name: str, value: Any, low: float, high: float) -> float:
-    """Return a number within limits, or an error that states them."""
+    """Return a number if it is within the limits, or raise an error that states them."""
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise ValueError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
     return float(value)

@@ -117,7 +117,7 @@ class Subject:
             sources[0, samples] += height * np.sin(np.pi * times / 0.35) ** 2
         sources[1] = noise.coloured(1, 15 / (1 + noise.frequencies**2))[0]
         if noise.sfreq > 2 * _MAINS + 1:
-            # Mains wanders, so its phase is not locked to the trials.
+            # The mains frequency varies, so its phase is not locked to the trials.
             phase = 2 * np.pi * _MAINS * noise.times + 5 * next(noise.slow(1))
             sources[2] = _HUM * np.sin(phase)
         return sources

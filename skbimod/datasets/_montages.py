@@ -107,7 +107,7 @@ def shin_electrodes() -> tuple[str, ...]:
 
 
 def _near(site: str, forward: float, up: float) -> np.ndarray:
-    """Walk this many millimetres over the scalp from a site on the side of the head."""
+    """Return the point at this offset in millimetres from a site on the side of the head."""
     radial = standard_positions([site])[0] - _HEAD_CENTRE
     radius = np.linalg.norm(radial)
     front = np.array([0.0, 1.0, 0.0]) - radial * radial[1] / radius**2

@@ -32,7 +32,7 @@ class Preset:
     fnirs_sfreq: float = 10.0
     fnirs_at_eeg_rate: bool = False
     fnirs_window: Window
-    # Peak HbO in mol/L at an effect of 1. Trials that end before the peak need more to show.
+    # Peak HbO in mol/L at an effect of 1. It is larger if trials end before the peak.
     response: float
 
 

@@ -18,7 +18,7 @@ COLOURS = {"eeg": "#0072B2", "fnirs": "#D55E00", "hybrid": "#009E73"}
 SERIES = ("#E69F00", "#56B4E9", "#CC79A7", "#000000", *COLOURS.values())
 DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
 GREY = "#555555"
-# Given to every text that holds a user's words, so that "$" and "_" mean themselves.
+# Given to every text that holds a user's words, so that "$" and "_" are not read as markup.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _MAX_PANELS = 60
@@ -106,7 +106,7 @@ class Canvas:
 
     def legend(self, entries: Sequence[tuple[Any, Any]]) -> None:
         """Explain each (artist, label), to the right of the first row of panels."""
-        # Matplotlib hides labels that start with "_", so the words go in afterwards.
+        # Matplotlib hides labels that start with "_", so the text is set afterwards.
         handles, blanks = [artist for artist, _ in entries], ["?"] * len(entries)
         style: dict[str, Any] = {"frameon": False, "fontsize": "small"}
         if self._own and len(self.axes) > self.n_columns:

@@ -34,7 +34,7 @@ def _fits_of_trials(X: PairedTrials) -> list[_Fit]:
     for _, rows in table.groupby(recording_ids(table) if len(table) else []):
         eeg, fnirs = rows[onsets].to_numpy(dtype=float).T
         recovered = rows["recovered"].isin(["eeg", "fnirs"]).to_numpy()
-        # Recovered onsets lie on the line already, so they serve if nothing else is left.
+        # Recovered onsets are already on the line, so they are used only if no others are left.
         used = ~recovered if np.count_nonzero(~recovered) > 1 else np.ones_like(recovered)
         offset, drift = fit_line(eeg[used], fnirs[used])
         name = ", ".join(f"{unit} {rows[unit].iloc[0]}" for unit in units)
