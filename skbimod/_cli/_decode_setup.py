@@ -91,6 +91,8 @@ def make_splitter(arguments: Namespace, groups: list[Group]) -> tuple[Any, str]:
     fewest = min(unit_ids(table, unit).max() + 1 for table in tables)
     if unit == "subject" and fewest < 2:
         raise ValueError("--by subject needs several people. Pass them with --bids or --trials.")
+    if fewest < 2:
+        raise ValueError(f"--by {unit} needs two or more {unit}s per person. Leave out --by.")
     nesting = list(_MOST_FOLDS)
     columns = [name for name in nesting[: nesting.index(unit) + 1] if name in tables[0]]
     return GroupedKFold(arguments.folds or max(2, min(fewest, _MOST_FOLDS[unit])), columns), unit

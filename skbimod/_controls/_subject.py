@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._evaluation import ALPHA, Design, permutation_p
-from .._splitting import Split, make_splits
+from .._splitting import Split, make_splits, safe_splits
 from .._trials import PairedTrials, Signals, missing_channels
 from ._decoders import decode_contexts, decode_features
 from ._errors import NotCheckedError
@@ -80,7 +80,9 @@ class Subject:
         if len(classes := np.unique(labels)) < 2:
             raise ValueError(f"Subject {name} has only class {classes[0]}. Decoding needs two.")
         self.name, self.rows, self.trials, self.labels = name, rows, trials, labels
-        self.splits = make_splits(cv, trials, labels)
+        self.splits = (
+            _default_splits(trials, labels) if cv is None else make_splits(cv, trials, labels)
+        )
         self.design = Design.of(trials.metadata, labels, self.splits)
         self._trial_splits = list(self._whole_trial_splits())
 
@@ -152,6 +154,18 @@ class Subject:
         self, find: Callable[[np.ndarray], np.ndarray], design: Design, labellings: np.ndarray
     ) -> np.ndarray:
         return decode_contexts(find(labellings), labellings, design, self._trial_splits)
+
+
+def _default_splits(trials: PairedTrials, labels: np.ndarray) -> list[Split]:
+    """Return the default folds, with stretches of time that are cut without the labels.
+
+    In a stratified stretch one class comes earlier than another, so the time would predict the
+    true labels better than permuted ones. It is used only if a fold would otherwise lack a class.
+    """
+    splits = safe_splits(trials, labels, stratify=False)[1]
+    if all(len(np.unique(labels[train])) == len(np.unique(labels)) for train, _ in splits):
+        return splits
+    return safe_splits(trials, labels)[1]
 
 
 def _require_power(design: Design) -> None:

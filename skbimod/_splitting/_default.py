@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.model_selection import StratifiedKFold, check_cv
+from sklearn.model_selection import KFold, StratifiedKFold, check_cv
 
 from .._trials import (
     PairedTrials,
@@ -83,12 +83,13 @@ def strict_groups(X: PairedTrials, y: ArrayLike, min_groups: Mapping[str, int]) 
 
 
 def safe_splits(
-    trials: PairedTrials, labels: np.ndarray, *, min_runs: int = 2
+    trials: PairedTrials, labels: np.ndarray, *, min_runs: int = 2, stratify: bool = True
 ) -> tuple[str, list[Split]]:
     """Hold out the largest unit that leaves training trials of every class.
 
     That is the subject, the run, the block, or else the trial, in stretches of time. Training
     trials that overlap a test trial in time are left out. Returns the unit and the splits.
+    Without ``stratify``, the stretches of time do not depend on the labels.
     """
     metadata = trials.metadata
     chosen = strict_groups(trials, labels, {"subject": min_runs, "run": min_runs, "block": 2})
@@ -106,7 +107,8 @@ def safe_splits(
         firsts = np.unique(groups, return_index=True)[1]
         onsets = metadata["onset"].to_numpy()[firsts] if "onset" in metadata else firsts
         in_time = np.lexsort((onsets, recording_ids(metadata)[firsts]))
-        folds = StratifiedKFold(min(_DEFAULT_FOLDS, fewest)).split(in_time, labels[firsts][in_time])
+        splitter = (StratifiedKFold if stratify else KFold)(min(_DEFAULT_FOLDS, fewest))
+        folds = splitter.split(in_time, labels[firsts][in_time])
         tested = [np.isin(groups, in_time[test]) for _, test in folds]
         splits = [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tested]
     else:

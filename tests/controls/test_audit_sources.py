@@ -12,6 +12,7 @@ from skbimod import (
     sliding_windows,
 )
 from skbimod._controls import answer_sources
+from skbimod._controls._subject import Subject
 from skbimod.datasets import simulate_recordings, simulate_trials
 
 CONTROLS = ["eyes", "muscle", "scalp", "before_cue", "early_fnirs", "sequence"]
@@ -222,3 +223,11 @@ def test_the_eyes_are_flagged_in_real_motor_imagery(data_dir):
     files = sorted((data_dir / "eegmmidb" / "S001").glob("*.edf"))
     X, y = pair_recordings(files, None, {"left": "T1", "right": "T2"})
     assert {"eyes"} <= set(flags(audit(X, y))) <= {"eyes", "sequence"}
+
+
+def test_the_folds_of_a_single_run_do_not_depend_on_the_labels(make_trials):
+    X, y = make_trials(30)
+    X.metadata["run"] = 1
+    for labels in (y, np.roll(y, 7)):
+        tested = [test.tolist() for _, test in Subject(1, np.arange(30), X, labels, None).splits]
+        assert tested == np.arange(30).reshape(5, 6).tolist()
