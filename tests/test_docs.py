@@ -143,7 +143,7 @@ def test_command_line_page_lists_the_flags(capsys):
     for command in ([], ["inspect"], ["decode"], ["predict"], ["reproduce"]):
         with pytest.raises(SystemExit):
             build_parser().parse_args([*command, "--help"])
-    flags = re.findall(r"^  (?:-\w, )?(--[a-z-]+)", capsys.readouterr().out, re.M)
+    flags = re.findall(r"(?:^  |(?<=\S), )(--[a-z-]+)", capsys.readouterr().out, re.M)
     page = (DOCS / "command_line.rst").read_text(encoding="utf-8")
     assert set(re.findall(r"--[a-z][a-z-]*", page)) == set(flags)
 

@@ -44,7 +44,7 @@ class Chapter:
 def _warnings(
     result: Evaluation, X: PairedTrials, audit: LeakageAudit, changed: Mapping[str, Any]
 ) -> list[str]:
-    warnings = [note for note in result.notes if isinstance(note, Caution)]
+    warnings: list[str] = [note for note in result.notes if isinstance(note, Caution)]
     if X.simulated:
         warnings.insert(
             0, "Simulated data: these scores test the method and say nothing of brains."
