@@ -127,8 +127,9 @@ def test_one_task_with_eog_regression(root):
     assert set(y) == {"arithmetic", "rest"}
     assert X.metadata["session"].unique().tolist() == [1, 2, 3]
     assert "EOG regression" in X.log["item"].tolist()
-    # The classes are planted as pulses, which the readers point out.
-    assert set(X.log.query("kind == 'warning'")["reason"]) <= {"pulses_in_signal"}
+    # The classes are planted as pulses on Cz, which two checks rightly point out.
+    warned = X.log.query("kind == 'warning'")
+    assert set(warned["reason"]) == {"pulses_in_signal", "trigger_crosstalk"}
 
 
 @pytest.mark.parametrize(

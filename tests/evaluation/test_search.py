@@ -182,7 +182,7 @@ def test_a_fit_in_a_search_resumes_from_its_state_and_reports_epochs(
     def train(model, X):
         fit = _running.RunningFit(model, X)
         loaded.append(fit.load())
-        fit.save(lambda file: file.write(b"%d" % len(loaded)))
+        fit.save(lambda: ({"fit": len(loaded)}, []))
         fit.report(7, 7)
         if len(loaded) == 3:
             raise KeyboardInterrupt
@@ -192,7 +192,7 @@ def test_a_fit_in_a_search_resumes_from_its_state_and_reports_epochs(
         run(SEARCHES["grid"], checkpoint=tmp_path)
     assert len(list(tmp_path.rglob("*.state"))) == 1
     run(SEARCHES["grid"], checkpoint=tmp_path, progress=True)
-    assert loaded == [None] * 3 + [b"3"] + [None] * 6
+    assert loaded == [None] * 3 + [({"fit": 3}, [])] + [None] * 6
     assert "epoch 7/7" in capsys.readouterr().err
     assert len(list(tmp_path.rglob("*"))) == 1
 
