@@ -9,7 +9,7 @@ import numpy as np
 
 from .._evaluation import ALPHA, Design, permutation_p
 from .._splitting import Split, make_splits, safe_splits
-from .._trials import PairedTrials, Signals, missing_channels
+from .._trials import PairedTrials, Signals, check_two_classes, missing_channels
 from ._decoders import decode_contexts, decode_features
 from ._errors import NotCheckedError
 from ._order import contexts
@@ -77,8 +77,7 @@ class Subject:
     def __init__(
         self, name: Any, rows: np.ndarray, trials: PairedTrials, labels: np.ndarray, cv: Any
     ) -> None:
-        if len(classes := np.unique(labels)) < 2:
-            raise ValueError(f"Subject {name} has only class {classes[0]}. Decoding needs two.")
+        check_two_classes(labels, name)
         self.name, self.rows, self.trials, self.labels = name, rows, trials, labels
         self.splits = (
             _default_splits(trials, labels) if cv is None else make_splits(cv, trials, labels)

@@ -13,7 +13,14 @@ from sklearn.utils.validation import column_or_1d
 
 from .._fingerprint import fingerprint, trials_fingerprint
 from .._splitting import Split, make_splits
-from .._trials import PairedTrials, by_subject, check_labels, check_trials, listing
+from .._trials import (
+    PairedTrials,
+    by_subject,
+    check_labels,
+    check_trials,
+    check_two_classes,
+    listing,
+)
 from ._audit import LeakageAudit, LeakageWarning, audit_splits, high_or_low
 from ._checkpoint import read_fold
 from ._decoders import Decoder, as_decoders
@@ -167,7 +174,9 @@ def plan_evaluation(
     folds, findings = [], []
     for name, rows in people:
         trials = X[rows]
-        classes = high_or_low(y[rows]) if regression else _check_classes(y[rows], name)
+        if not regression:
+            check_two_classes(y[rows], name)
+        classes = high_or_low(y[rows]) if regression else y[rows]
         own_groups = groups[rows] if isinstance(groups, np.ndarray) else groups
         splits = make_splits(cv, trials, classes if _is_automatic(cv) else y[rows], own_groups)
         if not splits:
@@ -194,16 +203,6 @@ def _check_target(y: ArrayLike, n_trials: int) -> np.ndarray:
     if len(gaps := np.flatnonzero(~np.isfinite(target))):
         raise ValueError(f"y is not finite in row {listing(gaps)}. Leave out those trials.")
     return target
-
-
-def _check_classes(labels: np.ndarray, subject: Any) -> np.ndarray:
-    if len(classes := pd.unique(labels)) < 2:
-        raise ValueError(
-            f"Subject {subject} has only class {classes[0]}. Decoding needs two. To decode task "
-            "against rest without a rest marker, give both labels the same marker and pass "
-            "shifts={'rest': -9} to start the rest trials 9 s earlier."
-        )
-    return labels
 
 
 def _read_finished(folds: list[Fold], folder: Path) -> None:

@@ -14,7 +14,15 @@ from sklearn.utils.validation import check_is_fitted
 from threadpoolctl import ThreadpoolController
 
 from .._transformers import Align
-from .._trials import NAMES, PairedTrials, Window, check_labels, check_trials, memoized
+from .._trials import (
+    NAMES,
+    PairedTrials,
+    Window,
+    check_labels,
+    check_trials,
+    check_two_classes,
+    memoized,
+)
 from ._defaults import default_model
 from ._log_odds import check_classifier
 from ._modality_fusion import ModalityFusion, fit_modalities
@@ -24,16 +32,6 @@ from ._view_params import WithViewParams
 from ._views import check_complete, choose_views, warn_of_unread, with_alignment
 
 _thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
-
-
-def check_classes(classes: np.ndarray) -> None:
-    """Refuse training labels of one class."""
-    if len(classes) < 2:
-        raise ValueError(
-            f"y has only one class, {classes[0]}. Decoding needs two or more. To decode a task "
-            "against rest without a rest marker, give both labels the same marker and pass "
-            "shifts={'rest': -9} to start the rest trials 9 s earlier."
-        )
 
 
 class HybridClassifier(ClassifierMixin, WithViewParams):
@@ -197,7 +195,7 @@ class HybridClassifier(ClassifierMixin, WithViewParams):
         trials = check_trials(X)
         labels = check_labels(y, len(trials))
         classes, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
-        check_classes(classes)
+        check_two_classes(classes)
         log_prior_of(self.class_weight, classes, counts)  # refuse bad weights before the work
         models = self._models(self._used(trials))
         if self.views is not None and not isinstance(self.views, Mapping):

@@ -12,8 +12,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils import gen_batches
 
 from .._splitting import Split
-from .._trials import PairedTrials
-from ._hybrid import HybridClassifier, check_classes
+from .._trials import PairedTrials, check_two_classes
+from ._hybrid import HybridClassifier
 from ._inner_splits import Layout
 from ._priors import log_prior_of
 from ._ridge import Operator, apply_to_labellings, one_hot
@@ -47,7 +47,7 @@ def _sort_alike(trials: PairedTrials, classes: np.ndarray, codes: np.ndarray) ->
     layout, numbers, layouts = Layout(trials), defaultdict(list), {}
     for number, row in enumerate(codes):
         present, own = np.unique(row, return_inverse=True)
-        check_classes(classes[present])
+        check_two_classes(classes[present])
         units = layout.units(own)
         folds = layout.folds(own, units)
         key = (present.tobytes(), units.tobytes(), folds.tobytes())

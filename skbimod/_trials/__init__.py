@@ -41,7 +41,13 @@ from ._samples import (
 )
 from ._signals import Signals
 from ._storage import frame_from_json, frame_to_json, read_archive, write_archive, write_atomically
-from ._validation import check_labels, check_signals, check_trials, own_random_state
+from ._validation import (
+    check_labels,
+    check_signals,
+    check_trials,
+    check_two_classes,
+    own_random_state,
+)
 from ._windows import sliding_windows
 
 __all__ = [
@@ -61,6 +67,7 @@ __all__ = [
     "check_labels",
     "check_signals",
     "check_trials",
+    "check_two_classes",
     "check_values",
     "describe_layout",
     "find_blocks",

@@ -172,3 +172,16 @@ def check_labels(y: ArrayLike | None, n_trials: int) -> np.ndarray:
         raise ValueError(f"X has {n_trials} trials but y has {len(labels)} labels.")
     check_classification_targets(labels)
     return labels
+
+
+def check_two_classes(labels: np.ndarray, subject: Any = None) -> None:
+    """Refuse labels of one class. The message names the subject, if one is given."""
+    if len(classes := np.unique(labels)) < 2:
+        problem = (
+            "y has only one class," if subject is None else f"Subject {subject} has only class"
+        )
+        raise ValueError(
+            f"{problem} {classes[0]}. Decoding needs two or more. To decode a task against rest "
+            "without a rest marker, give both labels the same marker and pass "
+            "shifts={'rest': -9} to start the rest trials 9 s earlier."
+        )
