@@ -12,7 +12,7 @@ from ._flags import STUDIES
 from ._messages import flag, in_flags
 from ._options import given, running
 from ._output import print_chapter
-from ._study_data import read_trials, uses_stand_ins
+from ._study_data import decoded_part, read_trials, uses_stand_ins
 
 # The flags that belong to one study: that study, and the argument of its run().
 _OWN_OPTIONS = {
@@ -92,9 +92,10 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter 
         return None
     parameters = {"data": arguments.data or "simulated", **options}
     parameters["pipeline, before the changes in the notes"] = study.pipeline()
-    figures = {"The study's figures": lambda: study.figures(result, X)}
+    part, X, y = decoded_part(result, X, y)
+    figures = {"The study's figures": lambda: study.figures(part, X)}
     chapter = describe(
-        name, result, X, y, parameters, figures, changed=options.get("params"), reword=in_flags
+        name, part, X, y, parameters, figures, changed=options.get("params"), reword=in_flags
     )
     chapter.result, chapter.log = result.assign(study=name), chapter.log.assign(study=name)
     print_chapter(chapter)

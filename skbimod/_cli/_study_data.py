@@ -1,12 +1,13 @@
 """The trials that ``skbimod reproduce`` runs a study on."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
-from .. import PairedTrials, pair_bids, studies
+from .. import Evaluation, PairedTrials, pair_bids, studies
 from .._trials import listing
 from ..datasets import is_shin2017, load_shin2017
 from ._messages import flag
@@ -72,6 +73,17 @@ def _of_subjects(X: PairedTrials, y: np.ndarray, wanted: list[str]) -> Data:
         )
     kept = np.isin(names, wanted)
     return X[kept], y[kept]
+
+
+def decoded_part(
+    result: Evaluation, X: PairedTrials, y: np.ndarray
+) -> tuple[Evaluation, PairedTrials, np.ndarray]:
+    """Drop the trials that a quick run left out, and count the result's rows among the rest."""
+    if (left_out := result.tables.get("trials left out")) is None:
+        return result, X, y
+    kept = np.setdiff1d(np.arange(len(X)), left_out["row"])
+    predictions = result.predictions.assign(row=np.searchsorted(kept, result.predictions["row"]))
+    return replace(result, predictions=predictions), X[kept], y[kept]
 
 
 def uses_stand_ins(arguments: Namespace) -> bool:

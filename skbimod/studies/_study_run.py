@@ -102,6 +102,8 @@ class StudyRun:
             self._announce(self._estimate(plans))
         result = self._join(self._run(self.stages, plans))
         analyse(result)
+        if len(left_out := self.trials.left_out()):
+            result.tables["trials left out"] = left_out
         return result
 
     def _check_params(self) -> None:

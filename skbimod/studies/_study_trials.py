@@ -55,6 +55,11 @@ class StudyTrials:
             kept = values.isin(values.unique()[:count]).to_numpy()
             self.X, self.y = self.X[kept], self.y[kept]
 
+    def left_out(self) -> pd.DataFrame:
+        """List the trials that a quick run does not decode, by their row among those given."""
+        rows = np.flatnonzero(~self.given.isin(self.X.metadata["trial"]))
+        return pd.DataFrame({"row": rows, "trial": self.given[rows]})
+
     def _complete_metadata(self, X: PairedTrials) -> pd.DataFrame:
         """Add the subject if none is named, and blocks that only the order of labels shows."""
         metadata = X.metadata.assign(subject=X.metadata.get("subject", 1))

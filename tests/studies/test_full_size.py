@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 from imblearn.pipeline import Pipeline
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -104,3 +105,19 @@ def test_parameters_reach_the_pipelines_that_have_them_and_are_named(tmp_path, c
     for wrong, advice in [("--param=lr=1", "net__lr"), ("--device=abacus", "abacus")]:
         assert main([*command, wrong]) == 1
         assert advice in capsys.readouterr().err
+
+
+def test_a_quick_report_is_about_the_trials_that_were_decoded(tmp_path, capsys):
+    X, y = simulate_trials(n_subjects=4, n_trials=8, n_runs=1, n_eeg_channels=2, random_state=0)
+    order = np.argsort(np.arange(32) % 8, kind="stable")  # the people take turns
+    X, y = X[order].pick("eeg"), y[order]
+    X.save(tmp_path / "trials.npz", y)
+    command = ["reproduce", "chiarelli2018", "--quick", "--data", str(tmp_path), "--n-jobs", "1"]
+    assert main([*command, "--param", "net__max_steps=2", "--out", str(tmp_path)]) == 0
+    assert "24 trials, 3 subjects" in capsys.readouterr().out
+    assert set(pd.read_csv(tmp_path / "controls.csv")["subject"]) == {1, 2, 3}
+    assert pd.read_csv(tmp_path / "tables/trials-left-out.csv")["row"].tolist() == [
+        *range(3, 32, 4)
+    ]
+    predictions = pd.read_csv(tmp_path / "predictions.csv")
+    assert (X.metadata["trial"].to_numpy()[predictions["row"]] == predictions["trial"]).all()
