@@ -20,7 +20,7 @@ LAYERS = [
     {"datasets"},
     {"_io"},
     {"_cleaning"},
-    {"_fingerprint", "_running"},
+    {"_fingerprint", "_running", "_threads"},
     {"_trials"},
     {"_moved"},
 ]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from .._evaluation import ALPHA, Evaluation, evaluate, main_predictions, permutation_p
 from .._fusion import HybridClassifier
 from .._score_table import check_count
+from .._threads import single_threaded
 from .._trials import (
     NAMES,
     PairedTrials,
@@ -217,7 +217,7 @@ def audit_sources(
     check_count("n_permutations", n_permutations, _FEWEST_PERMUTATIONS)
     predictions = None if result is None else _fullest_predictions(result, y)
     rng = own_random_state(random_state)
-    with threadpool_limits(1):
+    with single_threaded():
         subjects = list(_subjects(X, y, cv, pooled))
         findings = [subject.examine(n_permutations, rng) for subject in subjects]
         rows = []

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from joblib import parallel_config
 from sklearn.base import clone
-from threadpoolctl import threadpool_limits
 
 from .._running import workplace
+from .._threads import single_threaded
 from .._trials import PairedTrials
 from ._checkpoint import InnerScores
 from ._decoders import Decoder, needs_modality
@@ -28,7 +28,7 @@ MODALITIES_READ = "modalities read"
 def one_thread(*, in_parallel: bool) -> Iterator[None]:
     """Use one thread, so that ``n_jobs`` changes no result. A worker starts no further workers."""
     no_workers = parallel_config(backend="sequential") if in_parallel else nullcontext()
-    with no_workers, threadpool_limits(1):
+    with no_workers, single_threaded():
         yield
 
 

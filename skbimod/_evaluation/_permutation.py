@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from .._fusion import is_linear_in_labels, relabelled_probabilities
 from .._splitting import Split, make_splits
+from .._threads import single_threaded
 from .._trials import (
     PairedTrials,
     block_ids,
@@ -63,7 +63,7 @@ def _predict(
 ) -> np.ndarray:
     """Fit each labelling of the training rows, and return the codes predicted for the test rows."""
     train, test = (trials[rows] for rows in split)
-    with threadpool_limits(1):
+    with single_threaded():
         if is_linear_in_labels(estimator):
             return relabelled_probabilities(estimator, train, test, classes, codes).argmax(axis=2)
         predicted = [clone(estimator).fit(train, classes[row]).predict(test) for row in codes]
@@ -94,7 +94,7 @@ def _held_out(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield for each labelling the rows that were tested, and the codes predicted for them."""
     jobs = list(_jobs(splits, together=is_linear_in_labels(estimator)))
-    with threadpool_limits(1):
+    with single_threaded():
         precompute(estimator, trials)
     results = Parallel(n_jobs)(
         delayed(_predict)(estimator, trials, split, classes, codes[numbers][:, split[0]])

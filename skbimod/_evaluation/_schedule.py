@@ -11,9 +11,9 @@ from typing import Any
 from joblib import effective_n_jobs
 from sklearn import config_context, get_config
 from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import threadpool_limits
 from tqdm.auto import tqdm
 
+from .._threads import single_threaded
 from .._trials import listing, memoized, recorded_channels
 from ._checkpoint import ScoreLog, partial_folder, read_inner_scores, write_fold
 from ._fold import FoldJob, InnerJob, one_thread
@@ -44,7 +44,7 @@ def run_plans(
     title = f"{protocols}, {names}: {n_fits:,} {'fit' if n_fits == 1 else 'fits'}"
     n_done, checkpoint = len(folds) - len(todo), folds[0].checkpoint
     showing = progress_bar(title, len(folds), n_done, checkpoint, show=progress)
-    with threadpool_limits(1), showing as (bar, status):
+    with single_threaded(), showing as (bar, status):
         if todo:
             _Scheduler(todo, status, bar).run(n_jobs)
     return [plan.result() for plan in plans]

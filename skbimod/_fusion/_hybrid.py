@@ -1,7 +1,6 @@
 """``HybridClassifier``."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,8 +10,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
-from threadpoolctl import ThreadpoolController
 
+from .._threads import single_threaded
 from .._transformers import Align
 from .._trials import (
     NAMES,
@@ -30,8 +29,6 @@ from ._priors import decision_log_prior, log_prior_of
 from ._view_fusion import ViewFusion, fit_views
 from ._view_params import WithViewParams
 from ._views import check_complete, choose_views, warn_of_unread, with_alignment
-
-_thread_pools = cache(ThreadpoolController)  # finding the libraries takes milliseconds
 
 
 class HybridClassifier(ClassifierMixin, WithViewParams):
@@ -204,7 +201,7 @@ class HybridClassifier(ClassifierMixin, WithViewParams):
                 warn_of_unread(models, self._used(trials))
         fusion: ModalityFusion | ViewFusion
         # The matrices are small, so more threads would only wait for each other.
-        with _thread_pools().limit(limits=1, user_api="blas"):
+        with single_threaded("blas"):
             if self.views is None:
                 fitted, fusion, held_out, rows = fit_modalities(
                     models, memoized(trials), labels, self.cv

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
-from threadpoolctl import threadpool_limits
 
 from .. import PairedTrials
 from .._evaluation import precompute
+from .._threads import single_threaded
 from .._trials import memoized, recorded_channels
 
 _ENOUGH = 1.0  # seconds of training from which to scale up
@@ -96,7 +96,7 @@ def _time_network(model: Any, X: PairedTrials, y: np.ndarray, n_train: int) -> t
 
 def time_fit(sample: Sample) -> Cost:
     """Return what the whole fit takes, without the steps that ``evaluate`` runs only once."""
-    with threadpool_limits(1):
+    with single_threaded():
         X = memoized(recorded_channels(sample.X))
         precompute(sample.model, X)
         if hasattr(sample.model[-1], "max_epochs"):
