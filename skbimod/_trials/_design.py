@@ -17,10 +17,12 @@ _BLOCKED_Z = 3.0
 def unit_ids(metadata: pd.DataFrame, unit: str) -> np.ndarray:
     """Return the unit number of each row. Block 1 of two different runs counts as two blocks."""
     nesting = _NESTING[: _NESTING.index(unit) + 1] if unit in _NESTING else (unit,)
-    columns = [column for column in nesting if column in metadata]
-    if not columns:
-        return np.zeros(len(metadata), dtype=np.intp)
-    return metadata.groupby(columns, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    ids = np.zeros(len(metadata), dtype=np.intp)
+    for column in nesting:
+        if column in metadata:
+            codes, values = pd.factorize(metadata[column].array, use_na_sentinel=False)
+            ids = pd.factorize(ids * len(values) + codes)[0]
+    return ids
 
 
 def recording_ids(metadata: pd.DataFrame) -> np.ndarray:

@@ -4,6 +4,7 @@ import pytest
 from sklearn.metrics import balanced_accuracy_score
 
 from skbimod._evaluation._design import Design
+from skbimod._trials import unit_ids
 
 
 def design_of(labels, splits=(), **columns):
@@ -13,6 +14,15 @@ def design_of(labels, splits=(), **columns):
 
 def permuted(design, n_permutations=50):
     return design.permuted(n_permutations, np.random.RandomState(0))
+
+
+@pytest.mark.parametrize("dtype", [object, "category", "string"])
+def test_units_are_numbered_as_pandas_numbers_its_groups(dtype):
+    rng = np.random.default_rng(0)
+    subjects = pd.Series(rng.choice(["b", "a", None], 60), dtype=dtype)
+    table = pd.DataFrame({"subject": subjects, "run": rng.choice([2, 1, np.nan], 60)})
+    groups = table.groupby(["subject", "run"], sort=False, dropna=False, observed=True)
+    assert unit_ids(table, "block").tolist() == groups.ngroup().tolist()
 
 
 def test_every_run_and_every_fold_keeps_its_class_counts():
