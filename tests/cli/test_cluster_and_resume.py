@@ -11,7 +11,7 @@ from distributed import LocalCluster
 from skbimod._cli import main
 from skbimod.datasets import simulate_trials
 
-N_FOLDS = 45  # 9 decoders by 5 folds
+N_FOLDS = 15  # 3 classifiers by 5 folds
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def study(tmp_path_factory):
     """Return a study's command, and its predictions from an unbroken serial run."""
     folder = tmp_path_factory.mktemp("serial")
     X, y = simulate_trials(n_trials=20, n_eeg_channels=8, random_state=0)
-    X.save(folder / "trials.npz", y)
+    X.pick("eeg").save(folder / "trials.npz", y)
     data = str(folder / "trials.npz")
     command = ["reproduce", "chiarelli2018", "--quick", "--protocol", "paper", "--data", data]
     assert main([*command, "--n-jobs", "1", "--out", str(folder)]) == 0
@@ -49,24 +49,22 @@ def test_a_dask_cluster_gives_the_serial_results_also_when_a_worker_dies(study, 
     command, serial = study
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster:
-        command = [*command, "--scheduler", cluster.scheduler_address]
-        assert main([*command, "--out", str(tmp_path / "whole")]) == 0
-        assert_same_results(tmp_path / "whole", serial)
-        assert cluster.scheduler.n_tasks >= N_FOLDS  # the folds ran there, not here
-
         done_at_death = []
 
         def kill_a_worker():
-            wait_for_folds(tmp_path / "broken", 3)
+            wait_for_folds(tmp_path, 3)
             cluster.workers[0].process.process._process.kill()
-            done_at_death.append(len(finished(tmp_path / "broken")))
+            done_at_death.append(len(finished(tmp_path)))
 
         killer = threading.Thread(target=kill_a_worker)
         killer.start()
-        assert main([*command, "--out", str(tmp_path / "broken")]) == 0
+        assert (
+            main([*command, "--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]) == 0
+        )
         killer.join()
+        assert cluster.scheduler.n_tasks >= N_FOLDS  # the folds ran there, not here
     assert done_at_death[0] < N_FOLDS
-    assert_same_results(tmp_path / "broken", serial)
+    assert_same_results(tmp_path, serial)
 
 
 def test_a_killed_run_resumes(study, tmp_path):

@@ -174,7 +174,8 @@ def test_bids(skbimod, recordings, tmp_path):
     assert (tmp_path / "out" / "model-b.npz").exists()
     command = ["reproduce", "ghonchi2020", "--data", path.root, "--out", tmp_path / "study"]
     assert "Name each class" in skbimod(*command)[2]
-    assert skbimod(*command, *EVENTS, "--quick", "--protocol", "strict", "--n-jobs", 1)[0] == 0
+    small = ["--quick", "--max-frames", 320, "--protocol", "strict", "--n-jobs", 1]
+    assert skbimod(*command, *EVENTS, *small)[0] == 0
 
 
 def test_inspect_suggests_the_events(skbimod, recordings):

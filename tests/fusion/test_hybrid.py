@@ -25,30 +25,43 @@ from skbimod.datasets import simulate_trials
 MODALITIES = ("eeg", "fnirs", "hybrid")
 
 
-def simulated_accuracy(eeg_effect, fnirs_effect):
+@pytest.fixture(scope="module")
+def simulated_accuracy():
     """Train on two runs of each of 20 simulated people, and test on their third."""
-    X, y = simulate_trials(
-        n_subjects=20, n_trials=120, n_runs=3, n_eeg_channels=8, eeg_sfreq=100,
-        eeg_effect=eeg_effect, fnirs_effect=fnirs_effect, random_state=1,
+    # Each modality has its own generator, so two simulations give all four pairs of effects.
+    (noise, y), (signal, same) = (
+        simulate_trials(
+            n_subjects=20, n_trials=120, n_runs=3, n_eeg_channels=8, eeg_sfreq=100,
+            eeg_effect=effect, fnirs_effect=effect, random_state=1,
+        )
+        for effect in (0, 1)
     )  # fmt: skip
-    scores, last = [], X.metadata["run"] == 3
-    for subject in X.metadata["subject"].unique():
-        own = X.metadata["subject"] == subject
-        model = HybridClassifier().fit(X[own & ~last], y[own & ~last])
-        scores.append([model.score(X[own & last].pick(m), y[own & last]) for m in MODALITIES])
-    return dict(zip(MODALITIES, np.mean(scores, axis=0), strict=True))
+    assert (y == same).all()
+
+    def accuracy(*informative):
+        X = noise.replace(noise.signals | {name: signal.signals[name] for name in informative})
+        scores, last = [], X.metadata["run"] == 3
+        for subject in X.metadata["subject"].unique():
+            own = X.metadata["subject"] == subject
+            model = HybridClassifier().fit(X[own & ~last], y[own & ~last])
+            scores.append([model.score(X[own & last].pick(m), y[own & last]) for m in MODALITIES])
+        return dict(zip(MODALITIES, np.mean(scores, axis=0), strict=True))
+
+    return accuracy
 
 
-@pytest.mark.parametrize(("informative", "effects"), [("eeg", (1, 0)), ("fnirs", (0, 1))])
-def test_a_noise_modality_costs_under_two_points(informative, effects):
-    accuracy = simulated_accuracy(*effects)
+@pytest.mark.parametrize("informative", ["eeg", "fnirs"])
+def test_a_noise_modality_costs_under_two_points(simulated_accuracy, informative):
+    accuracy = simulated_accuracy(informative)
     assert accuracy[informative] > 0.7
     assert accuracy["hybrid"] > accuracy[informative] - 0.02
     assert min(accuracy.values()) == pytest.approx(0.5, abs=0.06)
 
 
-def test_regression_pin_two_informative_modalities_beat_the_better_by_four_points():
-    accuracy = simulated_accuracy(1, 1)
+def test_regression_pin_two_informative_modalities_beat_the_better_by_four_points(
+    simulated_accuracy,
+):
+    accuracy = simulated_accuracy("eeg", "fnirs")
     assert accuracy["hybrid"] >= max(accuracy["eeg"], accuracy["fnirs"]) + 0.04
 
 

@@ -78,11 +78,16 @@ def test_too_few_blocks_are_named(make_trials):
         hons2026.run(X, y, protocols=["strict"], **QUICK)
 
 
-@pytest.mark.parametrize("name", studies.__all__)
-def test_each_study_runs_on_real_signals(name, data_dir):
+@pytest.fixture(scope="module")
+def real_signals(data_dir):
     eeg = sorted((data_dir / "eegmmidb" / "S007").glob("*.edf"))
     fnirs = sorted((data_dir / "paired" / "S007").glob("*.snirf"))
-    X, y = pair_recordings(eeg, fnirs, events=EVENTS)
+    return pair_recordings(eeg, fnirs, events=EVENTS)
+
+
+@pytest.mark.parametrize("name", studies.__all__)
+def test_each_study_runs_on_real_signals(name, real_signals):
+    X, y = real_signals
     study = getattr(studies, name)
     result = study.run(X, y, **QUICK, **({"max_frames": 1280} if study is ghonchi2020 else {}))
     # The probe is flat, so the fNIRS has no place on Ghonchi's grid.
