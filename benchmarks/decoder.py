@@ -113,6 +113,24 @@ def useless_views() -> None:
     _show(pd.DataFrame(rows).groupby(["EEG effect", "training trials"]).mean())
 
 
+def fusion() -> None:
+    """Compare the decoder without views with its two parts, on simulated people."""
+    rows, modalities = {}, ("eeg", "fnirs", "hybrid")
+    for effects in ((1, 0), (0, 1), (1, 1), (0.5, 0.55), (0.7, 0.9)):
+        X, y = simulate_trials(
+            n_subjects=20, n_trials=120, n_runs=3, n_eeg_channels=8, eeg_sfreq=100,
+            eeg_effect=effects[0], fnirs_effect=effects[1], random_state=1,
+        )  # fmt: skip
+        scores = []
+        for own in X.metadata.groupby("subject").indices.values():
+            train, test = own[:80], own[80:]
+            model = HybridClassifier().fit(X[train], y[train])
+            scores.append({name: model.score(X[test].pick(name), y[test]) for name in modalities})
+        rows[effects] = pd.DataFrame(scores).mean()
+    print("Simulated; the mean of 20 people, by the effects in the EEG and the fNIRS")
+    _show(pd.DataFrame(rows).T)
+
+
 def growth() -> None:
     """Measure a fit at ten times the trials, and at four times the channels."""
     rng = np.random.default_rng(0)
@@ -181,5 +199,6 @@ MEASURES = {
     "tasks": tasks,
     "across-people": across_people,
     "useless-views": useless_views,
+    "fusion": fusion,
     "decoder-growth": growth,
 }
