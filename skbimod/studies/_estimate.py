@@ -24,7 +24,7 @@ def duration(seconds: float) -> str:
     for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.{1 if seconds < 10 * size else 0}f} {unit}"
-    return f"{math.ceil(seconds)} seconds"
+    return f"{math.ceil(seconds)} second{'' if 0 < seconds <= 1 else 's'}"
 
 
 @dataclass

@@ -13,6 +13,7 @@ from skbimod import PairedTrials
 from skbimod._cli import main
 from skbimod.datasets import simulate_trials
 from skbimod.studies import chiarelli2018, cooney2022, hons2026
+from skbimod.studies._estimate import duration
 from skbimod.studies._timing import Sample, time_fit
 
 
@@ -24,6 +25,11 @@ def test_a_dry_run_counts_the_papers_fits(seconds_per_fit):
     assert result.scores.empty
     assert result.tables["estimate"][["fits", "seconds"]].sum().tolist() == [n_fits, 60 * n_fits]
     assert f"{n_fits:,} fits will take about 5.1 days" in result.notes[-1]
+
+
+def test_times_are_written_in_a_unit_that_fits():
+    times = [duration(seconds) for seconds in (0.2, 119, 150, 7199, 13 * 86400)]
+    assert times == ["1 second", "119 seconds", "2.5 minutes", "120 minutes", "13 days"]
 
 
 def test_a_dry_run_counts_the_stages_that_wait_for_a_search(seconds_per_fit):
