@@ -65,3 +65,22 @@ def test_saved_options_that_do_not_apply_to_new_files_are_left_out():
 
 def test_the_flag_offers_the_units_that_the_library_takes():
     assert set(_recordings.ONSET_UNITS) == set(ONSET_UNITS)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        (".01", 0.01),
+        ("8,", [8]),
+        ("(8, .5)", [8, 0.5]),
+        ("[(0,1),(1,3)]", [[0, 1], [1, 3]]),
+        ("{'Mu': (8, 12)}", {"Mu": [8, 12]}),
+        ("1,none", [1, None]),
+        ("hbo,", ["hbo"]),
+        ("TP9,TP10", ["TP9", "TP10"]),
+        ("false", False),
+        ("torch.optim.SGD", "torch.optim.SGD"),
+    ],
+)
+def test_a_value_may_be_written_as_in_python(text, value):
+    assert _recordings.parse_value(text) == value

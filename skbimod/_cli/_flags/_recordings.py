@@ -1,6 +1,7 @@
 """The flags that take recordings to trials, which several commands share."""
 
 import argparse
+import ast
 import json
 from contextlib import suppress
 from typing import Any
@@ -44,11 +45,14 @@ def _channel_type(text: str) -> tuple[str, str]:
 
 
 def parse_value(text: str) -> Any:
-    """Read a number, true, false, none or a comma-separated list; anything else stays text."""
+    """Read a Python literal, true, false, none or a comma-separated list; the rest stays text."""
+    with suppress(ValueError, SyntaxError, TypeError):
+        return json.loads(json.dumps(ast.literal_eval(text)))  # tuples become lists
     try:
         return json.loads({"none": "null"}.get(text.lower(), text.lower()))
     except ValueError:
-        return [parse_value(part) for part in text.split(",")] if "," in text else text
+        parts = text.removesuffix(",").split(",")
+        return [parse_value(part) for part in parts] if "," in text else text
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
