@@ -16,13 +16,17 @@ def add_tables(
     by = [column for column in by if column in table]
     for name, analysis in analyses.items():
         parts = [result.tables[name]] if name in result.tables else []
+        failures = []
         for labels, rows in table.groupby(by, sort=False):
             try:
                 outcome = analysis(rows).reset_index(drop=True)
             except ValueError as error:
-                note_missing(result, name, str(error))
+                failures.append((labels, str(error)))
                 continue
             parts.append(pd.DataFrame([labels] * len(outcome), columns=by).join(outcome))
+        for labels, reason in failures:
+            which = f" ({', '.join(map(str, labels))})" if parts else ""
+            note_missing(result, name + which, reason)
         if parts:
             result.tables[name] = pd.concat(parts, ignore_index=True)
 

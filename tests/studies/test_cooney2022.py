@@ -96,3 +96,16 @@ def test_the_setting_that_matters_is_found(analysed):
     assert analysed.tables["ANOVA of depth"]["p"].min() > 0.01
     shares = analysed.tables["share of chosen settings"]
     assert set(zip(shares["value"], shares["share"], strict=True)) == {("late", 1), ("deep", 1)}
+
+
+def test_a_person_who_lacks_a_task_is_left_out_of_only_the_strict_tests_that_need_it(analysed):
+    def without(table):
+        return table.query("subject != 0 or task != 'overt text'")
+
+    tried = without(analysed.tables["search"])
+    result = Evaluation(without(analysed.scores), pd.DataFrame(), tried, None, {"search": tried})
+    add_statistics(result)
+    table = result.tables["ANOVA of modality and task"].query("protocol == 'strict'")
+    assert (table["df_error"] / table["df"]).tolist() == [3] * 3 + [4] * 3
+    assert set(result.tables["paired t-tests on modality (Holm)"]["df"]) == {4}
+    assert [note[:22] for note in result.notes] == ["Subject 0 lacks a task"]

@@ -10,6 +10,7 @@ from functools import partial
 import pandas as pd
 
 from ... import Evaluation, stats
+from ..._trials import listing
 from .._tables import Analysis, add_tables, note_missing
 from ._method import BANDS, FNIRS_BANDS, WINDOWS
 
@@ -58,18 +59,39 @@ def _add(
     add_tables(result, rows, ["protocol", *_varying(rows, "speech"), *by], {name: test})
 
 
+def _on_complete_subjects(result: Evaluation, test: Analysis, factors: Sequence[str]) -> Analysis:
+    """Limit a test of repeated measures to the people who have every combination of its factors."""
+
+    def limited(means: pd.DataFrame) -> pd.DataFrame:
+        cells = means.groupby(list(factors), dropna=False).ngroup()
+        complete = cells.groupby(means["subject"]).transform("nunique") == cells.nunique()
+        if complete.all() or means["subject"][complete].nunique() < 2:
+            return test(means)
+        note = (
+            f"Subject {listing(means['subject'][~complete].unique(), 12)} lacks a task, and is "
+            "left out of the strict tests that need it."
+        )
+        if note not in result.notes:
+            result.notes.append(note)
+        return test(means[complete])
+
+    return limited
+
+
 def _test(
     result: Evaluation, means: pd.DataFrame, name: str, factors: Sequence[str], *by: str
 ) -> None:
     name = f"ANOVA of {name}"
     _add(result, means, "paper", name, partial(stats.anova, factors=factors), *by)
-    _add(result, means, "strict", name, partial(stats.repeated_anova, within=factors), *by)
+    repeated = _on_complete_subjects(result, partial(stats.repeated_anova, within=factors), factors)
+    _add(result, means, "strict", name, repeated, *by)
 
 
 def _compare(result: Evaluation, means: pd.DataFrame, name: str, factor: str) -> None:
     _add(result, means, "paper", f"Tukey on {name}", partial(stats.tukey, factor=factor))
     paired = partial(stats.paired_t, by=factor, correction="holm")
-    _add(result, means, "strict", f"paired t-tests on {name} (Holm)", paired)
+    complete = _on_complete_subjects(result, paired, [factor])
+    _add(result, means, "strict", f"paired t-tests on {name} (Holm)", complete)
 
 
 def _test_modalities(result: Evaluation, means: pd.DataFrame) -> None:
