@@ -91,15 +91,16 @@ class StudyRun:
 
     def finish(self, analyse: Callable[[Evaluation], None], *, dry_run: bool) -> Evaluation:
         """Run the stages and add the statistics; in a dry run, only estimate the cost."""
-        self._check_params()
+        later = [following for stage in self.stages for following in stage.then(None)]
+        self._check_params()  # only now have all pipelines been built
         if dry_run and self._checkpoint is not None and not Path(self._checkpoint).exists():
             self._checkpoint = None
         plans = [self._plan(stage) for stage in self.stages]
         if dry_run:
-            cost = self._estimate(plans)
+            cost = self._estimate(plans, later)
             return replace(only_tables({"estimate": cost.table}), notes=[*self.notes, str(cost)])
         if not self.trials.quick or set(self.params) - {"net__device"}:
-            self._announce(self._estimate(plans))
+            self._announce(self._estimate(plans, later))
         result = self._join(self._run(self.stages, plans))
         analyse(result)
         if len(left_out := self.trials.left_out()):
@@ -124,8 +125,7 @@ class StudyRun:
             **self._options,
         )  # fmt: skip
 
-    def _estimate(self, plans: Sequence[Plan]) -> Estimate:
-        later = [following for stage in self.stages for following in stage.then(None)]
+    def _estimate(self, plans: Sequence[Plan], later: Sequence[Stage]) -> Estimate:
         fits = [plan.fits_left() for plan in [*plans, *map(self._plan, later)]]
         return estimate([*self.stages, *later], fits, self._n_jobs)
 

@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +78,11 @@ def _time(model: Any, X: PairedTrials, y: np.ndarray) -> tuple[float, float]:
 
 def _time_network(model: Any, X: PairedTrials, y: np.ndarray, n_train: int) -> tuple[float, float]:
     net = model["net"]
-    steps_per_epoch = math.ceil(n_train / net.batch_size)
+    batch_size = n_train if net.batch_size == -1 else net.batch_size
+    counts = batch_size, net.max_epochs, 1 if net.max_steps is None else net.max_steps
+    if not all(isinstance(count, Integral) and int(count) > 0 for count in counts):
+        return _time(clone(model), X, y)  # the network then says what is wrong
+    steps_per_epoch = math.ceil(n_train / batch_size)
     n_epochs = min(net.max_epochs, (net.max_steps or math.inf) / steps_per_epoch)
     for number, (rows, epochs) in enumerate(_growing_sizes(y, math.ceil(n_epochs))):
         trial = clone(model).set_params(net__max_epochs=epochs)

@@ -80,7 +80,12 @@ class Clockwork(ClassifierMixin, BaseEstimator):
 
 @pytest.mark.parametrize(
     ("n_train", "settings", "seconds"),
-    [(10**6, {}, 500_001), (1000, {"max_steps": 300}, 31), (10, {"stops_after": 6}, 1.6)],
+    [
+        (10**6, {}, 500_001),
+        (1000, {"max_steps": 300}, 31),
+        (1000, {"max_steps": 3, "batch_size": -1}, 31),
+        (10, {"stops_after": 6}, 1.6),
+    ],
 )
 def test_a_fit_is_timed_on_a_small_part_and_scaled_up(monkeypatch, n_train, settings, seconds):
     monkeypatch.setattr(time, "perf_counter", lambda: Clockwork.now)
@@ -108,9 +113,19 @@ def test_parameters_reach_the_pipelines_that_have_them_and_are_named(tmp_path, c
     capsys.readouterr()
     assert main([*command, *params, "--dry-run"]) == 0
     assert "\n0 fits" in capsys.readouterr().out  # all are in the checkpoint
-    for wrong, advice in [("--param=lr=1", "net__lr"), ("--device=abacus", "abacus")]:
+    for wrong, advice in [
+        ("--param=lr=1", "net__lr"),
+        ("--param=net__max_steps=many", "max_steps must be"),
+        ("--device=abacus", "abacus"),
+    ]:
         assert main([*command, wrong]) == 1
         assert advice in capsys.readouterr().err
+
+
+def test_a_parameter_of_a_stage_that_waits_for_the_search_is_accepted(seconds_per_fit, make_trials):
+    seconds_per_fit(0)
+    options = {"protocols": ["paper"], "params": {"features__fnirs__duration": 3}, "dry_run": True}
+    assert "duration=3" in " ".join(hons2026.run(*make_trials(), **options).notes)
 
 
 def test_a_quick_report_is_about_the_trials_that_were_decoded(tmp_path, capsys):

@@ -31,10 +31,12 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     >>> list(chiarelli2018.figures(result, X))
     ['Accuracy against training step', 'ERD map']
     """
-    drawn = {
-        title: viz.plot_curve(rows, "step", title=heading(title, X))
-        for title, rows in titled("Accuracy against training step", result.tables["learning curve"])
-    }
+    drawn = {}
+    if "learning curve" in result.tables:
+        for title, rows in titled(
+            "Accuracy against training step", result.tables["learning curve"]
+        ):
+            drawn[title] = viz.plot_curve(rows, "step", title=heading(title, X))
     if "ERD by class" in result.tables and np.isfinite(X.signals["eeg"].positions).any():
         for title, rows in titled("ERD map", result.tables["ERD by class"]):
             # plot_scalp draws one head for each last part of a feature's name.

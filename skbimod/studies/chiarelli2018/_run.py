@@ -109,6 +109,9 @@ def run(
 
 def _decoders(study: StudyRun, size: _Size, seed: int) -> dict[tuple[str, str], Pipeline]:
     X, changes = study.trials.X, dict(size.net)
+    if isinstance(steps := study.params.get("net__max_steps"), int):
+        # Otherwise the limit on epochs would end a longer training early.
+        changes["net__max_epochs"] = max(steps, pipeline()["net"].max_epochs)
     for name in X.modalities:
         changes[f"features__{name}__baseline"] = study.trials.baseline(name, (-1, 0))
     if X.eeg and changes["features__eeg__baseline"] is None:

@@ -23,7 +23,7 @@ _CONTRASTS = [
 
 def learning_curve(fitted: Pipeline, X: PairedTrials, y: np.ndarray) -> dict[str, pd.DataFrame]:
     """Collect the test accuracy of a fold's network as training went on."""
-    if "net" not in fitted.named_steps:
+    if "net" not in fitted.named_steps or fitted["net"].snapshot_every is None:
         return {}
     stages = fitted["net"].staged_predict(fitted["features"].transform(X))
     rows = [(step, np.mean(predicted == y)) for step, predicted in stages]
@@ -48,6 +48,8 @@ def add_statistics(
         ),
     }
     add_tables(result, result.scores, ["task", "protocol"], analyses)
+    if "learning curve" not in result.tables:
+        note_missing(result, "the learning curve", "It needs a value for net__snapshot_every.")
     if X.eeg is None or baseline is None:
         note_missing(result, "the ERD map", "It needs EEG with a baseline before each trial.")
     else:

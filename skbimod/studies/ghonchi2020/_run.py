@@ -115,6 +115,8 @@ def run(
     study = StudyRun(trials, protocols, params, device, **options)
     resampled, notes = on_the_grid(trials.X)
     study.notes += notes
+    if params.keys() & {"grid__grid_size", "grid__layout"}:
+        study.notes.append("The figures show the default grid, not the one that was decoded.")
     pooled = Task.of(resampled, trials.y)
     decoders = _decoders(study, resampled, random_state)
     if max_frames := max_frames or (_QUICK_FRAMES if quick else None):

@@ -217,7 +217,7 @@ class _Method:
         """Stand in for the choices of the search, so that the later stages can be timed."""
         cells = {"subject": self.task.subjects, "modality": self.modalities}
         table = pd.MultiIndex.from_product(cells.values(), names=cells).to_frame(index=False)
-        return table.assign(**{name: values[0] for name, values in self.grid.items()})
+        return table.assign(**{name: values[:1] * len(table) for name, values in self.grid.items()})
 
 
 def _only_the_search(tuning: Evaluation) -> Evaluation:
