@@ -78,7 +78,7 @@ def _of_subjects(X: PairedTrials, y: np.ndarray, wanted: list[str]) -> Data:
 def decoded_part(
     result: Evaluation, X: PairedTrials, y: np.ndarray
 ) -> tuple[Evaluation, PairedTrials, np.ndarray]:
-    """Drop the trials that a quick run left out, and count the result's rows among the rest."""
+    """Drop the trials that a study left out, and count the result's rows among the rest."""
     if (left_out := result.tables.get("trials left out")) is None:
         return result, X, y
     kept = np.setdiff1d(np.arange(len(X)), left_out["row"])

@@ -40,13 +40,15 @@ class StudyTrials:
         self.X = X.replace(X.signals, self._complete_metadata(X))
         self.quick = shrunk is not None
         self.notes: list[str] = []
+        self._drop_unpaired()
         if self.quick:
             self.keep_first("subject", quick_subjects)
             note = f"Quick run, shrunk to {quick_subjects} subjects at most, {shrunk}."
             self.notes.append(Caution(note))
-        if len(X.modalities) == 1:
-            self.notes.append(f"Only {NAMES[X.modalities[0]]} was given, so only it is decoded.")
-        spans = {name: self._span(name, pairing[f"{name}_window"]) for name in X.modalities}
+        given = self.X.modalities
+        if len(given) == 1:
+            self.notes.append(f"Only {NAMES[given[0]]} was given, so only it is decoded.")
+        spans = {name: self._span(name, pairing[f"{name}_window"]) for name in given}
         self.X = Crop(**spans).fit_transform(self.X)  # type: ignore[arg-type]
 
     def keep_first(self, column: str, count: int) -> None:
@@ -56,9 +58,28 @@ class StudyTrials:
             self.X, self.y = self.X[kept], self.y[kept]
 
     def left_out(self) -> pd.DataFrame:
-        """List the trials that a quick run does not decode, by their row among those given."""
+        """List the trials that are not decoded, by their row among those given."""
         rows = np.flatnonzero(~self.given.isin(self.X.metadata["trial"]))
         return pd.DataFrame({"row": rows, "trial": self.given[rows]})
+
+    def _drop_unpaired(self) -> None:
+        """Leave out the trials that lack a whole modality, so that all decoders get the same."""
+        lacks = {name: missing_channels(s).all(axis=1) for name, s in self.X.signals.items()}
+        lacks = {name: rows for name, rows in lacks.items() if not rows.all()}
+        kept = ~np.any([*lacks.values(), np.full(len(self.X), not lacks)], axis=0)
+        if not kept.any():
+            raise ValueError(
+                "Every trial lacks all its EEG or all its fNIRS channels. Pass the trials of one "
+                "modality."
+            )
+        for name, rows in lacks.items():
+            if rows.any():
+                subjects = listing(self.X.metadata["subject"][rows].unique(), 12)
+                note = f"{rows.sum()} trials of subject {subjects} have no {NAMES[name]}"
+                self.notes.append(Caution(f"{note}, and were left out."))
+        self.X = self.X.replace({name: self.X.signals[name] for name in lacks})
+        if not kept.all():
+            self.X, self.y = self.X[kept], self.y[kept]
 
     def _complete_metadata(self, X: PairedTrials) -> pd.DataFrame:
         """Add the subject if none is named, and blocks that only the order of labels shows."""

@@ -3,6 +3,7 @@ import pytest
 
 from skbimod import PairedTrials
 from skbimod.studies import chiarelli2018
+from skbimod.studies._study_run import StudyRun
 
 TINY = {"quick": True, "progress": False, "params": {"net__max_steps": 2}}
 
@@ -50,3 +51,40 @@ def test_a_channel_that_a_person_lacks_in_all_or_some_trials_is_left_out_and_nam
     notes = " ".join(result.notes)
     assert "Subject 1 is decoded without EEG channel C3" in notes
     assert "Subject 2 is decoded without EEG channel C4" in notes
+
+
+def test_trials_that_lack_a_whole_modality_are_left_out_and_named(make_trials):
+    X, y = make_trials(24)
+    X.metadata = {"subject": np.repeat([1, 2], 12)}
+    fnirs = X.fnirs.data.copy()
+    fnirs[:14] = np.nan
+    X = X.replace({"eeg": X.eeg, "fnirs": X.fnirs.replace(fnirs)})
+    result = chiarelli2018.run(X, y, protocols=["paper"], **TINY)
+    assert set(result.predictions["row"]) == set(range(14, 24))
+    assert result.tables["trials left out"]["row"].tolist() == [*range(14)]
+    assert "14 trials of subject 1, 2 have no fNIRS, and were left out." in result.notes
+    alone = chiarelli2018.run(X[:12], y[:12], protocols=["paper"], **TINY)
+    assert set(alone.scores["modality"]) == {"eeg"}
+
+
+def test_two_runs_that_differ_in_their_classes_are_held_out():
+    y = list("aaab" * 3 + "abbb" * 3)
+    X = rhythms(y, run=np.repeat([1, 2], 12))
+    result = chiarelli2018.run(X, y, protocols=["strict"], **TINY)
+    runs = result.predictions["row"] // 12
+    assert runs.groupby(result.predictions["fold"]).nunique().tolist() == [1, 1]
+
+
+def test_more_steps_than_the_default_epochs_allow_are_all_taken(monkeypatch):
+    monkeypatch.setattr(StudyRun, "finish", lambda study, *_, **__: study.stages)
+    y = ["left", "right"] * 3
+    (stage,) = chiarelli2018.run(rhythms(y), y, params={"net__max_steps": 9000})
+    assert stage.decoders["eeg", "DNN"]["net"].max_epochs == 9000
+
+
+def test_without_snapshots_only_the_learning_curve_is_missing():
+    y = ["left", "right"] * 3
+    X, params = rhythms(y), {"net__max_steps": 2, "net__snapshot_every": None}
+    result = chiarelli2018.run(X, y, **TINY | {"params": params})
+    assert list(chiarelli2018.figures(result, X)) == ["ERD map"]
+    assert "Not computed: the learning curve" in " ".join(result.notes)

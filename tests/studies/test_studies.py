@@ -25,6 +25,7 @@ from skbimod import (
 from skbimod.datasets import simulate_recordings, simulate_trials
 from skbimod.stats import chance_threshold
 from skbimod.studies import chiarelli2018, cooney2022, ghonchi2020, hons2026
+from skbimod.studies._task import Task
 
 EVENTS = {"left": ("T1", "1"), "right": ("T2", "2")}
 QUICK = {"quick": True, "progress": False}
@@ -76,6 +77,18 @@ def test_too_few_blocks_are_named(make_trials):
     X.metadata = pd.DataFrame({"block": np.unique(y, return_inverse=True)[1]})
     with pytest.raises(ValueError, match=r"only 1 block"):
         hons2026.run(X, y, protocols=["strict"], **QUICK)
+
+
+def test_a_search_divides_the_one_training_run_by_trial(make_trials):
+    X, _ = make_trials(24)
+    X.metadata = {"subject": np.ones(24), "run": np.repeat([1, 2], 12)}
+    y = np.array(list("aaab" * 3 + "abbb" * 3))
+    task = Task.of(X, y)
+    outer, inner = task.splitters("strict", 5, 5)
+    for train, test in outer.split(task.X, y):
+        assert {*train // 12}.isdisjoint(test // 12)
+        assert all(len({*y[train][rows]}) == 2 for rows, _ in inner.split(task.X[train], y[train]))
+    assert Task.of(X, np.array(list("ab" * 12))).strict_unit == "trial"
 
 
 @pytest.fixture(scope="module")
