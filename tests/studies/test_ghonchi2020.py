@@ -94,3 +94,11 @@ def test_the_analyses_of_people_of_whom_one_lacks_a_channel():
     image = ghonchi2020.figures(result, X)["Class maps"].axes[0].images[0].get_array()
     row, column = np.unravel_index(image.argmax(), image.shape)
     assert (row, column) == (1 + 8, 3 * 19 + 1)  # the left edge of the last class's grid
+
+
+def test_a_small_limit_on_frames_keeps_a_training_clip_of_every_class(make_trials):
+    X, y = make_trials(classes=list("abcd"))
+    result = ghonchi2020.run(X.pick("eeg"), y, **TINY | {"max_frames": 20})
+    assert result.predictions[["p_a", "p_b", "p_c", "p_d"]].gt(0).all(axis=None)
+    with pytest.raises(ValueError, match="max_frames must be 1 or more"):
+        ghonchi2020.run(X, y, max_frames=0)

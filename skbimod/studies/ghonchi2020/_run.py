@@ -79,6 +79,7 @@ def run(
         ablations use the first.
     max_frames : int, optional
         Train on a random choice of clips with this many frames in all, and test on half as many.
+        Every class keeps at least one training clip.
     net : dict, optional
         Parameters of the network. ``net={"lr": 0.01}`` is short for ``params={"net__lr": 0.01}``.
     params : dict, optional
@@ -110,6 +111,8 @@ def run(
     """
     if strict_by not in STRICT_UNITS:
         raise ValueError(f"strict_by must be one of {', '.join(STRICT_UNITS)}; got {strict_by!r}.")
+    if max_frames is not None and max_frames < 1:
+        raise ValueError(f"max_frames must be 1 or more; got {max_frames!r}.")
     params = {**{f"net__{name}": value for name, value in (net or {}).items()}, **(params or {})}
     trials = StudyTrials(X, y, pairing(), _SHRUNK if quick else None)
     study = StudyRun(trials, protocols, params, device, **options)
@@ -132,7 +135,7 @@ def run(
             else:
                 sets = clips_of(held_out, len(pooled.y), len(clips.y), random_state)
             if max_frames:
-                sets = sets.at_most(max(2, max_frames // length))
+                sets = sets.at_most(max(2, max_frames // length), clips.y)
             study.stages.append(_stage(f"clips of {length}", clips, protocol, networks, sets))
     return study.finish(partial(add_statistics, task=pooled), dry_run=dry_run)
 

@@ -20,10 +20,15 @@ class Sets(NamedTuple):
     valid: np.ndarray
     test: np.ndarray
 
-    def at_most(self, n_train: int) -> "Sets":
-        """Keep this many training rows, half as many test rows and a quarter for validation."""
+    def at_most(self, n_train: int, y: np.ndarray) -> "Sets":
+        """Keep this many training rows, half as many test rows and a quarter for validation.
+
+        A class that the training rows would then lack keeps one row.
+        """
         n_valid, n_test = max(1, n_train // 4), max(1, n_train // 2)
-        return Sets(self.train[:n_train], self.valid[:n_valid], self.test[:n_test])
+        firsts = np.unique(y[self.train], return_index=True)[1]
+        train = np.concatenate([self.train[:n_train], self.train[firsts[firsts >= n_train]]])
+        return Sets(train, self.valid[:n_valid], self.test[:n_test])
 
 
 @dataclass(frozen=True)
