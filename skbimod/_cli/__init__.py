@@ -29,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             import_module(f"._{arguments.command}", __name__).run(arguments)
         except KeyboardInterrupt:
-            print("\nInterrupted. The same command resumes after the last fold.", file=sys.stderr)
+            print("\nInterrupted. The same command resumes where it stopped.", file=sys.stderr)
             return 130
         except Exception as error:
             if arguments.traceback:

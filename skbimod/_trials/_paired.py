@@ -510,9 +510,12 @@ def log_entries(trials: PairedTrials) -> tuple[LogEntry, ...]:
 
 def recorded_channels(trials: PairedTrials) -> PairedTrials:
     """Undo an outer join for a subset: keep the channels that some of its trials have."""
-    return trials.replace(
-        {
-            name: part.pick(np.array(part.ch_names)[~missing_channels(part).all(axis=0)].tolist())
-            for name, part in trials.signals.items()
-        }
-    )
+    kept = {}
+    for name, part in trials.signals.items():
+        if (missing := missing_channels(part).all(axis=0)).all():
+            raise ValueError(
+                f"All {NAMES[name]} channels are missing from one subject's trials. Leave out that "
+                "subject, or pass only the other modality."
+            )
+        kept[name] = part.pick(np.array(part.ch_names)[~missing].tolist())
+    return trials.replace(kept)

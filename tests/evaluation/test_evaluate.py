@@ -314,3 +314,10 @@ def test_a_backend_that_cannot_stream_its_results_works(make_trials):
     with parallel_config(backend="multiprocessing"):
         parallel = evaluate(LDA, *make_trials(), cv=9, n_jobs=2, progress=False)
     pd.testing.assert_frame_equal(parallel.predictions, serial.predictions)
+
+
+def test_a_subject_without_any_channel_of_a_modality_is_refused_in_plain_words(make_trials):
+    X, y = make_trials()
+    X = X.replace({"eeg": X.eeg, "fnirs": X.fnirs.replace(X.fnirs.data * np.nan)})
+    with pytest.raises(ValueError, match="All fNIRS channels are missing"):
+        evaluate(DummyClassifier(), X, y, progress=False)
