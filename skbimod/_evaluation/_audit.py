@@ -169,7 +169,7 @@ def _run_names(metadata: pd.DataFrame) -> np.ndarray:
 
 
 def _shared_units(
-    trials: PairedTrials, labels: np.ndarray
+    trials: PairedTrials, labels: np.ndarray, revealing: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Yield each kind of unit that a split must not divide, with each row's unit and its name."""
     metadata = trials.metadata
@@ -179,7 +179,6 @@ def _shared_units(
     copied = pd.Series(trial_ids).groupby(contents).transform("nunique") > 1
     yield "duplicate", np.where(copied, contents, -1), metadata["trial"].to_numpy()
     runs = recording_ids(metadata)
-    revealing = revealing_runs(metadata, labels)
     if (blocks := block_ids(metadata, labels)) is not None:
         table = pd.DataFrame({"label": labels, "trial": trial_ids})
         variety = table.groupby(blocks).transform("nunique")
@@ -188,7 +187,7 @@ def _shared_units(
         yield "block", np.where(risky, blocks, -1), names
         # A run that is one block has just been reported as that block.
         one_block = pd.Series(blocks).groupby(runs).transform("nunique") == 1
-        revealing &= ~(risky & one_block).to_numpy()
+        revealing = revealing & ~(risky & one_block).to_numpy()
     if revealing.any():
         yield "run", np.where(revealing, runs, -1), _run_names(metadata)
     if "subject" in metadata and metadata["subject"].nunique() > 1:
@@ -200,9 +199,11 @@ def high_or_low(target: np.ndarray) -> np.ndarray:
     return (target > np.median(target)).astype(int)
 
 
-def audit_splits(trials: PairedTrials, labels: np.ndarray, splits: Sequence[Split]) -> pd.DataFrame:
-    """Return the findings for these splits."""
-    units = list(_shared_units(trials, labels))
+def audit_splits(
+    trials: PairedTrials, labels: np.ndarray, splits: Sequence[Split], revealing: np.ndarray
+) -> pd.DataFrame:
+    """Return the findings for these splits. ``revealing`` comes from ``revealing_runs``."""
+    units = list(_shared_units(trials, labels, revealing))
     trial_names = trials.metadata["trial"].to_numpy()
     findings = []
     for fold, (train, test) in enumerate(splits):
@@ -270,5 +271,5 @@ def audit_leakage(
             f"scikit-learn reads that number as StratifiedKFold({cv})."
         )
     splits = make_splits(cv, trials, np.asarray(y) if continuous else labels, groups)
-    findings = audit_splits(trials, labels, splits)
+    findings = audit_splits(trials, labels, splits, revealing_runs(trials.metadata, labels))
     return LeakageAudit(findings, timed="onset" in trials.metadata)

@@ -26,6 +26,7 @@ from ._checkpoint import read_fold
 from ._decoders import Decoder, as_decoders
 from ._fold import MODALITIES_READ, Collect
 from ._result import Evaluation, stack
+from ._revealing_runs import revealing_runs
 from ._tables import ACCURACIES, COUNTS, LABELS, Tables, check_metric_names, named_scorers
 
 
@@ -171,25 +172,34 @@ def plan_evaluation(
     if len(people) > 1 and not (_is_automatic(cv) or hasattr(cv, "split")):
         raise ValueError("A list of splits counts the rows of all subjects, so pass pooled=True.")
 
+    classes = _high_or_low_within(people, y) if regression else y
+    revealing = revealing_runs(X.metadata, classes)  # all people's runs are evidence of the design
     folds, findings = [], []
     for name, rows in people:
         trials = X[rows]
         if not regression:
             check_two_classes(y[rows], name)
-        classes = high_or_low(y[rows]) if regression else y[rows]
         own_groups = groups[rows] if isinstance(groups, np.ndarray) else groups
-        splits = make_splits(cv, trials, classes if _is_automatic(cv) else y[rows], own_groups)
+        splits = make_splits(cv, trials, (classes if _is_automatic(cv) else y)[rows], own_groups)
         if not splits:
             raise ValueError("cv gave no splits. A generator of splits can be used only once.")
         subject = Subject(name, rows, trials, y[rows], splits)
         folds += [
             Fold(subject, d, n, scorers, collect) for d in decoders for n in range(len(splits))
         ]
-        findings.append(audit_splits(trials, classes, splits).assign(subject=name))
+        found = audit_splits(trials, classes[rows], splits, revealing[rows])
+        findings.append(found.assign(subject=name))
     if checkpoint is not None:
         _read_finished(folds, Path(checkpoint).absolute())
     audit = LeakageAudit(stack(findings), timed="onset" in X.metadata)
     return Plan(folds, audit, protocol or ("leaky" if audit.leaky else "strict"), pooled)
+
+
+def _high_or_low_within(people: list[tuple[Any, np.ndarray]], target: np.ndarray) -> np.ndarray:
+    classes = np.empty(len(target), dtype=int)
+    for _, rows in people:
+        classes[rows] = high_or_low(target[rows])
+    return classes
 
 
 def _is_automatic(cv: Any) -> bool:

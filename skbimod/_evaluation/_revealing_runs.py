@@ -4,6 +4,8 @@ Every recording has its own offsets and noise, so a decoder can recognise the ru
 the runs differ in their classes, that alone lifts the score above chance.
 """
 
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 from scipy import special, stats
@@ -11,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 
 from .._trials import block_ids, one_class_each, recording_ids, unit_ids
 
-# With this many, labels in random order are flagged in at most 1 of 1,000 experiments.
 _N_RANDOM_DESIGNS = 1999
+_LEVEL = 0.01  # of the tests against labels in random order
 # The share of a run's trials that would need another label for it to match the other runs.
 _SMALLEST_DIFFERENCE = 0.1
 _FEWEST_TRIALS_OF_A_TASK = 4
@@ -27,13 +29,16 @@ def revealing_runs(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
         for ids in (unit_ids(metadata, "trial"), _labelled_units(metadata, labels))
     )
     revealing: list[int] = []
+    suspects, designs = [], []  # of each person who is yet to be judged
     for subject in np.unique(subjects):
         names, counts = _count(runs, classes, trials[subjects[trials] == subject])
-        if not (differs := _differs(counts)).any():
-            continue
-        _, unit_counts = _count(runs, classes, units[subjects[units] == subject])
-        if _separate_tasks(counts) or _beyond_chance(unit_counts):
-            revealing.extend(names[differs])
+        if _separate_tasks(counts):
+            revealing.extend(names[_differs(counts)])
+        elif min(counts.shape) > 1:
+            suspects.append(names[_differs(counts)])
+            designs.append(_count(runs, classes, units[subjects[units] == subject])[1])
+    if any(map(len, suspects)):
+        revealing.extend(run for own in compress(suspects, _beyond_chance(designs)) for run in own)
     return np.isin(runs, revealing)
 
 
@@ -55,8 +60,6 @@ def _count(
 
 def _differs(counts: np.ndarray) -> np.ndarray:
     """Mark the runs that lack a class, or whose shares of the classes are far from the rest."""
-    if len(counts) == 1:
-        return np.array([False])
     others = counts.sum(axis=0) - counts
     own_shares, other_shares = (part / part.sum(axis=1, keepdims=True) for part in (counts, others))
     distance = np.abs(own_shares - other_shares).sum(axis=1) / 2
@@ -70,11 +73,25 @@ def _separate_tasks(counts: np.ndarray) -> bool:
     return n_tasks > 1 and bool((n_trials >= _FEWEST_TRIALS_OF_A_TASK).all()) and counts.max() > 1
 
 
-def _beyond_chance(counts: np.ndarray) -> bool:
-    """Test by permutation whether all runs together, or any single run, differ in their classes."""
+def _deviations(counts: np.ndarray, seed: int) -> np.ndarray:
+    """Return the G statistic of all runs and of the most unusual run, for each of many designs.
+
+    The first design is the real one. In the others the labels are in random order.
+    """
     expected = stats.contingency.expected_freq(counts)
-    designs = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=0)
+    designs = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=seed)
     tables = np.concatenate([[counts], designs.rvs(_N_RANDOM_DESIGNS, method="patefield")])
-    deviations = special.rel_entr(tables, expected).sum(axis=2)  # each run's part of a G-test
-    statistics = np.column_stack([deviations.sum(axis=1), deviations.max(axis=1)])
-    return bool((statistics[0] > statistics[1:].max(axis=0) + 1e-9).any())
+    by_run = special.rel_entr(tables, expected).sum(axis=2)
+    return np.array([by_run.sum(axis=1), by_run.max(axis=1)])
+
+
+def _p_values(statistics: np.ndarray) -> np.ndarray:
+    return (statistics >= statistics[..., :1] - 1e-9).mean(axis=-1)
+
+
+def _beyond_chance(designs: list[np.ndarray]) -> np.ndarray:
+    """Mark the people whose runs differ beyond chance, alone or together with the other people."""
+    statistics = np.array([_deviations(counts, seed) for seed, counts in enumerate(designs)])
+    level = max(_LEVEL / len(designs), 1 / (_N_RANDOM_DESIGNS + 1))
+    alone = (_p_values(statistics) <= level).any(axis=1)
+    return alone | (_p_values(statistics[~alone, 0].sum(axis=0)) <= _LEVEL)

@@ -1,6 +1,7 @@
 import mne
 import numpy as np
 import pytest
+from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
 from sklearn.naive_bayes import GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
@@ -10,8 +11,10 @@ from sklearn.preprocessing import FunctionTransformer
 from skbimod import (
     EEGBandPower,
     GroupedKFold,
+    LeakageWarning,
     PairedTrials,
     audit_leakage,
+    evaluate,
     grouped_permutation_test,
     measure_inflation,
     sliding_windows,
@@ -137,6 +140,7 @@ def run_findings(X, y, cv=None):
         ["abab", "cdcd"],
         ["ab" * 8, "bc" * 8, "ca" * 8],
         ["aaab" * 10, "bbba" * 10] * 2,
+        ["aaab" * 5, "bbba" * 5],
         ["abc" * 8] * 15 + ["ab" * 18],
     ],
 )
@@ -151,13 +155,29 @@ def test_single_class_runs_are_flagged_when_their_blocks_are_held_out():
     assert audit_leakage(X, y, GroupedKFold(2, "block")).kinds == ["run"]
 
 
-def test_runs_that_differ_by_chance_or_between_subjects_are_not_flagged():
-    rng = np.random.default_rng(0)
-    for _ in range(25):
+def test_runs_that_differ_by_chance_are_seldom_flagged_and_between_subjects_never():
+    rng, n_flagged = np.random.default_rng(0), 0
+    for _ in range(200):
         classes = list("abcd"[: rng.integers(2, 5)])
         runs = ["".join(rng.choice(classes, rng.integers(3, 30))) for _ in range(4)]
-        assert run_findings(*design(runs)).empty
+        n_flagged += not run_findings(*design(runs)).empty
+    assert n_flagged <= 4  # two statistics, each tested at 1%
     assert run_findings(*design(["ab" * 5] * 2 + ["cd" * 5] * 2, subject=np.arange(40) // 20)).empty
+
+
+def test_a_difference_that_chance_explains_in_one_person_is_flagged_in_many():
+    runs = ["aab" * 4, "bba" * 4]
+    assert run_findings(*design(runs)).empty
+    X, y = design(runs * 8, subject=np.arange(192) // 24)
+    with pytest.warns(LeakageWarning, match="recognising the run"):
+        result = evaluate(DummyClassifier(), X, y, cv=SHUFFLED, progress=False)
+    assert result.audit.findings.query("kind == 'run'")["subject"].nunique() == 8
+
+
+def test_one_persons_unlike_runs_do_not_accuse_the_others():
+    runs = ["aaaaab" * 8, "bbbbba" * 8, "aab" * 4, "bba" * 4]
+    X, y = design(runs, subject=np.arange(120) >= 96)
+    assert set(run_findings(X, y)["items"].sum()) == {0, 1}
 
 
 def test_a_run_is_named_with_its_session_where_numbers_repeat():
