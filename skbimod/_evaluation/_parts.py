@@ -4,6 +4,7 @@ A composite declares its parts in ``get_parts``, or in the public attributes tha
 own composites have.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -65,6 +66,16 @@ def _settings(search: Any) -> Iterator[dict[str, Any]]:
             yield from (first | {name: value} for value in values[1:])
 
 
+def _in_all_rounds(search: Any, n_candidates: int) -> int:
+    """Add up the candidates of a halving search, which ends when they or its resource run out."""
+    span: float = n_candidates
+    limits = search.min_resources, search.max_resources
+    if all(isinstance(limit, int) for limit in limits) and not search.aggressive_elimination:
+        span = min(span, limits[1] // limits[0])
+    n_rounds = 1 + math.floor(math.log(span, search.factor))
+    return sum(math.ceil(n_candidates / search.factor**number) for number in range(n_rounds))
+
+
 def count_fits(estimator: Any) -> int:
     """Count the fits of one outer fold without the data, so for some searches only roughly."""
     search = last_step(estimator)
@@ -75,8 +86,8 @@ def count_fits(estimator: Any) -> int:
     else:
         sizes = (getattr(search, name, None) for name in ("n_iter", "n_candidates", "n_trials"))
         n_candidates = next((size for size in sizes if isinstance(size, int)), 1)
-    if (factor := getattr(search, "factor", 1)) > 1:
-        n_candidates = round(n_candidates * factor / (factor - 1))
+    if getattr(search, "factor", 1) > 1:
+        n_candidates = _in_all_rounds(search, n_candidates)
     cv = getattr(search, "cv", None)
     try:
         n_splits = len(cv) if isinstance(cv, Sequence) else check_cv(cv).get_n_splits()

@@ -131,6 +131,16 @@ def test_an_unseeded_search_resumes_with_the_same_candidates(run, fits, on_fit, 
     assert len(fits) == count_fits(search) - 5 == 4
 
 
+@pytest.mark.parametrize("epochs", [2, 9, 100])
+def test_the_fits_of_a_halving_search_are_counted(run, fits, epochs):
+    search = HalvingGridSearchCV(
+        MODEL, {"model__power": np.linspace(0.2, 2, 10)}, cv=2, resource="model__epochs",
+        min_resources=1, max_resources=epochs,
+    )  # fmt: skip
+    run(search)
+    assert len(fits) == count_fits(search)
+
+
 @every_search
 def test_one_fold_uses_several_workers_and_repeats_no_fit(run, search, fits):
     serial, n_fits = run(search), len(fits)
