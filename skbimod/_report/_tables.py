@@ -84,6 +84,10 @@ def score_table(result: Evaluation, *, balanced: bool) -> pd.DataFrame:
     summary = _balanced_summary(result.predictions) if balanced else result.summary()
     spread = summary["sd"].map(lambda sd: "" if pd.isna(sd) else f" ± {sd:.3f}")
     text = summary.assign(text=summary["accuracy"].map("{:.3f}".format) + spread)
+    pooled = result.scores.loc[result.scores["subject"] == "pooled", "classifier"]
+    text["n_subjects"] = (
+        text["n_subjects"].astype(str).mask(text["classifier"].isin(pooled), "pooled")
+    )
     rows = [name for name in (*_CELLS, "n_subjects") if name in summary]
     wide = text.groupby([*rows, "protocol"], sort=False)["text"].first().unstack(sort=False)
     metric = "balanced accuracy" if balanced else "accuracy"

@@ -30,12 +30,13 @@ def test_one_aligned_decoder_serves_a_new_person(
 ):
     monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
     views = ["alpha", "haemodynamic"]
-    status, _, errors = skbimod(
+    status, printed, errors = skbimod(
         "decode", "--trials", *people, "--by", "subject", "--align", "subject", "--views", *views,
         "--permutations", 9, "--out", tmp_path,
     )  # fmt: skip
     assert status == 0, errors
     assert "Left out 1 EEG channel" in errors
+    assert " Hybrid   pooled " in printed  # in the column that counts the subjects
     scores = pd.read_csv(tmp_path / "scores.csv").query("modality == 'hybrid'")
     assert scores["held_out_subject"].tolist() == ["a", "b"]
     assert pd.read_csv(tmp_path / "tables" / "views.csv")["view"].tolist() == views
