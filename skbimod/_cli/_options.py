@@ -1,6 +1,7 @@
 """Turn parsed arguments into the arguments of the library."""
 
 import inspect
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -103,6 +104,8 @@ def running(arguments: Namespace, n_jobs: int) -> Iterator[dict[str, Any]]:
     if arguments.scheduler is None:
         yield options | {"n_jobs": n_jobs} | given(arguments, "n_jobs")
         return
+    if arguments.n_jobs not in (None, -1):
+        warnings.warn("With --scheduler all workers are used, not --n-jobs.", stacklevel=1)
     try:
         client = require("distributed", "dask").Client(arguments.scheduler, timeout=10)
     except OSError as error:

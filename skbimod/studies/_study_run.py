@@ -76,6 +76,13 @@ class StudyRun:
 
     def fix(self, grid: Mapping[str, list]) -> dict[str, list]:
         """Leave a search only the user's value of each parameter that the user has set."""
+        for name in grid:
+            step, _, parameter = name.partition("__")
+            if step in self.params and not hasattr(self.params[step], parameter):
+                raise ValueError(
+                    f"This study searches {name!r}, so its step {step!r} cannot be replaced by "
+                    f"{self.params[step]!r}. To stop that search, give {name!r} a value."
+                )
         return {n: [self.params[n]] if n in self.params else values for n, values in grid.items()}
 
     def distinct_protocols(self, task: Task) -> list[str]:

@@ -45,7 +45,7 @@ def assert_same_results(folder, serial):
         )
 
 
-def test_a_dask_cluster_gives_the_serial_results_also_when_a_worker_dies(study, tmp_path):
+def test_a_dask_cluster_gives_the_serial_results_also_when_a_worker_dies(study, tmp_path, capsys):
     command, serial = study
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **options) as cluster:
@@ -58,11 +58,11 @@ def test_a_dask_cluster_gives_the_serial_results_also_when_a_worker_dies(study, 
 
         killer = threading.Thread(target=kill_a_worker)
         killer.start()
-        assert (
-            main([*command, "--scheduler", cluster.scheduler_address, "--out", str(tmp_path)]) == 0
-        )
+        on_cluster = ["--scheduler", cluster.scheduler_address, "--n-jobs", "1"]
+        assert main([*command, *on_cluster, "--out", str(tmp_path)]) == 0
         killer.join()
         assert cluster.scheduler.n_tasks >= N_FOLDS  # the folds ran there, not here
+    assert "all workers are used" in capsys.readouterr().err
     assert done_at_death[0] < N_FOLDS
     assert_same_results(tmp_path, serial)
 

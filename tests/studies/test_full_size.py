@@ -128,6 +128,11 @@ def test_a_parameter_of_a_stage_that_waits_for_the_search_is_accepted(seconds_pe
     assert "duration=3" in " ".join(hons2026.run(*make_trials(), **options).notes)
 
 
+def test_a_step_whose_parameter_is_searched_cannot_be_replaced(make_trials):
+    with pytest.raises(ValueError, match="give 'select__k' a value"):
+        hons2026.run(*make_trials(), params={"select": "passthrough"})
+
+
 def test_a_quick_report_is_about_the_trials_that_were_decoded(tmp_path, capsys):
     X, y = simulate_trials(n_subjects=4, n_trials=8, n_runs=1, n_eeg_channels=2, random_state=0)
     order = np.argsort(np.arange(32) % 8, kind="stable")  # the people take turns

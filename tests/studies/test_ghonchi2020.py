@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -73,6 +75,15 @@ def test_the_wavelengths_are_compared_if_the_trials_keep_them(stages):
     X, y = pair_recordings(eeg, fnirs, events=events, **ghonchi2020.pairing(wavelengths=True))
     (stage,) = ghonchi2020.run(X, y, protocols=["paper"], clip_lengths=[10])
     assert {("hybrid", "RCNN, 690"), ("hybrid", "RCNN, 830")} <= set(stage.decoders)
+
+
+def test_the_notes_say_what_strict_by_can_and_cannot_do(monkeypatch):
+    finish = "skbimod.studies._study_run.StudyRun.finish"
+    monkeypatch.setattr(finish, lambda study, analyse, dry_run: " ".join(study.notes))
+    run = partial(ghonchi2020.run, *shins_design(), clip_lengths=[10])
+    assert "use strict_by='subject'" in run()
+    assert "strict_by" not in run(strict_by="subject")
+    assert "strict_by='run' had no effect" in run(strict_by="run", protocols=["paper"])
 
 
 def test_a_split_by_trial_warns_that_runs_reveal_the_task():

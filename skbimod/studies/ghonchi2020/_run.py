@@ -176,6 +176,8 @@ def _lengths(study: StudyRun, X: PairedTrials, wanted: Sequence[int] | None) -> 
 def _held_out(study: StudyRun, task: Task, unit: str, seed: int) -> Sets:
     """Divide the trials for the strict protocol; all sets are empty if it is not run."""
     if "strict" not in study.protocols:
+        if unit != "auto":
+            study.notes.append(f"strict_by={unit!r} had no effect, as only 'paper' was run.")
         return Sets(*np.empty((3, 0), dtype=int))
     groups = held_out_groups(task.X, task.y, unit)
     sets = grouped_sets(groups, task.y, seed)
@@ -183,6 +185,8 @@ def _held_out(study: StudyRun, task: Task, unit: str, seed: int) -> Sets:
         f"The strict protocol tested on {groups[sets.test].nunique()} of {groups.nunique()} "
         f"{groups.name}s, which were held out whole."
     )
+    if groups.name != "subject" and len(task.subjects) > 1:
+        study.notes.append("To test on people whom it was not trained on, use strict_by='subject'.")
     if not len(sets.valid):
         study.notes.append(
             f"There are too few {groups.name}s for a strict validation set, so that protocol has "
