@@ -92,7 +92,8 @@ def _time_network(model: Any, X: PairedTrials, y: np.ndarray, n_train: int) -> t
         durations = trial["net"].history_[:, "dur"]
         if len(rows) == n_train and (len(durations) < epochs or epochs >= n_epochs):
             return seconds, cpu_seconds  # this was the whole fit
-        if sum(durations) > _ENOUGH:
+        # The first sample is so small that the fixed cost of a step can be most of its time.
+        if sum(durations) > _ENOUGH * (_GROWTH if number == 0 else 1):
             break
     training = np.mean(durations) * n_epochs * n_train / len(rows)
     scale = (seconds - sum(durations) + training) / seconds

@@ -96,6 +96,23 @@ def test_a_fit_is_timed_on_a_small_part_and_scaled_up(monkeypatch, n_train, sett
     assert Clockwork.now - started < 15
 
 
+class CostlySteps(Clockwork):
+    """Takes another second for each step, whatever its number of rows."""
+
+    def fit(self, X, y):
+        seconds = 0.01 * len(X) + np.ceil(len(X) / self.batch_size)
+        self.history_ = History({"dur": seconds, "batches": []} for _ in range(self.max_epochs))
+        Clockwork.now += seconds * self.max_epochs
+        return self
+
+
+def test_the_cost_of_a_step_is_not_scaled_up_from_a_few_rows(monkeypatch):
+    monkeypatch.setattr(time, "perf_counter", lambda: Clockwork.now)
+    X, y = PairedTrials.from_arrays(np.zeros((64, 1, 2)), eeg_sfreq=2), np.arange(64) % 2
+    model = Pipeline([("net", CostlySteps(max_epochs=1, batch_size=16))])
+    assert time_fit(Sample(model, X, y, 1600)).seconds == pytest.approx(16 + 100)
+
+
 def test_parameters_reach_the_pipelines_that_have_them_and_are_named(tmp_path, capsys):
     X, y = simulate_trials(n_subjects=2, n_trials=6, n_runs=1, n_eeg_channels=2, random_state=0)
     X.pick("eeg").save(tmp_path / "trials.npz", y)
