@@ -64,7 +64,8 @@ def test_own_module_gets_the_weights_of_plain_skorch(cued, name):
     ours = clone(PairedNetClassifier(module, modality="eeg", **SHARED | settings))
     ours.set_params(module=module).fit(X, y)
     scaled = ours.get_dataset(X)[np.arange(48)][0][0].numpy()
-    theirs = plain(module, **settings).fit(scaled, y)
+    # Ours trains a copy. Copying packs the strided view, which changes rounding on some CPUs.
+    theirs = plain(copy.deepcopy(module), **settings).fit(scaled, y)
     for _ in range(2):
         torch.testing.assert_close(
             ours.module_.state_dict(), theirs.module_.state_dict(), rtol=0, atol=0
