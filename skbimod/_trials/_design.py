@@ -20,7 +20,7 @@ def unit_ids(metadata: pd.DataFrame, unit: str) -> np.ndarray:
     ids = np.zeros(len(metadata), dtype=np.intp)
     for column in nesting:
         if column in metadata:
-            codes, values = pd.factorize(metadata[column].array, use_na_sentinel=False)
+            codes, values = pd.factorize(metadata[column], use_na_sentinel=False)
             ids = pd.factorize(ids * len(values) + codes)[0]
     return ids
 
