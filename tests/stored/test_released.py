@@ -67,5 +67,6 @@ def test_the_recorded_releases_still_work():
     check = Path(__file__).resolve().parents[3] / "shared" / "released" / "check"
     if not check.is_file():
         pytest.skip("the files of earlier releases are absent")
+    pytest.importorskip("pandas", "3.0", reason="its pickles were written with pandas 3")
     done = subprocess.run([sys.executable, check], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

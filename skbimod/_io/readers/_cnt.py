@@ -40,6 +40,6 @@ def read_cnt(path: Path) -> Recording:
         with naming_missing_packages(path, "antio"):
             return in_microvolts(read_with_mne(path, mne.io.read_raw_ant, preload=True))
     options = {"data_format": _neuroscan_format(path, header), "preload": True}
-    if mne.utils.check_version("mne", "1.12") and path.stat().st_size < 2e9:
-        options["recompute_n_samples"] = True  # as older versions always do
+    if path.stat().st_size < 2e9:  # MNE cannot count the samples of a larger file
+        options["recompute_n_samples"] = True
     return in_microvolts(read_with_mne(path, mne.io.read_raw_cnt, **options))
