@@ -1,5 +1,6 @@
 """The formats that need nothing but the right reader of MNE, with the right options."""
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -74,5 +75,7 @@ def read_other_format(path: Path) -> Recording:
         read, options = _read_fieldtrip, {}
     is_bci2000 = suffix == ".dat" and _begins_with(path, b"HeaderLen=")
     with naming_missing_packages(path, *() if is_bci2000 else _PACKAGES.get(suffix, ())):
+        if suffix == ".nedf":  # MNE 1.12 uses this module without importing it
+            import_module("defusedxml.ElementTree")
         recording = read_with_mne(path, read, **options)
     return recording if suffix in _IN_VOLTS else in_microvolts(recording)
