@@ -3,9 +3,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from skbimod import PairedTrials
+from skbimod._report import with_headings
 from skbimod.datasets import simulate_trials
 from skbimod.stats import chance_threshold
 from skbimod.studies import hons2026
+from skbimod.studies._task import Task
+from skbimod.studies.hons2026._statistics import _count
 
 QUICK = {"quick": True, "progress": False}
 
@@ -58,3 +61,10 @@ def test_each_task_has_its_own_figures_with_a_line_for_the_optimised_k():
         beaten = result.tables["optimised against fixed k"].query("task == @task")
         assert beaten["n_fixed_k_beaten"].item() == (sweep["accuracy"] < accuracy).sum()
         assert {f"Mutual information, {task}", f"Confusion, {task}"} <= set(figures)
+
+
+def test_a_class_keeps_its_name_in_the_table_of_trials(make_trials):
+    X, _ = make_trials(12)
+    X.metadata = {"subject": [1] * 12}
+    counts = _count(Task.of(X, np.array(list("akk" * 4))))
+    assert with_headings(counts).to_dict("records") == [{"Subject": 1, "Class a": 4, "Class k": 8}]

@@ -72,7 +72,8 @@ def _compare_with_fixed_k(result: Evaluation) -> None:
 
 def _count(task: Task) -> pd.DataFrame:
     counts = pd.crosstab(task.X.metadata["subject"], task.y).rename_axis(columns=None)
-    return counts.rename(columns=str).reset_index().assign(**task.labels)
+    counts = counts.add_prefix("class ")  # a bare "k" or "p" would be read as another quantity
+    return counts.reset_index().assign(**task.labels)
 
 
 def _precision_and_recall(predictions: pd.DataFrame) -> pd.DataFrame:
