@@ -54,12 +54,8 @@ class Noise:
         """Yield rows of about unit variance that drift over about two minutes."""
         knots = np.arange(self.times[0], self.times[-1] + 2 * _DRIFT_SECONDS, _DRIFT_SECONDS)
         knots -= self.rng.uniform(0, _DRIFT_SECONDS)
-        # This is np.interp, with the times sorted into the knots once instead of once per row.
-        parts = np.split(self.times, np.searchsorted(self.times, knots[1:-1]))
-        elapsed = [times - knot for times, knot in zip(parts, knots[:-1], strict=True)]
         for values in self.rng.normal(size=(n_rows, len(knots))):
-            lines = zip(np.diff(values) / np.diff(knots), elapsed, values[:-1], strict=True)
-            yield np.concatenate([slope * t + level for slope, t, level in lines], dtype=np.float32)
+            yield np.interp(self.times, knots, values).astype(np.float32)
 
     def span(self, start: float, seconds: float) -> tuple[slice, np.ndarray]:
         """Find the samples of an event, and their times from its start."""
