@@ -12,6 +12,7 @@ from scipy import special, stats
 from scipy.sparse.csgraph import connected_components
 
 from .._trials import block_ids, one_class_each, recording_ids, unit_ids
+from ._design import permutation_p
 
 _N_RANDOM_DESIGNS = 1999
 _LEVEL = 0.01  # of the tests against labels in random order
@@ -85,13 +86,9 @@ def _deviations(counts: np.ndarray, seed: int) -> np.ndarray:
     return np.array([by_run.sum(axis=1), by_run.max(axis=1)])
 
 
-def _p_values(statistics: np.ndarray) -> np.ndarray:
-    return (statistics >= statistics[..., :1] - 1e-9).mean(axis=-1)
-
-
 def _beyond_chance(designs: list[np.ndarray]) -> np.ndarray:
     """Mark the people whose runs differ beyond chance, alone or together with the other people."""
     statistics = np.array([_deviations(counts, seed) for seed, counts in enumerate(designs)])
     level = max(_LEVEL / len(designs), 1 / (_N_RANDOM_DESIGNS + 1))
-    alone = (_p_values(statistics) <= level).any(axis=1)
-    return alone | (_p_values(statistics[~alone, 0].sum(axis=0)) <= _LEVEL)
+    alone = np.array([min(map(permutation_p, person)) <= level for person in statistics])
+    return alone | (permutation_p(statistics[~alone, 0].sum(axis=0)) <= _LEVEL)
