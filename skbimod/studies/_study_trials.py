@@ -66,8 +66,8 @@ class StudyTrials:
         """Leave out the trials that lack a whole modality, so that all decoders get the same."""
         lacks = {name: missing_channels(s).all(axis=1) for name, s in self.X.signals.items()}
         lacks = {name: rows for name, rows in lacks.items() if not rows.all()}
-        kept = ~np.any([*lacks.values(), np.full(len(self.X), not lacks)], axis=0)
-        if not kept.any():
+        kept = ~np.any(list(lacks.values()), axis=0)
+        if not lacks or not kept.any():
             raise ValueError(
                 "Every trial lacks all its EEG or all its fNIRS channels. Pass the trials of one "
                 "modality."
