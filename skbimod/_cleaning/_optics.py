@@ -1,7 +1,7 @@
 """MNE's fNIRS functions, applied to plain arrays.
 
-On a Raw they need every pair to have the same wavelengths, and exactly two before MNE 1.11. Real
-probes break both rules, so the rows are passed to them two at a time.
+On a Raw they need every pair to have the same wavelengths. Real probes break that rule, so the
+rows are passed to them two at a time.
 """
 
 import importlib.util

@@ -20,8 +20,6 @@ def annotations(raw):
 
 def export(lab, suffix, raw=None):
     pytest.importorskip("pybv" if suffix == ".vhdr" else "edfio")
-    if suffix == ".bdf" and not mne.utils.check_version("mne", "1.11"):
-        pytest.skip("this MNE cannot write BDF")
     (lab.eeg() if raw is None else raw).export(path := lab.folder / f"run{suffix}", verbose="error")
     return path
 

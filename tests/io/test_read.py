@@ -161,8 +161,6 @@ def write(lab, suffix):
         raw.save(path, verbose="error")
     else:
         pytest.importorskip("pybv" if suffix == ".vhdr" else "edfio")
-        if suffix == ".bdf" and not mne.utils.check_version("mne", "1.11"):
-            pytest.skip("this MNE cannot write BDF")
         raw.export(path, verbose="error")
     return path
 
