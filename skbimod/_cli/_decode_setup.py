@@ -52,7 +52,7 @@ def make_decoder(arguments: Namespace) -> Any:
     low, high = arguments.decode_band or RHYTHMS["wideband"]
     band, views = (low, high), _views(arguments)
     if arguments.decode_band and not views:
-        decoder = HybridClassifier(eeg_band=band)
+        decoder = HybridClassifier(eeg_band=band, class_weight="balanced")
         if align is None:
             return decoder
         return Pipeline([("filter", BandPass(eeg=band)), ("align", align), ("decoder", decoder)])

@@ -61,7 +61,7 @@ def test_one_aligned_decoder_serves_a_new_person(
     [
         ("", HybridClassifier(views="auto", class_weight="balanced")),
         ("--views theta,beta", HybridClassifier(views=["theta", "beta"], class_weight="balanced")),
-        ("--decode-band 7 20", HybridClassifier(eeg_band=(7.0, 20.0))),
+        ("--decode-band 7 20", HybridClassifier(eeg_band=(7.0, 20.0), class_weight="balanced")),
         (
             "--align run --causal",
             HybridClassifier(views="auto", class_weight="balanced", align=Align(causal=True)),
