@@ -1,8 +1,11 @@
 """Settings shared by the tests and the doctests."""
 
 import os
+from pathlib import Path
 
 # Tests run in several processes, and threads inside those only compete.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# LSL looks for streams on the whole network by default. Tests must stay on this machine.
+os.environ["LSLAPICFG"] = str(Path(__file__).parent / "tests" / "lsl-loopback.cfg")

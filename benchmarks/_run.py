@@ -2,22 +2,25 @@
 
 import argparse
 import multiprocessing
+import os
 import platform
 from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from pathlib import Path
 
-import calibration
-import decoder
-import networks
 import pandas as pd
-import pipelines
-import recordings
-import scaling
 from _harness import SkipCase, compare
 from joblib import cpu_count
 
-CASES = pipelines.CASES | networks.CASES | decoder.CASES
-MEASURES = (
-    scaling.MEASURES | decoder.MEASURES | calibration.MEASURES | {"recordings": recordings.main}
+HERE = Path(__file__).parent
+# LSL looks for streams on the whole network by default. The benchmarks stay on this machine.
+os.environ["LSLAPICFG"] = str(HERE.parent / "tests" / "lsl-loopback.cfg")
+
+# Each module lists its comparisons in CASES, and its plain measurements in MEASURES.
+_MODULES = [import_module(path.stem) for path in sorted(HERE.glob("[a-z]*.py"))]
+CASES, MEASURES = (
+    {name: case for module in _MODULES for name, case in getattr(module, kind, {}).items()}
+    for kind in ("CASES", "MEASURES")
 )
 
 

@@ -58,3 +58,6 @@ def main() -> None:
             )
     slower, larger = np.divide(costs[1], costs[0])
     print(f"100 against 10 minutes: {slower:.1f} times the time, {larger:.1f} times the memory")
+
+
+MEASURES = {"recordings": main}

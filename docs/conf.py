@@ -1,6 +1,7 @@
 """Settings of the site, which builds and reads without a network."""
 
 import os
+from pathlib import Path
 
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
@@ -12,6 +13,8 @@ import skbimod
 # The examples are small, and threads would only compete.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# LSL looks for streams on the whole network by default. The examples stay on this machine.
+os.environ["LSLAPICFG"] = str(Path(__file__).parents[1] / "tests" / "lsl-loopback.cfg")
 
 project = "skbimod"
 author = copyright = "The skbimod developers"

@@ -2,7 +2,6 @@ from . import datasets as datasets
 from . import stats as stats
 from . import studies as studies
 from . import viz as viz
-from ._checks import check_step as check_step
 from ._cleaning import Preprocessing as Preprocessing
 from ._evaluation import Evaluation as Evaluation
 from ._evaluation import LeakageAudit as LeakageAudit
@@ -16,7 +15,9 @@ from ._features import EEGBandPower as EEGBandPower
 from ._features import FNIRSSlope as FNIRSSlope
 from ._features import FNIRSWindowMean as FNIRSWindowMean
 from ._features import HRFBeta as HRFBeta
+from ._features import MutualInfoSelector as MutualInfoSelector
 from ._features import ScalpTensorizer as ScalpTensorizer
+from ._features._check_step import check_step as check_step
 from ._fusion import HybridClassifier as HybridClassifier
 from ._fusion import load_model as load_model
 from ._fusion import save_model as save_model
@@ -30,8 +31,6 @@ from ._nets import DenseClassifier as DenseClassifier
 from ._nets import PairedNetClassifier as PairedNetClassifier
 from ._nets import RecurrentCNNClassifier as RecurrentCNNClassifier
 from ._nets import UnimodalCNNClassifier as UnimodalCNNClassifier
-from ._sampling import PairedSMOTE as PairedSMOTE
-from ._selection import MutualInfoSelector as MutualInfoSelector
 from ._splitting import GroupedKFold as GroupedKFold
 from ._transformers import BandPass as BandPass
 from ._transformers import Baseline as Baseline
@@ -40,6 +39,7 @@ from ._transformers import OnModality as OnModality
 from ._transformers import Resample as Resample
 from ._transformers import Scale as Scale
 from ._transformers import TrialTransformer as TrialTransformer
+from ._transformers._smote import PairedSMOTE as PairedSMOTE
 from ._trials import PairedTrials as PairedTrials
 from ._trials import Signals as Signals
 from ._trials import check_labels as check_labels

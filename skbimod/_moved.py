@@ -13,6 +13,7 @@ from typing import Any
 
 # Modules that no longer exist, and the module that now holds their names.
 MODULES = {
+    "_checks": "_features._check_step",
     "_continuous": "_cleaning",
     "_continuous._settings": "_cleaning._settings",
     "_io._bids": "_io.pairing",
@@ -27,6 +28,8 @@ MODULES = {
     "_preprocessing._on_modality": "_transformers",
     "_preprocessing._resample": "_transformers",
     "_preprocessing._scale": "_transformers",
+    "_sampling": "_transformers._smote",
+    "_selection": "_features._selection",
 }
 # Single names that left a module, whether or not it still exists: (module, name) then and now.
 NAMES = {

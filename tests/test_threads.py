@@ -3,11 +3,13 @@ import sys
 
 SCRIPT = """
 from threadpoolctl import threadpool_info, threadpool_limits
-from skbimod._threads import single_threaded
+from skbimod._running import single_threaded
 
 with single_threaded():
-    assert not threadpool_info()
-import numpy
+    n_libraries = len(threadpool_info())
+import sklearn.cluster
+
+assert len(threadpool_info()) > n_libraries
 
 def counts():
     return {library["num_threads"] for library in threadpool_info()}

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._evaluation import ALPHA, Evaluation, evaluate, main_predictions, permutation_p
 from .._fusion import HybridClassifier
-from .._score_table import check_count
-from .._threads import single_threaded
+from .._running import single_threaded
 from .._trials import (
     NAMES,
     PairedTrials,
@@ -20,6 +19,7 @@ from .._trials import (
     own_random_state,
     recorded_channels,
 )
+from ..stats import check_count
 from ._beyond import CREDIT_ALPHA, adjusted_p, decoder_scores, remainder
 from ._flags import flag_p
 from ._subject import CONTROLS, Finding, Subject

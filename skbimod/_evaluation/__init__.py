@@ -1,6 +1,6 @@
 """Cross-validated evaluation, the leakage audit and the verdict."""
 
-from .._fingerprint import package_versions
+from .._running import package_versions
 from ._audit import LeakageAudit, LeakageWarning, audit_leakage
 from ._by_modality import evaluate_by_modality
 from ._design import Design, crossed, permutation_p

@@ -11,8 +11,7 @@ import pandas as pd
 from joblib import parallel_config
 from sklearn.base import clone
 
-from .._running import workplace
-from .._threads import single_threaded
+from .._running import fit_folders, single_threaded
 from .._trials import PairedTrials
 from ._checkpoint import InnerScores
 from ._decoders import Decoder, needs_modality
@@ -65,7 +64,7 @@ class FoldJob:
     def _fit(self) -> Any:
         model, progress = clone(self.decoder.estimator), _without_unreachable_folder(self.progress)
         X, y = self.trials[self.train], self.y[self.train]
-        with workplace(progress.folder, progress.status):
+        with fit_folders(progress.folder, progress.status):
             if (progress.folder or progress.scores) and divisible_search(model) is not None:
                 fit_with_known_scores(model, X, y, progress)
             else:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from .._running import workplace
+from .._running import fit_folders
 from ._checkpoint import InnerScores, ScoreLog
 from ._progress import count_inner_fit
 from ._tables import named_scorers
@@ -70,7 +70,7 @@ class InnerWork:
         """Fit the candidate, which may resume from a state of its own."""
         self.fitted = {}
         start, folder = time.perf_counter(), self.progress.folder
-        with workplace(folder and folder / fit.key, self.progress.status):
+        with fit_folders(folder and folder / fit.key, self.progress.status):
             candidate.fit(_take(self.X, fit.train), self.y[fit.train])
         self.fitted = {fit.key: candidate}
         record = self.progress.scores.setdefault(fit.key, {"score_time": 0.0})

@@ -10,8 +10,8 @@ from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._fusion import is_linear_in_labels, relabelled_probabilities
+from .._running import single_threaded
 from .._splitting import Split, make_splits
-from .._threads import single_threaded
 from .._trials import (
     PairedTrials,
     block_ids,

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import column_or_1d
 
-from .._fingerprint import fingerprint, trials_fingerprint
+from .._running import fingerprint, trials_fingerprint
 from .._splitting import Split, make_splits
 from .._trials import (
     PairedTrials,

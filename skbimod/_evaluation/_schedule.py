@@ -13,7 +13,7 @@ from sklearn import config_context, get_config
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
-from .._threads import single_threaded
+from .._running import single_threaded
 from .._trials import listing, memoized, recorded_channels
 from ._checkpoint import ScoreLog, partial_folder, read_inner_scores, write_fold
 from ._fold import FoldJob, InnerJob, one_thread

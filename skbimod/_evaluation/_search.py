@@ -20,7 +20,7 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import Tags, get_tags
 
-from .._fingerprint import fingerprint
+from .._running import fingerprint
 from ._inner_fits import InnerFit, InnerWork, SearchProgress, digest, score_name
 from ._parts import is_pipeline, last_step
 from ._tables import names_several_metrics

@@ -6,6 +6,7 @@ from ._covariances import EEGCovariances, shrunk_covariances
 from ._hrf_beta import HRFBeta
 from ._names import feature_name, split_feature_names
 from ._peaks import EEGPeakPower
+from ._selection import MutualInfoSelector
 from ._slope import FNIRSSlope
 from ._spatial import SpatialFeatures
 from ._tangent import TangentVectors
@@ -22,6 +23,7 @@ __all__ = [
     "FNIRSSlope",
     "FNIRSWindowMean",
     "HRFBeta",
+    "MutualInfoSelector",
     "ScalpTensorizer",
     "ScalpTensors",
     "SpatialFeatures",

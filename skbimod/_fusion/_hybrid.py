@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._threads import single_threaded
+from .._running import single_threaded
 from .._transformers import Align
 from .._trials import (
     NAMES,

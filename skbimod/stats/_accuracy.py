@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._score_table import check_count, check_fraction
+from ._table import check_count, check_fraction
 
 
 class McNemarResult(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from .._score_table import (
+from ._table import (
     Cells,
     Columns,
     align_subjects,

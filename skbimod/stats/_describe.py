@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from .._score_table import (
+from ._table import (
     Columns,
     as_columns,
     cell_name,

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import pandas as pd
 from scipy import stats
 
-from .._score_table import (
+from .._trials import listing
+from ._table import (
     Cells,
     Columns,
     align_subjects,
@@ -20,7 +21,6 @@ from .._score_table import (
     check_varies_within,
     split_cells,
 )
-from .._trials import listing
 
 
 def _find_pair(pair: Sequence[Any], cells: Cells) -> tuple[tuple, ...]:

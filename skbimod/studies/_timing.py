@@ -14,7 +14,7 @@ from sklearn.base import clone
 
 from .. import PairedTrials
 from .._evaluation import precompute
-from .._threads import single_threaded
+from .._running import single_threaded
 from .._trials import memoized, recorded_channels
 
 _ENOUGH = 1.0  # seconds of training from which to scale up

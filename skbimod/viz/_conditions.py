@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from .._score_table import Columns, as_columns, check_table
 from .._trials import NAMES
+from ..stats import Columns, as_columns, check_table
 from ._canvas import COLOURS, GREY
 
 _USUAL = ("study", "protocol", "classifier")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._score_table import Columns
+from ..stats import Columns
 from ._canvas import PLAIN, AxesLike, Canvas, wrap, wrap_distinct
 from ._conditions import split_conditions
 

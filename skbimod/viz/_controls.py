@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._score_table import check_table
+from ..stats import check_table
 from ._canvas import COLOURS, GREY, PLAIN, AxesLike, Canvas
 
 _STYLES: dict[bool, dict[str, Any]] = {

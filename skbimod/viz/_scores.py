@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .._score_table import Columns
+from ..stats import Columns
 from ._canvas import DASHES, GREY, PLAIN, AxesLike, Canvas, wrap
 from ._conditions import split_conditions
 

@@ -11,7 +11,7 @@ from sklearn.preprocessing import FunctionTransformer
 from skbimod import EEGBandPower, GroupedKFold, PairedTrials, evaluate
 from skbimod._evaluation._checkpoint import read_fold, write_fold
 from skbimod._evaluation._fold import FoldJob
-from skbimod._fingerprint import fingerprint
+from skbimod._running import fingerprint
 
 
 @pytest.fixture

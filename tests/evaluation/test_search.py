@@ -186,7 +186,7 @@ def test_collect_gets_the_search_as_its_own_fit_leaves_it(run, tmp_path):
 def test_a_fit_in_a_search_resumes_from_its_state_and_reports_epochs(
     run, on_fit, tmp_path, monkeypatch, capsys
 ):
-    monkeypatch.setattr(_running, "TRAINING_PER_SAVE", 0)
+    monkeypatch.setattr(_running._fit, "TRAINING_PER_SAVE", 0)
     loaded = []
 
     def train(model, X):
@@ -216,7 +216,7 @@ class AtEachEpoch(Callback):
 def test_a_search_killed_inside_a_network_repeats_no_epoch(
     run, fits, on_fit, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(_running, "TRAINING_PER_SAVE", 0)
+    monkeypatch.setattr(_running._fit, "TRAINING_PER_SAVE", 0)
     net = DenseClassifier((8,), max_epochs=4, callbacks=[AtEachEpoch()], random_state=0)
     model = clone(MODEL).set_params(model=net)
     search = GridSearchCV(model, {"model__lr": [0.01, 0.1]}, cv=2, scoring="neg_log_loss")

@@ -12,7 +12,7 @@ from skorch.dataset import ValidSplit
 
 from skbimod import DenseClassifier, GroupedKFold, PairedSMOTE, _running, evaluate
 from skbimod._nets._loop import TrainingLoop
-from skbimod._running import workplace
+from skbimod._running import fit_folders
 
 CALLBACKS = [
     cb.LRScheduler("ReduceLROnPlateau", patience=1, threshold=0.5),
@@ -44,7 +44,7 @@ def steps(monkeypatch):
         return take_step(net, *args)
 
     monkeypatch.setattr(TrainingLoop, "_take_step", counted)
-    monkeypatch.setattr(_running, "TRAINING_PER_SAVE", 0)
+    monkeypatch.setattr(_running._fit, "TRAINING_PER_SAVE", 0)
     return counter
 
 
@@ -64,7 +64,7 @@ def test_a_fit_killed_in_every_epoch_ends_as_an_unbroken_one(
     for n_kills in range(len(whole.history)):
         steps.update(taken=0, fatal=per_epoch + 1)
         try:
-            with workplace(tmp_path, None):
+            with fit_folders(tmp_path, None):
                 resumed = clone(net).fit(X, y)
             break
         except Killed:
@@ -87,7 +87,7 @@ def test_a_killed_process_resumes_to_equal_scores(steps, tmp_path):
 
     def fit_until_killed():
         _running.RunningFit.report = report
-        with workplace(tmp_path, None):
+        with fit_folders(tmp_path, None):
             clone(net).fit(X, y)
 
     X, y = np.eye(8), np.arange(8) % 2
@@ -96,7 +96,7 @@ def test_a_killed_process_resumes_to_equal_scores(steps, tmp_path):
     process.start()
     process.join()
     assert process.exitcode == -signal.SIGKILL
-    with workplace(tmp_path, None):
+    with fit_folders(tmp_path, None):
         resumed = clone(net).fit(X, y)
     assert steps["taken"] == 3
     np.testing.assert_array_equal(resumed.predict_proba(X), net.fit(X, y).predict_proba(X))
@@ -118,17 +118,17 @@ def test_evaluate_resumes_within_a_fold(small_networks, cued, steps, tmp_path):
 
 def test_a_damaged_state_is_reported_and_the_fit_starts_again(cued, steps, tmp_path):
     net = DenseClassifier((2,), max_epochs=2)
-    with workplace(tmp_path, None):
+    with fit_folders(tmp_path, None):
         net.fit(*cued)
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes()[:-50])
-    with workplace(tmp_path, None), pytest.warns(UserWarning, match="starts again"):
+    with fit_folders(tmp_path, None), pytest.warns(UserWarning, match="starts again"):
         net.fit(*cued)
     assert steps["taken"] == 4
 
 
 def test_epochs_are_reported(cued, tmp_path, monkeypatch):
-    monkeypatch.setattr(_running, "_REPORT_SECONDS", 0)
-    with workplace(None, tmp_path):
+    monkeypatch.setattr(_running._fit, "_REPORT_SECONDS", 0)
+    with fit_folders(None, tmp_path):
         DenseClassifier((2,), max_epochs=3).fit(*cued)
         assert [path.read_text() for path in tmp_path.iterdir()] == ["3/3"]

@@ -4,7 +4,8 @@ import argparse
 import re
 
 from ... import __version__
-from ._decode import add_decode, add_predict
+from ._decode import add_decode
+from ._predict import add_predict
 from ._recordings import READER_OPTIONS, STUDIES, add_columns, add_reading
 from ._reproduce import add_reproduce
 

@@ -1,4 +1,4 @@
-"""The flags of ``decode`` and ``predict``."""
+"""The flags of ``decode``."""
 
 import argparse
 from pathlib import Path
@@ -46,14 +46,3 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     add_reading(parser)
     add_trials(parser)
     add_running(parser, "1")
-
-
-def add_predict(parser: argparse.ArgumentParser) -> None:
-    """Add the arguments of ``skbimod predict``."""
-    parser.add_argument("model", type=Path, help="model.npz from decode, or its folder")
-    parser.add_argument(
-        "--out", type=Path, default=Path("predictions"), metavar="DIR",
-        help="the folder for predictions.csv (predictions)",
-    )  # fmt: skip
-    add_files(parser)
-    add_reading(parser)

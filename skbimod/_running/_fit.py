@@ -1,6 +1,6 @@
 """How a running fit finds its own checkpoint and reports its progress.
 
-``evaluate`` opens a ``workplace`` around each fit, in whichever process runs it. An estimator that
+``evaluate`` enters ``fit_folders`` around each fit, in whichever process runs it. An estimator that
 trains for a long time creates a ``RunningFit``, which does nothing outside such a block. Both sides
 exchange only files, so this works with every joblib backend.
 """
@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
+from .._trials import read_archive, write_archive
 from ._fingerprint import fingerprint
-from ._trials import read_archive, write_archive
 
 # A fit trains at least this many times as long as it spends on saving its state.
 TRAINING_PER_SAVE = 20
@@ -31,20 +31,20 @@ State = tuple[Any, list[np.ndarray]]
 
 
 @dataclass
-class _Workplace:
+class _Folders:
     folder: Path | None
     status_file: Path | None
     n_fits: int = 0
     last_report: float = -math.inf
 
 
-_CURRENT: ContextVar[_Workplace | None] = ContextVar("workplace", default=None)
+_CURRENT: ContextVar[_Folders | None] = ContextVar("fit_folders", default=None)
 
 
 @contextmanager
-def workplace(folder: Path | None, status_folder: Path | None) -> Iterator[None]:
+def fit_folders(folder: Path | None, status_folder: Path | None) -> Iterator[None]:
     """Let the fits in this block keep their state in one folder and report to another."""
-    token = _CURRENT.set(_Workplace(folder, status_folder and status_folder / EPOCH_FILE))
+    token = _CURRENT.set(_Folders(folder, status_folder and status_folder / EPOCH_FILE))
     try:
         yield
     finally:
@@ -59,7 +59,7 @@ class RunningFit:
     """
 
     def __init__(self, *identity: Any) -> None:
-        self._place = place = _CURRENT.get() or _Workplace(None, None)
+        self._place = place = _CURRENT.get() or _Folders(None, None)
         place.n_fits += 1  # two members of an ensemble can have the same parameters and data
         self.path = place.folder and place.folder / f"{fingerprint(place.n_fits, *identity)}.state"
         self._last_save, self._save_seconds = time.monotonic(), _USUAL_SAVE_SECONDS

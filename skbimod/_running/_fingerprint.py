@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, clone
 
-from ._trials import PairedTrials, describe_layout, source_trials
+from .._trials import PairedTrials, describe_layout, source_trials
 
 _PACKAGES = (
     "skbimod", "imbalanced-learn", "mne", "numpy", "pandas", "pyriemann", "scikit-learn", "scipy",

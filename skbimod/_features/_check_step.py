@@ -14,10 +14,11 @@ from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import estimator_checks
 
-from ._features import ChannelFeatures, SpatialFeatures
-from ._transformers import OnModality, Resample, TrialTransformer
-from ._trials import PairedTrials, check_labels, check_trials
-from .datasets import simulate_trials
+from .._transformers import OnModality, Resample, TrialTransformer
+from .._trials import PairedTrials, check_labels, check_trials
+from ..datasets import simulate_trials
+from ._base import ChannelFeatures
+from ._spatial import SpatialFeatures
 
 
 def _require(condition: Any, problem: str) -> None:

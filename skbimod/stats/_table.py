@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._trials import listing
+from .._trials import listing
 
 Columns = Hashable | Sequence[Hashable]
 Cells = dict[tuple, pd.Series]

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.metrics import euclidean_distances
 from sklearn.utils import Tags
 
-from ._trials import (
+from .._trials import (
     PairedTrials,
     Signals,
     check_labels,

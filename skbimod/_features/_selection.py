@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._trials import own_random_state
+from .._trials import own_random_state
 
 _RESOLUTION = 2**60
 

@@ -1,0 +1,17 @@
+"""The flags of ``predict``."""
+
+import argparse
+from pathlib import Path
+
+from ._recordings import add_files, add_reading
+
+
+def add_predict(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of ``skbimod predict``."""
+    parser.add_argument("model", type=Path, help="model.npz from decode, or its folder")
+    parser.add_argument(
+        "--out", type=Path, default=Path("predictions"), metavar="DIR",
+        help="the folder for predictions.csv (predictions)",
+    )  # fmt: skip
+    add_files(parser)
+    add_reading(parser)
