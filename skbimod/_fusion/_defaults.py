@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,8 @@ from sklearn.pipeline import Pipeline
 
 from .._features import EEGCovariances, FNIRSWindowMean, shrunk_covariances
 from .._transformers import BandPass, Crop
-from .._trials import Signals, Window, onset_of
-
-# Seconds from the onset until a response can begin: a cue's evoked potential has passed, and
-# blood flow has started to rise.
-_LATENCY = {"eeg": 0.5, "fnirs": 2.0}
+from .._trials import Signals, Window
+from ._views import response_window, thirds
 
 
 @dataclass(frozen=True)
@@ -53,18 +49,6 @@ def fnirs_model(windows: Sequence[Window], baseline: Any = "auto") -> Pipeline:
             ("classifier", LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")),
         ]
     )
-
-
-def response_window(signals: Signals) -> Window:
-    """Return the span from the response's latency to the end, or from the onset if it is short."""
-    onset, latency = onset_of(signals), _LATENCY[signals.modality]
-    return max(onset, latency) if signals.tstop >= 2 * latency else onset, signals.tstop
-
-
-def thirds(signals: Signals, window: Window) -> list[Window]:
-    """Cut a window into three equal parts, or fewer if it has fewer samples."""
-    n_parts = min(3, signals.crop(window).shape[2])
-    return list(pairwise(np.linspace(*window, n_parts + 1).tolist()))
 
 
 def default_model(signals: Signals, eeg_band: Window) -> Pipeline:

@@ -28,7 +28,7 @@ from ._modality_fusion import ModalityFusion, fit_modalities
 from ._priors import decision_log_prior, log_prior_of
 from ._view_fusion import ViewFusion, fit_views
 from ._view_params import WithViewParams
-from ._views import check_complete, choose_views, warn_of_unread, with_alignment
+from ._views import ALIGN_NEEDS_VIEWS, check_readable, choose_views
 
 
 class HybridClassifier(ClassifierMixin, WithViewParams):
@@ -137,21 +137,15 @@ class HybridClassifier(ClassifierMixin, WithViewParams):
         """Return the unfitted model of each view, or of each modality."""
         if self.align is not None and not isinstance(self.align, Align):
             raise ValueError(f"`align` must be an Align or None; got {self.align!r}.")
-        if self.align is not None and (self.views is None or isinstance(self.views, Mapping)):
-            raise ValueError(
-                "`align` needs built-in views. For other models, put Align before them in a "
-                "pipeline."
-            )
         if self.views is not None:
             if self.eeg_estimator is not None or self.fnirs_estimator is not None:
                 raise ValueError(
                     "eeg_estimator and fnirs_estimator cannot be combined with `views`. Put your "
                     "estimators in a dict, and pass that as `views`."
                 )
-            views = choose_views(self.views, trials, self.eeg_band)
-            if self.align is None:
-                return views
-            return {name: with_alignment(view, self.align) for name, view in views.items()}
+            return choose_views(self.views, trials, self.eeg_band, self.align)
+        if self.align is not None:
+            raise ValueError(ALIGN_NEEDS_VIEWS)
         models = {}
         for name, signals in trials.signals.items():
             model = getattr(self, f"{name}_estimator")
@@ -195,10 +189,8 @@ class HybridClassifier(ClassifierMixin, WithViewParams):
         check_two_classes(classes)
         log_prior_of(self.class_weight, classes, counts)  # refuse bad weights before the work
         models = self._models(self._used(trials))
-        if self.views is not None and not isinstance(self.views, Mapping):
-            check_complete(models, trials)
-            if self.views == "auto":
-                warn_of_unread(models, self._used(trials))
+        if self.views is not None:
+            check_readable(self.views, models, self._used(trials))
         fusion: ModalityFusion | ViewFusion
         # The matrices are small, so more threads would only wait for each other.
         with single_threaded("blas"):

@@ -1,7 +1,6 @@
 """Fit a decoder under many labellings at once, with the result of refitting it for each."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +18,7 @@ from ._priors import log_prior_of
 from ._ridge import Operator, apply_to_labellings, one_hot
 from ._view_fusion import ignores_labels, is_linear, prepare_linear
 from ._view_weights import measure_skill, weigh_views
+from ._views import own_views
 
 _BATCH_VALUES = 2**20  # held-out scores at a time
 
@@ -29,7 +29,7 @@ def is_linear_in_labels(decoder: Any) -> bool:
         return ignores_labels(decoder[:-1]) and is_linear_in_labels(decoder[-1])
     if type(decoder) is not HybridClassifier or decoder.views is None or decoder.cv is not None:
         return False
-    return not isinstance(decoder.views, Mapping) or all(map(is_linear, decoder.views.values()))
+    return all(map(is_linear, own_views(decoder.views).values()))
 
 
 @dataclass
