@@ -48,7 +48,6 @@ def run(arguments: Namespace) -> None:
         result.notes.append(alignment_note(arguments))
 
     chapter = decode_chapter(arguments, result, X, y, options=options, cv=cv, unit=unit, null=null)
-    print_chapter(chapter)
     with results_folder(arguments.out) as folder:
         for subject, model in models.items():
             suffix = f"-{re.sub(r'[^A-Za-z0-9]', '_', str(subject))}" if len(models) > 1 else ""
@@ -56,4 +55,5 @@ def run(arguments: Namespace) -> None:
         if arguments.save_trials:
             all_trials.save(folder / "trials.npz", y)
         write_results(folder, "skbimod decode", [chapter])
+    print_chapter(chapter)
     print(f"\nWrote {arguments.out / 'report.html'}, with the scores and the decoder beside it.")

@@ -4,9 +4,10 @@ import filecmp
 import itertools
 import json
 import re
+import secrets
+import shutil
 import sys
-import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from ._page import render_page
 
 VERSION = 1
 _INDEX = "run.json"
+_STAND_IN = re.compile(r"\.new-\d+(?=\.\w+$)")  # in the name of a file whose own name was locked
 
 
 def _as_text(value: Any) -> Any:
@@ -90,25 +92,65 @@ def _earlier_run(folder: Path) -> set[str]:
         return set()
 
 
-def _move(source: Path, target: Path, names: Sequence[str]) -> None:
-    for name in names:
-        (target / name).parent.mkdir(parents=True, exist_ok=True)
-        (source / name).replace(target / name)
+def _same(first: Path, second: Path) -> bool:
+    try:
+        return filecmp.cmp(first, second, shallow=False)
+    except OSError:  # a locked file may not even be read
+        return False
+
+
+def _moved(source: Path, target: Path) -> bool:
+    """Move a file, unless another program holds it open, as Excel does on Windows."""
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        source.replace(target)
+    except OSError:
+        return False
+    return True
+
+
+def _unused(paths: Iterable[Path]) -> Path:
+    return next(path for path in paths if not path.exists())
+
+
+def _set_aside(folder: Path, names: set[str]) -> list[str]:
+    """Move what can be moved of these files, and of their stand-ins, to a folder in ``earlier``."""
+    aside = _unused(folder / "earlier" / str(number) for number in itertools.count(1))
+    files = [name for name in _files(folder) if _STAND_IN.sub("", name) in names]
+    moved = [_moved(folder / name, aside / name) for name in files]
+    return [f"Earlier results were moved to {aside}."] if any(moved) else []
+
+
+def _put(source: Path, target: Path) -> list[str]:
+    """Move a new file into place or, if a locked file is in the way, beside it."""
+    if _same(source, target) or (not target.exists() and _moved(source, target)):
+        return []
+    names = (f"{target.stem}.new-{number}{target.suffix}" for number in itertools.count(1))
+    stand_in = _unused(map(target.with_name, names))
+    if not _moved(source, stand_in):
+        raise OSError(f"{target} cannot be written. The remaining results are in {source.parent}.")
+    return [
+        f"warning: {target} is open in another program, so it still holds the earlier results. "
+        f"The new ones are in {stand_in}."
+    ]
 
 
 @contextmanager
 def results_folder(folder: Path) -> Iterator[Path]:
     """Yield a place to write. Its files then move to ``folder``, and earlier ones are kept."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as temporary:
-        staged = Path(temporary)
+    staged = folder / f".writing-{secrets.token_hex(4)}"
+    staged.mkdir(parents=True)
+    try:
         yield staged
-        new = _files(staged)
-        old = {name for name in new if (folder / name).exists()}
-        if not all(filecmp.cmp(staged / name, folder / name, shallow=False) for name in old):
-            old |= _earlier_run(folder) if _INDEX in new else set()
-            places = (folder / "earlier" / str(number) for number in itertools.count(1))
-            aside = next(place for place in places if not place.exists())
-            _move(folder, aside, sorted(old))
-            print(f"Earlier results were moved to {aside}.", file=sys.stderr)
-        _move(staged, folder, new)
+    except BaseException:
+        shutil.rmtree(staged, ignore_errors=True)
+        raise
+    new, messages = _files(staged), []
+    old = {name for name in new if (folder / name).exists()}
+    if not all(_same(staged / name, folder / name) for name in old):
+        messages += _set_aside(folder, old | (_earlier_run(folder) if _INDEX in new else set()))
+    for name in new:
+        messages += _put(staged / name, folder / name)
+    shutil.rmtree(staged, ignore_errors=True)
+    for message in messages:
+        print(message, file=sys.stderr)
