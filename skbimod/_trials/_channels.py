@@ -21,6 +21,16 @@ SHORT_DISTANCE = 0.015
 # Files round positions, so a pair that is meant to be 15 mm apart may be a little more.
 _DISTANCE_SLACK = 1e-4
 _DECORATION = re.compile(r"^eeg[\s_:-]*|[\s_-]+(ref|le|ar|avg|a1|a2|m1|m2)$|[.\s]+$")
+# The 10-10 system renamed four sites of the 10-20 system.
+_NEWER_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_HB = r"[-_ ]?(hb|ha?emoglobin)"
+# The first match counts, because "deoxy" contains "oxy". Beside HbO2, a bare Hb is deoxygenated.
+_HAEMOGLOBIN_SPELLINGS = (
+    ("hbr", rf"((?<![a-z])de[-_ ]oxy|des?oxy|doxy|dxy)(genated)?({_HB})?|hb[-_ ]?r(?![a-z])|\(d\)"),
+    ("hbo", rf"oxy(genated)?({_HB})?|^hbo(?=\d+$)|hb[-_]?o2?|o2[-_]?hb|\(o\)"),
+    ("hbt", rf"total({_HB})?|hb[-_ ]?(tot(al)?|diff|[td](?![a-z]))|(?<![a-z])[tc][-_]?hb"),
+    ("hbr", r"hhb|(?<![a-z])[rd]?hb(?![a-z])"),
+)
 
 
 @cache
@@ -42,6 +52,31 @@ def standard_name(name: str) -> str | None:
     return site[0] if site else None
 
 
+def site_of(name: str) -> str | None:
+    """Return the present 10-5 name of an electrode, such as ``T7`` for ``EEG T3-REF``, or None."""
+    spelled = standard_name(name)
+    return spelled and _NEWER_NAMES.get(spelled, spelled)
+
+
+def match_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """Map each wanted channel to the one among ``names`` that is the same, however it is spelled.
+
+    A channel that is absent, or that two names could mean, has no entry.
+    """
+    exact = set(wanted) & set(names)
+    found = {name: name for name in wanted if name in exact}
+    if len(found) < len(wanted):
+        sought, offered = (
+            [(site_of(name) or name.casefold(), name) for name in side if name not in exact]
+            for side in (wanted, names)
+        )
+        for site, name in sought:
+            same = [other for place, other in [*sought, *offered] if place == site]
+            if len(same) == 2 and same[1] in names:
+                found[name] = same[1]
+    return {name: found[name] for name in wanted if name in found}
+
+
 def standard_positions(names: Sequence[str]) -> np.ndarray:
     """Look up 10-5 positions in metres, shape (n_channels, 3), NaN where a name is unknown."""
     positions = np.full((len(names), 3), np.nan)
@@ -56,11 +91,22 @@ def are_short(distances: np.ndarray, limit: float = SHORT_DISTANCE) -> np.ndarra
     return (distances > 0) & (distances <= limit + _DISTANCE_SLACK)
 
 
+def split_haemoglobin(name: str) -> tuple[str, str | None]:
+    """Split a name such as ``Rx1-Tx1 HHb`` into its place and ``"hbo"``, ``"hbr"`` or ``"hbt"``.
+
+    The last stands for any value that is computed from both. Other names give None.
+    """
+    for kind, spelling in _HAEMOGLOBIN_SPELLINGS:
+        if found := re.search(spelling, name, re.IGNORECASE):
+            return f"{name[: found.start()]} {name[found.end() :]}".strip(" _-.:"), kind
+    return name, None
+
+
 def _fnirs_type(name: str) -> str:
-    suffix = name.rpartition(" ")[2].lower()
-    if " " in name and suffix.isdigit():
+    kind = split_haemoglobin(name)[1]
+    if kind is None and " " in name and name.rpartition(" ")[2].isdigit():
         return "fnirs_od"
-    return "hbr" if suffix.endswith("hbr") else "hbo"
+    return "hbr" if kind == "hbr" else "hbo"
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -13,7 +14,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
 from ._arrays import signals_from_array
-from ._channels import MODALITIES, NAMES
+from ._channels import MODALITIES, NAMES, match_names
 from ._epochs import modalities_in
 from ._log import listing
 from ._paired import PairedTrials
@@ -92,7 +93,8 @@ def check_signals(
     modality : {"eeg", "fnirs"}
         The modality that they must have.
     ch_names : list of str, optional
-        The channels that they must have. Others are left out.
+        The channels that they must have, in any spelling: ``T3`` serves as ``T7``. Others are
+        left out.
     sfreq : float, optional
         The sampling rate that they must have, to within 0.1%.
     n_times : int, optional
@@ -120,7 +122,7 @@ def check_signals(
     if sfreq is not None and not math.isclose(signals.sfreq, sfreq, rel_tol=1e-3):
         raise ValueError(
             f"The {name} sampling rate is {signals.sfreq:g} Hz, but was {sfreq:g} Hz at fit. "
-            "Resample the data to that rate first."
+            f"Resample the data to that rate first, with Resample({modality}={sfreq:g})."
         )
     if n_times is not None and signals.shape[2] != n_times:
         raise ValueError(
@@ -128,13 +130,22 @@ def check_signals(
             "Cut the same window."
         )
     if ch_names is not None:
-        signals = signals.pick(ch_names)
+        signals = pick_as(signals, ch_names)
     if not allow_missing and (missing := missing_channels(signals).any(axis=0)).any():
         raise ValueError(
             f"{name} channel {listing(np.array(signals.ch_names)[missing])} is NaN in some trials. "
             "Concatenate with join='inner', or extract features and impute them."
         )
     return signals
+
+
+def pick_as(signals: Signals, names: Sequence[str]) -> Signals:
+    """Keep these channels, and give them these names where the signals spell them otherwise."""
+    found = match_names(names, signals.ch_names)
+    picked = signals.pick([found.get(name, name) for name in names])
+    if picked.ch_names == list(names):
+        return picked
+    return picked._view(_channels=replace(picked._channels, names=tuple(names)))
 
 
 def own_random_state(random_state: Any) -> np.random.RandomState:
