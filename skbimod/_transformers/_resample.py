@@ -1,12 +1,56 @@
 """``Resample``."""
 
+import math
+from collections.abc import Mapping
 from numbers import Real
+from types import MappingProxyType
+from typing import Any, Self
 
 import numpy as np
 from scipy import signal
 
-from .._trials import NAMES, Signals
+from .._trials import NAMES, PairedTrials, Signals, Window, check_signals
 from ._base import TrialTransformer
+
+
+def same_rate(first: float, second: float) -> bool:
+    """Tell whether two rates differ by no more than one device's time stamps make them."""
+    return math.isclose(first, second, rel_tol=1e-3)
+
+
+def _rise(data: np.ndarray) -> np.ndarray:
+    """Return how far the line through the first and last sample rises in one period."""
+    n_times = data.shape[2]
+    return (data[..., -1:] - data[..., :1]) * n_times / max(n_times - 1, 1)
+
+
+def resample_like(signals: Signals, sfreq: float, span: Window) -> Signals:
+    """Resample to the very sample times of other trials, which have this rate and span.
+
+    Each device rounds a window to its own samples, so edges that are less than a sample of each
+    apart count as the same. Trials that were cut longer or shorter stay so.
+    """
+    slack, n_old = 1 / sfreq + 1 / signals.sfreq, signals.shape[2]
+    start, stop = (
+        edge if abs(own - edge) < slack else edge + round((own - edge) * sfreq) / sfreq
+        for own, edge in zip((signals.tmin, signals.tstop), span, strict=True)
+    )
+    n_new, duration = round((stop - start) * sfreq), n_old / signals.sfreq
+    old = np.arange(n_old) / n_old
+    new = (start - signals.tmin + np.arange(n_new) / sfreq) / duration  # in periods
+    n_kept = math.ceil(duration * min(sfreq, signals.sfreq) / 2 - 1e-6)  # below both Nyquists
+    # The chirp z-transform sums a Fourier series at evenly spaced times of any step and start.
+    sum_series = signal.CZT(
+        n_kept, n_new, w=np.exp(2j * np.pi / (sfreq * duration)), a=np.exp(-2j * np.pi * new[0])
+    )
+
+    def resample(data: np.ndarray) -> np.ndarray:
+        rise = _rise(data)
+        spectrum = np.fft.rfft(data - rise * old, norm="forward")[..., :n_kept]
+        series = 2 * sum_series(spectrum).real - spectrum[..., :1].real
+        return (series + rise * new).astype(data.dtype)
+
+    return signals.replace(signals.map(resample), sfreq=sfreq, tmin=start)
 
 
 class Resample(TrialTransformer):
@@ -14,6 +58,10 @@ class Resample(TrialTransformer):
 
     That method assumes that a trial is periodic. It would ring where the two ends differ, as they
     do in fNIRS, so the line between the ends is subtracted first and added back afterwards.
+
+    ``transform`` accepts any rate. Trials at another rate than in ``fit`` come out with the same
+    sample times as the training trials, so the later steps of a pipeline can read them. Raising
+    the rate restores nothing above the Nyquist frequency of the recording.
 
     Parameters
     ----------
@@ -23,6 +71,11 @@ class Resample(TrialTransformer):
         The sampling rate, if ``X`` is an array.
     tmin : float, default=0.0
         The time of the first sample, if ``X`` is an array.
+
+    Attributes
+    ----------
+    spans_ : dict of str to (float, float)
+        The start and stop of each resampled modality's training trials, in seconds.
 
     Examples
     --------
@@ -36,6 +89,7 @@ class Resample(TrialTransformer):
     """
 
     learns_nothing = True
+    spans_: Mapping[str, Window] = MappingProxyType({})  # earlier pickles and files lack it
 
     def __init__(
         self,
@@ -58,6 +112,39 @@ class Resample(TrialTransformer):
                 f"samples in a trial of {duration:.3g} s; got {setting!r}."
             )
 
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the rates, and note the channels and the times of the trials.
+
+        Parameters
+        ----------
+        X : PairedTrials, mne.Epochs or ndarray of shape (n_trials, n_channels, n_times)
+            The trials. An array is taken as EEG unless only ``fnirs`` is set.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted transformer.
+        """
+        trials = self._read(X)
+        super().fit(trials)
+        self.spans_ = {name: self._span(trials.signals[name]) for name in self.ch_names_}
+        return self
+
+    def _span(self, signals: Signals) -> Window:
+        rate = self.setting(signals.modality)
+        return signals.tmin, signals.tmin + round(signals.shape[2] * rate / signals.sfreq) / rate
+
+    def _transform_modality(self, trials: PairedTrials, modality: str) -> Signals:
+        rate = trials.signals[modality].sfreq
+        if same_rate(rate, self.sfreq_.get(modality, rate)):
+            return super()._transform_modality(trials, modality)
+        names = self.ch_names_[modality]
+        signals = check_signals(trials, modality, ch_names=names, allow_missing=True)
+        span = self.spans_.get(modality) or self._span(signals)
+        return resample_like(signals, self.setting(modality), span)
+
     def apply(self, signals: Signals, setting: float) -> Signals:
         if setting == signals.sfreq:
             return signals
@@ -65,7 +152,7 @@ class Resample(TrialTransformer):
         n_new = round(n_old * setting / signals.sfreq)
 
         def resample(data: np.ndarray) -> np.ndarray:
-            rise = (data[..., -1:] - data[..., :1]) * n_old / max(n_old - 1, 1)
+            rise = _rise(data)
             old, new = (np.arange(n, dtype=data.dtype) / n for n in (n_old, n_new))
             return signal.resample(data - rise * old, n_new, axis=2) + rise * new
 
