@@ -1,6 +1,9 @@
+import json
+
 import mne
 import numpy as np
 import pytest
+from mne.preprocessing.nirs import source_detector_distances
 
 from skbimod import pair_recordings, read_recording
 
@@ -284,3 +287,104 @@ def test_no_trial_is_misplaced_after_the_stamps_step_back(lab, streams, step, al
         X, _ = pair_recordings(lab.xdf(*streams.values()), None, EVENTS)
     assert len(X) == (10 if all_streams else 5)
     np.testing.assert_allclose(lab.spikes(X.eeg), 0, atol=1e-9)
+
+
+def with_columns(stream, rows, samples, kind=None):
+    name, own_kind, rate, stamps, *_ = stream
+    return [
+        name,
+        own_kind if kind is None else kind,
+        rate,
+        stamps,
+        samples,
+        describe("channel", rows),
+    ]
+
+
+def test_artinis_haemoglobin_names_the_detector_first(lab, streams):
+    labels = ["Rx1 - Tx2 O2Hb", "Rx1 - Tx2 HHb", "HEADING", "Rx3-Tx2 O2Hb", "Rx3-Tx2 HHb"]
+    samples = np.random.default_rng(0).normal(size=(5, 1900))
+    path = lab.xdf(with_columns(streams["fnirs"], [{"label": name} for name in labels], samples))
+    raw = read_recording(path, fnirs_unit="uM")
+    assert raw.ch_names == ["S2_D1 hbo", "S2_D1 hbr", "S2_D3 hbo", "S2_D3 hbr"]
+    np.testing.assert_allclose(raw.get_data(), samples[[0, 1, 3, 4]] * 1e-6)
+
+
+def test_artinis_densities_stay_densities_under_a_channel_map(lab, streams):
+    light = lab.light()
+    pairs = [(n, nm) for n in (1, 2) for nm in (760, 850)]
+    rows = [{"label": f"[{i}] Rx{n} - Tx{n} [{nm}nm]"} for i, (n, nm) in enumerate(pairs)]
+    path = lab.xdf(with_columns(streams["fnirs"], rows, -np.log10(light)))
+    with pytest.warns(UserWarning, match="taken to be 30 mm"):
+        assumed = read_recording(path)
+    montage = [
+        {"channel_idx": i, "source": f"S{n}", "detector": f"D{n}", "wavelength": nm}
+        for i, (n, nm) in enumerate(pairs)
+    ]
+    content = {"ChMontage": montage, "SourceDetectorSeparation": {"Long": "35 mm"}}
+    path.with_suffix(".json").write_text(json.dumps(content))
+    for raw, distance in ((assumed, 0.03), (read_recording(path), 0.035)):
+        assert raw.get_channel_types(unique=True) == ["fnirs_od"]
+        np.testing.assert_allclose(raw.get_data(), -np.log(light))
+        np.testing.assert_allclose(source_detector_distances(raw.info), distance)
+
+
+def test_muse_optics_are_fnirs(lab, streams):
+    labels = ["LO_NIR", "RI_NIR", "LO_IR", "RI_IR", "LO_RED", "LO_AMB"]
+    rows = [{"label": f"OPTICS_{label}"} for label in labels]
+    samples = np.vstack([lab.light(), lab.light()[:2]])
+    path = lab.xdf(with_columns(streams["fnirs"], rows, samples, "PPG"), streams["markers"])
+    with pytest.warns(UserWarning, match="taken to be 30 mm"):
+        X, _ = pair_recordings(None, path, events=EVENTS)
+    assert X.fnirs.ch_names == ["S1_D1 hbo", "S1_D1 hbr", "S2_D4 hbo", "S2_D4 hbr"]
+
+
+def as_mne_lsl_describes(info, unit):
+    axes = [vector + axis for vector in ("R0", "Ex", "Ey", "Ez") for axis in "xyz"]
+    return [
+        {
+            "label": channel["ch_name"],
+            "type": kind,
+            "unit": unit,
+            "loc": "".join(f"<{a}>{v}</{a}>" for a, v in zip(axes, channel["loc"], strict=True)),
+        }
+        for channel, kind in zip(info["chs"], info.get_channel_types(), strict=True)
+    ]
+
+
+def test_what_the_player_of_mne_lsl_sends_is_read(lab, streams):
+    electrodes = mne.create_info(["C3", "E"], 100, ["eeg", "eog"])
+    electrodes["chs"][0]["loc"][:3] = 0.01, 0.02, 0.09
+    probe = read_recording(lab.snirf()).info
+    one_hot = np.where(lab.codes == np.array([[1], [2]]), [[-1], [2.5]], 0)
+    path = lab.xdf(
+        with_columns(streams["eeg"], as_mne_lsl_describes(electrodes, -6), streams["eeg"][4], ""),
+        with_columns(streams["fnirs"], as_mne_lsl_describes(probe, 0), lab.light(), ""),
+        with_columns(streams["markers"], [{"label": "a"}, {"label": "b"}], one_hot, "annotations"),
+    )
+    eeg, fnirs = read_recording(path, "eeg"), read_recording(path, "fnirs")
+    np.testing.assert_allclose(eeg.get_data(), streams["eeg"][4] * 1e-6)
+    assert eeg.info["chs"][0]["loc"][:3].tolist() == [0.01, 0.02, 0.09]
+    assert eeg.annotations.description.tolist() == [" ab"[code] for code in lab.codes]
+    np.testing.assert_allclose(eeg.annotations.duration, 2.5 * (lab.codes == 2))
+    for ours, theirs in zip(fnirs.info["chs"], probe["chs"], strict=True):
+        np.testing.assert_allclose(ours["loc"][3:10], theirs["loc"][3:10])
+
+
+@pytest.mark.parametrize(("label", "kind", "idle"), [("Trig1", "EEG", 0), ("Line", "Trigger", -1)])
+def test_trigger_columns_and_loose_electrodes_are_not_eeg(lab, streams, label, kind, idle):
+    line = np.full(16_000, idle)
+    line[np.rint(lab.onsets * 100).astype(int)] = lab.codes
+    columns = {label: kind, "A1": "EEG", "A2": "EEG", "EX1": "EEG"}
+    rows = [{"label": name, "type": own, "unit": "microvolts"} for name, own in columns.items()]
+    samples = np.vstack([line, streams["eeg"][4], streams["eeg"][4][0, ::-1]])
+    path = lab.xdf(with_columns(streams["eeg"], rows, samples))
+    X, y = pair_recordings(path, None, events=EVENTS, preprocessing=lab.plain)
+    assert (X.eeg.ch_names, y.tolist()) == (["A1", "A2"], lab.labels.tolist())
+
+
+def test_a_column_of_durations_names_no_marker(lab, amp):
+    rows = describe("channel", [{"label": "marker"}, {"label": "duration"}])
+    markers = ["cues", "Markers", 0, [1010.0, 1030.0], [["go", "4.5"], ["go", "0"]], rows]
+    notes = read_recording(lab.xdf(amp, markers), "eeg").annotations
+    assert (notes.description.tolist(), notes.duration.tolist()) == (["go", "go"], [4.5, 0])

@@ -28,18 +28,6 @@ class _Segment(NamedTuple):
     moved: float  # the most that a sample was moved, in seconds
 
 
-def _check_stamps(path: Path, stamps: np.ndarray, n_times: int) -> None:
-    if len(stamps) != n_times:
-        raise RecordingError(
-            f"{path} has {n_times:,} samples but {len(stamps):,} time stamps. "
-            "Export the recording again."
-        )
-    if not np.isfinite(stamps).all() or rough_period(stamps) <= 0:
-        raise RecordingError(
-            f"The time stamps in {path} are missing or do not advance. Export the recording again."
-        )
-
-
 def _must_cut(steps: np.ndarray, recorded: float) -> np.ndarray:
     """Mark the jumps that are not filled: steps back, long gaps, and gaps beyond the budget.
 
@@ -66,17 +54,35 @@ def _segment(times: np.ndarray, rows: np.ndarray, holes: np.ndarray, sfreq: floa
     return _Segment(float(own[0]), rows[nearest(own, grid)], gaps, wander)
 
 
-def _find_segments(stamps: np.ndarray) -> tuple[list[_Segment], float]:
-    """Return the segments between the jumps that are not filled, and the rate in Hz."""
-    period = rough_period(stamps)
+class Smoothed(NamedTuple):
+    """Time stamps without their jitter."""
+
+    times: np.ndarray
+    sfreq: float
+    jumps: np.ndarray  # the samples at which the stamps jump
+    steps: np.ndarray  # the seconds from the sample before each of these
+
+    @property
+    def breaks(self) -> np.ndarray:
+        """The samples that follow a step back, or a gap that is too long to bridge."""
+        return self.jumps[(self.steps < 0) | (self.steps > max(_SHORTEST_GAP, 2.5 / self.sfreq))]
+
+
+def smooth_stamps(stamps: np.ndarray) -> Smoothed | None:
+    """Smooth the stamps of a file or of a live trial. Return None if they do not advance."""
+    if len(stamps) < 2 or not np.isfinite(stamps).all() or (period := rough_period(stamps)) <= 0:
+        return None
     stamps = repair_strays(stamps, period)
     jumps = find_jumps(stamps, period)
-    times, sfreq = remove_jitter(stamps, jumps)
-    steps = stamps[jumps] - stamps[jumps - 1]
-    cut = _must_cut(steps, len(stamps) / sfreq)
-    holes = jumps[~cut & (steps > max(_SHORTEST_GAP, 2.5 / sfreq))]
-    parts = np.split(np.arange(len(stamps)), jumps[cut])
-    return [_segment(times, rows, holes, sfreq) for rows in parts], sfreq
+    return Smoothed(*remove_jitter(stamps, jumps), jumps, stamps[jumps] - stamps[jumps - 1])
+
+
+def _find_segments(smoothed: Smoothed) -> list[_Segment]:
+    """Return the segments between the jumps that are not filled."""
+    times, sfreq, jumps, steps = smoothed
+    cuts = jumps[_must_cut(steps, len(times) / sfreq)]
+    holes = np.setdiff1d(smoothed.breaks, cuts)
+    return [_segment(times, rows, holes, sfreq) for rows in np.split(np.arange(len(times)), cuts)]
 
 
 def _make_raw(data: np.ndarray, info: Any, sfreq: float) -> Any:
@@ -121,8 +127,16 @@ def from_stamps(
     sample, so that no value is invented and every marker stays at its time.
     """
     stamps = np.asarray(stamps, dtype=float)
-    _check_stamps(path, stamps, data.shape[1])
-    segments, sfreq = _find_segments(stamps)
+    if len(stamps) != data.shape[1]:
+        raise RecordingError(
+            f"{path} has {data.shape[1]:,} samples but {len(stamps):,} time stamps. "
+            "Export the recording again."
+        )
+    if (smoothed := smooth_stamps(stamps)) is None:
+        raise RecordingError(
+            f"The time stamps in {path} are missing or do not advance. Export the recording again."
+        )
+    segments, sfreq = _find_segments(smoothed), smoothed.sfreq
     if moved := max(segment.moved for segment in segments):
         data = data[:, np.concatenate([segment.rows for segment in segments])]
     recording = Recording(_make_raw(data, info, sfreq), start=segments[0].start)

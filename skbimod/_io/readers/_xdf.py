@@ -1,5 +1,6 @@
 """XDF files, as LabRecorder writes them."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from ._clock import find_jumps, rough_period
 from ._options import ReadOptions
 from ._recording import Recording, RecordingError, check_size
 from ._stamps import from_stamps
-from ._xdf_channels import eeg_columns, fnirs_columns
+from ._xdf_channels import Columns, assume_distances, eeg_columns, fnirs_columns
 from ._xdf_markers import add_markers
 from ._xdf_streams import Stream, describe_streams, load_streams
 
@@ -86,14 +87,26 @@ def _distrust_lone_steps(recording: Recording, others: list[Stream]) -> None:
             return
 
 
+def _columns(path: Path, stream: Stream, modality: str) -> Columns:
+    if modality == "eeg":
+        return eeg_columns(stream)
+    beside = path.with_name(re.sub(r"\.xdf(z|\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
+    columns = fnirs_columns(stream, beside if beside.exists() else None, beside.name)
+    assume_distances(columns, beside.name)
+    return columns
+
+
 def _read_stream(
     path: Path, streams: list[Stream], modality: str, options: ReadOptions
 ) -> Recording:
     """Turn one modality's stream into a recording, with the file's markers."""
     stream, *others = _choose(path, streams, modality, options)
     check_size(path, *stream.samples.T.shape)
-    columns = eeg_columns(stream) if modality == "eeg" else fnirs_columns(path, stream)
+    columns = _columns(path, stream, modality)
     data = stream.samples.T[columns.indices] * np.array(columns.scales)[:, None]
+    for line, kind in zip(data, columns.info.get_channel_types(), strict=True):
+        if kind == "stim" and np.median(line) == -1:  # as a LiveAmp's trigger line rests
+            line[line == -1] = 0
     recording = from_stamps(path, data, stream.stamps, columns.info, [])
     recording.length_unit = "mm"
     recording.scales = dict(zip(recording.raw.ch_names, columns.scales, strict=True))

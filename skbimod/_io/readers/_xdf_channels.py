@@ -1,4 +1,4 @@
-"""What the columns of an XDF stream are: from its header, or from the JSON file beside it."""
+"""What the columns of a recorded or live stream are: from its header, or from a channel map."""
 
 import json
 import re
@@ -9,8 +9,9 @@ import mne
 import numpy as np
 
 from ..._trials import standard_name, standard_positions
+from ._channel_names import kind_by_name
 from ._options import METRES, MOLAR, VOLTS, ascii_unit
-from ._probe import fnirs_info
+from ._probe import fnirs_info, place_channel
 from ._recording import RecordingError
 from ._xdf_streams import Stream, children, text
 
@@ -24,6 +25,16 @@ _EEG_KINDS = {
 _PREFIXES = {"micro": "u", "milli": "m", "nano": "n"}
 # Labels such as "S1_D2 760" and "S1-D2 HbO", and NIRx's "1-2:3-760.0" and "1-2:3".
 _LABEL = re.compile(r"S?(\d+)[_ -]+D?(\d+)(?::\d+)?(?:[_ -]+(\d{3}|hbo|hbr))?", re.IGNORECASE)
+# Artinis names the detector first, as in "Rx1 - Tx2 O2Hb" and "[3] Rx1 - Tx2 [760nm]".
+_ARTINIS_PAIR = re.compile(r"Rx(?P<detector>\d+)\s*-\s*Tx(?P<source>\d+[a-z]?)", re.IGNORECASE)
+_ARTINIS_DENSITY = re.compile(r"\[\d+\] .* \[(\d{3})\s*nm\]")
+# Muse names the side, the inner or outer detector, and the light. Red and ambient light are unused.
+_MUSE = re.compile(r"OPTICS_([LR])([IO])_(NIR|IR)")
+_MUSE_WAVELENGTHS = {"NIR": "730", "IR": "850"}
+_SPECIES = {"hbo": "hbo", "o2hb": "hbo", "hbr": "hbr", "hhb": "hbr"}
+# MNE-LSL writes the twelve numbers of MNE's ``loc`` under these names, in metres.
+LOC_NAMES = [vector + axis for vector in ("R0", "Ex", "Ey", "Ez") for axis in "xyz"]
+_USUAL_DISTANCE = 0.03  # metres
 
 
 class Columns(NamedTuple):
@@ -31,8 +42,13 @@ class Columns(NamedTuple):
 
     indices: list[int]
     info: Any
-    scales: list[float]  # the header's unit of each, in SI units
+    units: list[float | None]  # the header's unit of each, in SI units, if it states one
     notes: list[tuple[str, str, str, str]]  # the arguments of ``Recording.note``
+
+    @property
+    def scales(self) -> list[float]:
+        """The factor of each column. Without a unit, it is taken to be in SI units."""
+        return [unit or 1.0 for unit in self.units]
 
 
 class _Optical(NamedTuple):
@@ -41,19 +57,28 @@ class _Optical(NamedTuple):
     detector: str
     content: float | str
     kind: str
-    scale: float = 1.0
+    unit: float | None = 1.0
     distance: float = np.nan
 
 
-def _unit(channel: Any) -> str:
+def _unit(channel: Any, known: dict[str, float]) -> float | None:
+    """Return a column's unit in SI units, or None if the header states no known one."""
     unit = ascii_unit(text(channel, "unit"))
+    if re.fullmatch(r"0|-\d\d?", unit):  # MNE-LSL states the power of ten
+        return 10.0 ** int(unit)
     if word := re.fullmatch(r"(micro|milli|nano)?-?(volt|mol)\w*", unit.lower()):
-        return _PREFIXES.get(word[1], "") + word[2][0].upper()
-    return {"uv": "uV", "mv": "mV"}.get(unit, unit)
+        unit = _PREFIXES.get(word[1], "") + word[2][0].upper()
+    return known.get({"uv": "uV", "mv": "mV"}.get(unit, unit))
+
+
+def _loc(channel: Any) -> np.ndarray:
+    return np.array([float(text(channel, "loc", name) or "nan") for name in LOC_NAMES])
 
 
 def _eeg_kind(name: str, stated: str) -> str:
     """Return a column's type. Under an unknown type, a 10-5 name still means an electrode."""
+    if re.fullmatch(r"EX\d", name):  # BioSemi's loose electrodes, which may be anywhere
+        return "misc"
     kinds = (kind for kind, words in _EEG_KINDS.items() if re.match(words, stated.lower()))
     return next(kinds, "eeg" if standard_name(name) else "misc")
 
@@ -67,36 +92,60 @@ def eeg_columns(stream: Stream) -> Columns:
         channels = [{}] * len(stream.labels)
     names = [label or f"EEG{number:03d}" for number, label in enumerate(stream.labels, 1)]
     kinds = [_eeg_kind(n, text(c, "type")) for n, c in zip(names, channels, strict=True)]
-    scales = [
-        1.0 if kind == "stim" else VOLTS.get(_unit(channel), 1.0)
-        for channel, kind in zip(channels, kinds, strict=True)
+    units = [  # BioSemi claims microvolts for its trigger line too
+        1.0 if "stim" in (kind, kind_by_name(name)) else _unit(channel, VOLTS)
+        for name, channel, kind in zip(names, channels, kinds, strict=True)
     ]
     info = mne.create_info(names, 1.0, kinds, verbose="error")
-    return Columns(list(range(len(names))), info, scales, notes)
+    for ours, theirs in zip(info["chs"], channels, strict=True):
+        ours["loc"][:] = _loc(theirs)
+    return Columns(list(range(len(names))), info, units, notes)
+
+
+def _in_label(channel: Any) -> tuple[str, str, str]:
+    """Return the source, the detector and the wavelength or species that a column's name gives."""
+    label = text(channel, "label")
+    if muse := _MUSE.fullmatch(label):
+        side = "LR".index(muse[1])
+        return str(side + 1), str(2 * side + "OI".index(muse[2]) + 1), _MUSE_WAVELENGTHS[muse[3]]
+    if pair := _ARTINIS_PAIR.search(label):
+        density = _ARTINIS_DENSITY.match(label)
+        return pair["source"], pair["detector"], density[1] if density else ""
+    labels = [_LABEL.search(text(channel, name)) for name in ("custom_name", "label", "name")]
+    parts = [label.groups("") for label in labels if label] or [("", "", "")]
+    return parts[0][0], parts[0][1], parts[-1][2]
+
+
+def _about(channel: Any) -> str:
+    return " ".join(text(channel, name) for name in ("type", "measure", "label")).lower()
+
+
+def _light(channel: Any) -> tuple[str, float]:
+    """Return MNE's type for a column of light, and the factor that gives MNE's unit."""
+    if _ARTINIS_DENSITY.match(text(channel, "label")):
+        return "fnirs_od", np.log(10)  # its logarithm has the base 10, and MNE's the base e
+    density = re.search(r"optical.?density|(?<![a-z])d?od\b", _about(channel))
+    return "fnirs_od" if density else "fnirs_cw_amplitude", 1.0
 
 
 def _from_header(stream: Stream) -> list[_Optical]:
     found = []
     for column, channel in enumerate(stream.channels):
-        labels = [_LABEL.search(text(channel, name)) for name in ("custom_name", "label", "name")]
-        parts = [label.groups("") for label in labels if label] or [("", "", "")]
-        source = text(channel, "source") or parts[0][0]
-        detector = text(channel, "detector") or parts[0][1]
-        about = " ".join(text(channel, name) for name in ("type", "measure", "label")).lower()
-        wavelength = text(channel, "wavelen") or text(channel, "wavelength") or parts[-1][2]
+        source, detector, content = _in_label(channel)
+        source, detector = text(channel, "source") or source, text(channel, "detector") or detector
+        content = text(channel, "wavelen") or text(channel, "wavelength") or content
         if not (source and detector):
             continue
-        if species := re.search(r"hbo|hbr", f"{about} {wavelength.lower()}"):
-            scale = MOLAR.get(_unit(channel), 1.0)
-            found.append(_Optical(column, source, detector, species[0], species[0], scale))
-        elif wavelength:
-            density = re.search(r"optical.?density|(?<![a-z])d?od\b", about)
-            kind = "fnirs_od" if density else "fnirs_cw_amplitude"
-            found.append(_Optical(column, source, detector, float(wavelength), kind))
+        if word := re.search("|".join(_SPECIES), f"{_about(channel)} {content.lower()}"):
+            species, unit = _SPECIES[word[0]], _unit(channel, MOLAR)
+            found.append(_Optical(column, source, detector, species, species, unit))
+        elif content:
+            found.append(_Optical(column, source, detector, float(content), *_light(channel)))
     return found
 
 
-def _from_json(path: Path) -> list[_Optical]:
+def _from_json(path: Path, stream: Stream) -> list[_Optical]:
+    described = dict(enumerate(stream.channels))
     try:
         content = json.loads(path.read_bytes())
         distances = {}
@@ -109,8 +158,8 @@ def _from_json(path: Path) -> list[_Optical]:
                 str(row["source"]),
                 str(row["detector"]),
                 float(row["wavelength"]),
-                "fnirs_cw_amplitude",
-                distance=distances.get(str(row.get("type", "long")).lower(), np.nan),
+                *_light(described.get(int(row["channel_idx"]))),
+                distances.get(str(row.get("type", "long")).lower(), np.nan),
             )
             for row in content["ChMontage"]
         ]
@@ -144,9 +193,9 @@ def _stated_positions(header: Any) -> dict[str, list[float]]:
     return known
 
 
-def _positions(header: Any, channels: list[_Optical]) -> tuple[np.ndarray, np.ndarray]:
+def _positions(stream: Stream, channels: list[_Optical]) -> tuple[np.ndarray, np.ndarray]:
     """Place the optodes as the header does, or at the 10-5 sites in their names."""
-    known = _stated_positions(header)
+    known = _stated_positions(stream.header)
     sources, detectors = (
         np.array(
             [
@@ -161,8 +210,11 @@ def _positions(header: Any, channels: list[_Optical]) -> tuple[np.ndarray, np.nd
             ("D", [channel.detector for channel in channels]),
         )
     )
-    # A stated distance replaces the distance between two sites of a standard head.
+    described = dict(enumerate(stream.channels))
     for row, channel in enumerate(channels):
+        if np.isfinite(stated := _loc(described.get(channel.column))[3:9]).all():
+            sources[row], detectors[row] = stated.reshape(2, 3)
+        # A stated distance replaces the distance between two sites of a standard head.
         if np.isfinite(channel.distance):
             ends = np.array([sources[row], detectors[row]])
             placed = ends[np.isfinite(ends).all(axis=1)]
@@ -174,21 +226,20 @@ def _positions(header: Any, channels: list[_Optical]) -> tuple[np.ndarray, np.nd
     return sources, detectors
 
 
-def fnirs_columns(path: Path, stream: Stream) -> Columns:
-    """Describe the optical columns of an fNIRS stream."""
+def fnirs_columns(stream: Stream, channel_map: Path | None, where: str) -> Columns:
+    """Describe the optical columns of an fNIRS stream. ``where`` says where a map would go."""
     n_columns = stream.samples.shape[1]
-    beside = path.with_name(re.sub(r"\.xdf(z|\.gz)?$", ".json", path.name, flags=re.IGNORECASE))
     channels = _from_header(stream)
     notes = []
-    if beside.exists() and (not channels or b"ChMontage" in beside.read_bytes()):
-        channels = _from_json(beside)
-        notes.append(("step", "channel map", f"read from {beside.name}", "channel_map"))
+    if channel_map and (not channels or b"ChMontage" in channel_map.read_bytes()):
+        channels = _from_json(channel_map, stream)
+        notes.append(("step", "channel map", f"read from {channel_map.name}", "channel_map"))
     columns = [channel.column for channel in channels]
     if not columns or not 0 <= min(columns) <= max(columns) < n_columns:
         raise RecordingError(
-            f"{path} does not say which source, detector and wavelength each of the {n_columns} "
-            f"columns of {stream.name!r} is. Put a channel map in {beside.name}: a list "
-            "ChMontage whose entries have channel_idx (from 0), source, detector and wavelength."
+            f"The stream {stream.name!r} does not say which source, detector and wavelength each "
+            f"of its {n_columns} columns is. Put a channel map in {where}: a list ChMontage "
+            "whose entries have channel_idx (from 0), source, detector and wavelength."
         )
     if light := [channel for channel in channels if channel.kind == "fnirs_cw_amplitude"]:
         channels = light  # a device may send its own haemoglobin too
@@ -196,7 +247,23 @@ def fnirs_columns(path: Path, stream: Stream) -> Columns:
         unused = f"{n_columns - len(channels)} columns"
         detail = "they are not optical measurements in the channel map"
         notes.append(("dropped channel", unused, detail, "unsupported_data"))
-    columns, sources, detectors, contents, kinds, scales, _ = map(list, zip(*channels, strict=True))
+    columns, sources, detectors, contents, kinds, units, _ = map(list, zip(*channels, strict=True))
     pairs = list(zip(_numbers(sources), _numbers(detectors), strict=True))
-    info = fnirs_info(pairs, contents, kinds, *_positions(stream.header, channels))
-    return Columns(columns, info, scales, notes)
+    info = fnirs_info(pairs, contents, kinds, *_positions(stream, channels))
+    return Columns(columns, info, units, notes)
+
+
+def assume_distances(columns: Columns, where: str) -> None:
+    """Give every pair the usual distance, with a warning, if light comes without any position."""
+    channels = columns.info["chs"]
+    placed = any(np.isfinite(channel["loc"][3:9]).any() for channel in channels)
+    if placed or {"hbo", "hbr"} & set(columns.info.get_channel_types()):
+        return
+    for channel in channels:
+        place_channel(channel, np.zeros(3), np.array([_USUAL_DISTANCE, 0, 0]))
+    detail = (
+        f"the stream gives no optode positions, so every pair was taken to be "
+        f"{_USUAL_DISTANCE * 1e3:g} mm long, and none to be short. To give the distances, put a "
+        f"channel map in {where}"
+    )
+    columns.notes.append(("warning", "distances", detail, "distance_assumed"))

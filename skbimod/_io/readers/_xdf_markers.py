@@ -1,19 +1,21 @@
-"""The markers of an XDF file, from all its marker streams."""
+"""The markers of an XDF file, from all its marker streams, and those of a live stream."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from itertools import combinations, compress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._trials import listing
 from .._marker_names import marker_key
 from .._nearest import nearest
-from ._annotations import place_markers
+from ._annotations import Marker, place_markers
 from ._pulses import find_pulses, holds_codes, rising_codes
 from ._recording import Recording, RecordingError
-from ._xdf_streams import Stream, describe_streams
+from ._xdf_streams import Stream, describe_streams, text
 
 Events = list[tuple[float, str]]  # the time stamp and the name of each
 
@@ -81,13 +83,33 @@ def _share_codes(first: list[str], other: list[str]) -> bool:
     return first != other and bool(set(first) & set(other) - set(_IDLE))
 
 
+def _is_one_hot(stream: Stream) -> bool:
+    """Tell MNE-LSL's markers: a column for each name, which holds the duration, or -1 for none."""
+    return text(stream.header, "type") == "annotations" and stream.samples.dtype != object
+
+
+def _durations(stream: Stream) -> np.ndarray:
+    """Return the seconds that the event of each row lasts, or 0 where the stream does not say."""
+    if _is_one_hot(stream):
+        return stream.samples.max(axis=1).clip(0)
+    if "duration" in stream.labels[1:]:
+        column = stream.samples[:, stream.labels.index("duration")]
+        return np.nan_to_num(pd.to_numeric(column, errors="coerce").astype(float))
+    return np.zeros(len(stream.stamps))
+
+
 def _listed_events(stream: Stream) -> Events:
     """Name each event by its first column, and once more as ``first/other`` for each other.
 
     If the columns use the same codes, each names the event once, as ``label/code``.
     """
+    if _is_one_hot(stream):
+        cells = np.argwhere(stream.samples)
+        return [(stream.stamps[row], _column_names(stream)[column]) for row, column in cells]
     words = ([_word(value) for value in column] for column in stream.samples.T)
     columns = dict(zip(_column_names(stream), words, strict=True))
+    if "duration" in stream.labels[1:]:
+        columns.pop("duration", None)
     # A column that never repeats a value is a trial number or a time, not a code.
     coded = {label: own for label, own in columns.items() if not len(set(own)) == len(own) >= 8}
     first, *others = list(coded.values()) or list(columns.values())[:1]
@@ -98,6 +120,31 @@ def _listed_events(stream: Stream) -> Events:
         names = [[_joined(label, code) for code in own] for label, own in coded.items()]
     events = (event for own in names for event in zip(stream.stamps, own, strict=True))
     return [(stamp, name) for stamp, name in dict.fromkeys(events) if name.strip()]
+
+
+def live_markers(chunk: Stream, before: Stream) -> list[Marker]:
+    """Return the markers in the new samples of a live stream. ``before`` is the chunk before.
+
+    A trigger line cannot be told from a list of events by samples that are still to come. So in
+    a stream with a rate, a code is a marker unless it is idle or is held from the sample before.
+    """
+    if not chunk.stated_rate:
+        rows = [
+            replace(chunk, stamps=chunk.stamps[[row]], samples=chunk.samples[[row]])
+            for row in range(len(chunk.stamps))
+        ]
+        return [(t, _durations(row)[0], name) for row in rows for t, name in _listed_events(row)]
+    stamps = np.r_[before.stamps[-1:], chunk.stamps]
+    samples = np.concatenate([before.samples[-1:], chunk.samples])
+    follows = np.diff(stamps, prepend=-np.inf) < min(2.5 / chunk.stated_rate, 1 / _FASTEST_REPEATS)
+    is_new = (samples != np.roll(samples, 1, axis=0)) | ~follows[:, None]
+    is_new[: len(before.stamps[-1:])] = False
+    prefixes = [f"{name}/" for name in _column_names(chunk)] if samples.shape[1] > 1 else [""]
+    return [
+        (stamps[row], 0.0, prefixes[column] + word)
+        for row, column in np.argwhere(is_new)
+        if (word := _word(samples[row, column])).strip() not in _IDLE
+    ]
 
 
 def _code(name: str) -> str:
@@ -179,7 +226,13 @@ def add_markers(
             events += (merged := _merge(sources))
             if any(_mirrored(merged, own).mean() < _MOSTLY for own in sources.values()):
                 mixed.append(code)
-    place_markers(recording, [(stamp, 0.0, name) for stamp, name in events])
+    lengths = {
+        stamp: length
+        for stream in chosen.values()
+        for stamp, length in zip(stream.stamps, _durations(stream), strict=True)
+        if length
+    }
+    place_markers(recording, [(stamp, lengths.get(stamp, 0.0), name) for stamp, name in events])
     if apart:
         detail = (
             f"several streams use {listing(map(repr, apart))} for different events, so the "

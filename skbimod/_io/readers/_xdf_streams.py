@@ -1,4 +1,4 @@
-"""The streams of an XDF file: loading them, and telling what each is for."""
+"""The streams of an XDF file or of a live sender: loading them, and telling what each is for."""
 
 import logging
 import re
@@ -6,7 +6,8 @@ import struct
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from .._extras import require
 from ._recording import RecordingError
 from ._xdf_chunks import check_chunks, read_texts
 
-_MARKER_TYPES = re.compile(r"marker|event|trig|stim")
+_MARKER_TYPES = re.compile(r"marker|event|trig|stim|annotation")
+_SIGNAL_TYPES = {"fnirs": re.compile(r"nirs|^hb[or]$"), "eeg": re.compile(r"^e[ex]g$")}
 _RESTART_OVERLAP = 1.0  # seconds by which a restarted stream may overlap the stream before it
 
 
@@ -33,6 +35,14 @@ def text(node: Any, *path: str) -> str:
     return found[0].strip() if found and isinstance(found[0], str) else ""
 
 
+def _as_node(element: ElementTree.Element) -> Any:
+    """Turn XML into the nested lists of dicts that pyxdf makes of it."""
+    node = defaultdict(list)
+    for child in element:
+        node[child.tag].append(_as_node(child))
+    return dict(node) or element.text
+
+
 @dataclass(frozen=True, eq=False)
 class Stream:
     """One stream, with its stamps on the recorder's clock."""
@@ -41,6 +51,14 @@ class Stream:
     header: Any
     stamps: np.ndarray
     samples: np.ndarray  # shape (n_times, n_columns); of objects if the stream holds text
+
+    @classmethod
+    def from_xml(cls, xml: str) -> Self:
+        """Describe a live stream by its header. It has no samples yet."""
+        header = _as_node(ElementTree.fromstring(xml))
+        dtype = object if text(header, "channel_format") == "string" else float
+        samples = np.empty((0, int(text(header, "channel_count"))), dtype)
+        return cls(text(header, "name"), header, np.empty(0), samples)
 
     @property
     def stated_rate(self) -> float:
@@ -66,7 +84,12 @@ class Stream:
             return "marker"
         if not self.stated_rate and self.samples.shape[1] == 1:
             return "marker"
-        return "fnirs" if "nirs" in kind else "eeg" if kind in ("eeg", "exg") else "other"
+        if any(label.startswith("OPTICS_") for label in self.labels):  # Muse calls these PPG
+            return "fnirs"
+        # A stream of mixed channels has no type of its own.
+        kinds = [kind] if kind else [text(channel, "type").lower() for channel in self.channels]
+        roles = (role for role, words in _SIGNAL_TYPES.items() if any(map(words.search, kinds)))
+        return next(roles, "other")
 
     def is_named(self, name: str | None) -> bool:
         """Tell whether a user's name means this stream."""
