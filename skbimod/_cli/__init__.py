@@ -1,32 +1,47 @@
 """The ``skbimod`` command. Only ``_flags`` is loaded before a command runs, so help is quick."""
 
+import codecs
+import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
 from ._flags import build_parser
 
-
-def _tell(prefix: str, message: object) -> None:
-    from ._messages import in_flags  # it loads the library, which --help does not need
-
-    print(f"{prefix}: {in_flags(message)}", file=sys.stderr)
+_IN_ASCII = str.maketrans({"\N{MICRO SIGN}": "u", "\N{PLUS-MINUS SIGN}": "+/-"})
 
 
-def _show_warning(message: Any, *where: Any, **more: Any) -> None:
-    _tell("warning", message)
+def _spell_in_ascii(error: Any) -> tuple[str, int]:
+    """Replace the characters that a console cannot show, as an error handler of ``codecs``."""
+    text = error.object[error.start : error.end].translate(_IN_ASCII)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def _let_consoles_show_anything() -> None:
+    codecs.register_error("skbimod-ascii", _spell_in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="skbimod-ascii")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    _let_consoles_show_anything()
     arguments = build_parser().parse_args(argv)
     os.environ.setdefault("MPLBACKEND", "Agg")
+    # Wording a message needs the library. What is said while that loads is shown as it is.
+    reword: Callable[[object], str] = str
+
+    def tell(prefix: str, message: object) -> None:
+        print(f"{prefix}: {reword(message)}", file=sys.stderr)
+
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda message, *where, **more: tell("warning", message)
         try:
+            reword = import_module("._messages", __name__).in_flags
             import_module(f"._{arguments.command}", __name__).run(arguments)
         except KeyboardInterrupt:
             print("\nInterrupted. The same command resumes where it stopped.", file=sys.stderr)
@@ -37,6 +52,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             message = str(error)
             if not isinstance(error, ValueError | OSError | ImportError):
                 message = f"{type(error).__name__}: {error} (--traceback shows where)"
-            _tell("skbimod: error", message)
+            tell("skbimod: error", message)
             return 1
     return 0

@@ -53,7 +53,7 @@ def _coinciding(
     return sorted(chosen.items())
 
 
-def _infer(
+def infer_markers(
     eeg: pd.DataFrame, fnirs: pd.DataFrame, offset: float | None, tolerance: float
 ) -> list[tuple[str, str]]:
     """Find which markers correspond. Return none unless one reading is better than all others."""
@@ -149,7 +149,7 @@ def describe_clocks(
     names = []
     if design is None:
         with warnings.catch_warnings(action="ignore"):  # most of the matches tried are wrong
-            names = _infer(eeg.device.markers, fnirs.device.markers, offset, tolerance)
+            names = infer_markers(eeg.device.markers, fnirs.device.markers, offset, tolerance)
     if not (design or names):
         yield row(
             "PROBLEM",

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from skbimod._cli import main
-from skbimod._cli._describe import describe_recordings
+from skbimod._cli._inspect import describe_recordings
 
 
 def describe(*paths, **options):

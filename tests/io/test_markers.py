@@ -11,7 +11,7 @@ def stim(values, name="STI"):
 
 def events_in(raw, warn=None):
     table = read_markers(raw, warn)
-    return [[round(onset * 100), int(code)] for onset, code in table.to_numpy()]
+    return [[round(onset * 100), int(code)] for onset, code, _ in table.to_numpy()]
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -9,7 +9,7 @@ import pytest
 from scipy.io import savemat
 
 from skbimod import pair_recordings, read_recording
-from skbimod._cli._describe import describe_recordings
+from skbimod._cli._inspect import describe_recordings
 
 pytestmark = pytest.mark.filterwarnings("error")
 

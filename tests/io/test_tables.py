@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from skbimod._io.events import TableOptions, read_events
-from skbimod._io.events._sources import MAX_TABLE_BYTES
+from skbimod._io.events._tables import MAX_TABLE_BYTES
 
 CLEAN = "onset,duration,trial_type,block\n4.2,1,left,1\n12.125,1,Füße,1\n1029.5,1,left,2\n"
 TABBED = CLEAN.replace(",", "\t")

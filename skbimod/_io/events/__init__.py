@@ -1,6 +1,7 @@
 """Events: find the markers in a recording or a table, and give them their labels."""
 
 from .._marker_names import marker_key
+from .._text import decode, other_readings
 from ._markers import (
     EventMap,
     count_markers,
@@ -10,9 +11,7 @@ from ._markers import (
     read_markers,
     spellings,
 )
-from ._options import ONSET_UNITS, TableOptions
-from ._tables import DESIGN_COLUMNS, read_events
-from ._text import decode, other_readings
+from ._tables import DESIGN_COLUMNS, ONSET_UNITS, TableOptions, read_events
 
 __all__ = [
     "DESIGN_COLUMNS",

@@ -6,20 +6,24 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
+import mne
+import numpy as np
 import pandas as pd
 
 from ..._cleaning import is_break
 from ..._trials import MODALITIES, listing
 from .._marker_names import marker_key, plain_name
-from ._pulses import Pulses, find_pulses
-from ._text import misreadings
+from .._text import misreadings
+from ..readers import in_codes, whole_channels
 
 # For each modality, the markers that stand for each label.
 EventMap = dict[str, dict[Any, list[str]]]
 
 _SUMMARY_CHANNELS = ("STI101", "STI 014")
+
+_LOWER_LINES, _ALL_LINES = 0xFF, 0xFFFF
 
 
 def _last_part(name: Any) -> str:
@@ -73,22 +77,57 @@ def is_bad(description: str) -> bool:
     return description.lower().startswith(("bad", "edge")) or is_break(description)
 
 
-def _stim_pulses(raw: Any) -> dict[str, Pulses]:
+class _Pulses(NamedTuple):
+    """The first sample and the code of each event, and how often the line fell to a new code."""
+
+    starts: np.ndarray
+    codes: np.ndarray
+    n_falls: int
+
+
+def _codes(samples: np.ndarray, name: str) -> np.ndarray:
+    """Return the code at each sample, without the bits that no experiment sent."""
+    values = np.rint(in_codes(samples)).astype(np.int64)
+    # Above its 16 trigger lines, BioSemi reports the epoch, the speed, the CMS and the battery.
+    large = np.abs(values) > _ALL_LINES
+    if name.lower() == "status" or large[0] or large.mean() > 0.5:
+        values &= _ALL_LINES
+    values = np.abs(values)  # as in MNE
+    # Upper lines that are not connected, or that serve buttons, are high when idle.
+    idle = int(np.median(values)) & int(values[0] & values[-1]) & ~_LOWER_LINES
+    return values ^ idle
+
+
+def _find_pulses(samples: np.ndarray, name: str) -> _Pulses:
+    """Find the events of a stim channel as ``mne.find_events`` does: where the code rises."""
+    values = _codes(samples, name)
+    line = mne.io.RawArray(values[None], mne.create_info(["line"], 1, "stim"), verbose="error")
+    rises = mne.find_events(line, "line", shortest_event=1, verbose="error")[:, 0]
+
+    starts = np.flatnonzero(np.diff(values, prepend=-1))
+    codes, lasting = values[starts], np.diff(starts, append=len(values)) > 1
+    before, after = np.append(0, codes[:-1]), np.append(codes[1:], 0)
+    # The lines of a port do not switch at once, so a code can start with a part of its bits.
+    passing = ~lasting & np.append(lasting[1:], False) & (codes & after == codes)
+    real = np.isin(starts, rises) & ~passing
+    # When one of two overlapping codes ends, bits are only cleared. Any other fall was sent.
+    falls = lasting & (codes < before) & (codes & before != codes)
+    return _Pulses(starts[real], codes[real], int(falls.sum()))
+
+
+def _stim_pulses(raw: Any) -> dict[str, _Pulses]:
     """Return the pulses of each stim channel that carries codes."""
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     channels = [name for name, kind in kinds if kind == "stim"]
     channels = [name for name in _SUMMARY_CHANNELS if name in channels][:1] or channels
-    pulses = {
-        name: find_pulses(raw.get_data([raw.ch_names.index(name)], verbose="error")[0], name)
-        for name in channels
-    }
+    pulses = {name: _find_pulses(line, name) for name, line in whole_channels(raw, channels)}
     # A channel that rises at every eighth sample carries a signal, not codes.
     return {
         name: found for name, found in pulses.items() if 0 < len(found.starts) < raw.n_times / 8
     }
 
 
-def _doubts(channel: str, pulses: Pulses, annotated: Counter[str]) -> Iterator[str]:
+def _doubts(channel: str, pulses: _Pulses, annotated: Counter[str]) -> Iterator[str]:
     """Describe the codes on a stim channel that do not become markers."""
     for code, count in Counter(map(str, pulses.codes)).items():
         if 0 < annotated[code] < count:
@@ -105,29 +144,31 @@ def _doubts(channel: str, pulses: Pulses, annotated: Counter[str]) -> Iterator[s
 
 
 def read_markers(raw: Any, warn: Callable[[str], None] | None = None) -> pd.DataFrame:
-    """List annotations and stim pulses as ``onset``, from the first sample, and ``marker``.
+    """List annotations and stim pulses as ``onset``, ``marker`` and ``duration``.
 
-    A code that both hold is taken from the annotations. ``warn`` is told of unused pulses.
+    Onsets count from the first sample, and pulses have no duration. A code that both hold is taken
+    from the annotations. ``warn`` is told of unused pulses.
     """
     notes = raw.annotations
     rows = [
-        (onset - raw.first_time, str(name))
-        for onset, name in zip(notes.onset, notes.description, strict=True)
+        (onset - raw.first_time, str(name), length)
+        for onset, name, length in zip(notes.onset, notes.description, notes.duration, strict=True)
         if not is_bad(str(name))
     ]
-    annotated = Counter(marker_key(name) for _, name in rows)
+    annotated = Counter(marker_key(name) for _, name, _ in rows)
     channels = _stim_pulses(raw)
     for channel, pulses in channels.items():
         prefix = f"{channel}/" if len(channels) > 1 else ""
         rows += [
-            (start / raw.info["sfreq"], f"{prefix}{code}")
+            (start / raw.info["sfreq"], f"{prefix}{code}", np.nan)
             for start, code in zip(pulses.starts, pulses.codes, strict=True)
             if str(code) not in annotated
         ]
         if warn:
             for doubt in _doubts(channel, pulses, annotated):
                 warn(doubt)
-    table = pd.DataFrame(rows, columns=["onset", "marker"]).astype({"onset": float})
+    table = pd.DataFrame(rows, columns=["onset", "marker", "duration"])
+    table = table.astype({"onset": float, "duration": float})
     return table.sort_values("onset", kind="stable", ignore_index=True)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ._sheet import Sheet, fit_row
 
 _PSYCHOPY_LINE = re.compile(r"(-?\d+\.\d+) *\t(CRITICAL|ERROR|WARNING|DATA|EXP|INFO|DEBUG) *\t(.*)")
-_EPRIME_TIME = re.compile(r".+\.(Onset|Offset|Start|Finish|RT)Time(\[\w+\])?")
+_EPRIME_TIME = re.compile(r".+\.((Target)?(Onset|Offset)|Start|Finish|FirstFrame|RT)Time(\[\w+\])?")
 _PRESENTATION_HEADER = re.compile(r"(Subject\t)?Trial\tEvent Type\tCode\t(.*\t)?Time\b")
 
 
@@ -80,11 +80,23 @@ def read_log(name: str, lines: list[str]) -> Sheet | None:
     return None
 
 
+def _without_zero_times(sheet: Sheet) -> dict[int, list[str]]:
+    """Empty the cells in which E-Prime logged the time 0, for an object that had not run."""
+    is_time = [bool(_EPRIME_TIME.fullmatch(title)) for title in sheet.titles]
+    return {
+        line: [
+            "" if timed and not cell.strip("0.,") else cell
+            for timed, cell in zip(is_time, cells, strict=True)
+        ]
+        for line, cells in sheet.rows.items()
+    }
+
+
 def with_program(sheet: Sheet, onset: int) -> Sheet:
     """Recognise a table that a program exported, by the heading of its onsets."""
     title = sheet.titles[onset]
     if _EPRIME_TIME.fullmatch(title):
-        return replace(sheet, program="E-Prime", unit="ms")
+        return replace(sheet, rows=_without_zero_times(sheet), program="E-Prime", unit="ms")
     if title.endswith((".started", ".stopped", "thisRow.t")):
         return replace(sheet, program="PsychoPy")
     if title == "Time" and {"Event Type", "TTime"} <= set(sheet.titles):

@@ -1,27 +1,137 @@
 """From an event table to the onset and the marker of each event."""
 
+import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import reduce
+from numbers import Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
 
 from ..._cleaning import is_break
 from ..._trials import listing
+from .._marker_names import plain_name
+from .._text import (
+    MARKER_HEADINGS,
+    SECONDS,
+    clean_cell,
+    looks_numeric,
+    read_lines,
+    read_numbers,
+    split_unit,
+)
 from ._markers import is_bad, spellings
-from ._numbers import looks_numeric, read_numbers
-from ._options import TableOptions
-from ._programs import with_program
-from ._sheet import MARKER_HEADINGS, SECONDS, Sheet, find_named, find_onsets, split_unit
-from ._sources import mne_events, open_sheet
+from ._programs import read_log, with_program
+from ._sheet import Headings, Sheet, find_named, find_onsets, fit_row, read_delimited
+
+ONSET_UNITS = (*SECONDS, "samples")
+
+MAX_TABLE_BYTES = 50 * 2**20
+
+_MNE_FILE = re.compile(r".*(\.fif(\.gz)?|\.eve|[-_]eve\.(txt|lst))", re.IGNORECASE)
 
 DESIGN_COLUMNS = ("block", "run", "session")
 
-# These stand for a missing number. Only "n/a" stands for a missing marker, as in BIDS.
-_MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-", "?"}
+# These stand for a missing number. Only BIDS's "n/a" and E-Prime's "." stand for a missing marker.
+_MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-", "?", "."}
 _BAD_ROW = re.compile(r"bad($|[_ -])", re.IGNORECASE)
 _NEVER_MARKERS = (*DESIGN_COLUMNS, "duration", "sample", "trial", "")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """How to read event tables. Whatever is None is taken from the table's headings.
+
+    ``onset_zero`` is the time on the table's clock at which the recording starts: a number of
+    seconds, or the name of a column or marker whose first time is that moment.
+    """
+
+    onset_column: Headings = None
+    onset_unit: str | None = None
+    marker_column: str | None = None
+    onset_zero: float | str | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("onset_column", "marker_column"):
+            value = getattr(self, name)
+            several = name == "onset_column" and isinstance(value, list | tuple) and value
+            headings = value if several else [value]
+            if value is not None and not all(isinstance(own, str) and own for own in headings):
+                raise ValueError(f"{name} must be the heading of a column; got {value!r}.")
+        if self.onset_unit not in (None, *ONSET_UNITS):
+            raise ValueError(
+                f"onset_unit must be one of {', '.join(ONSET_UNITS)}; got {self.onset_unit!r}."
+            )
+        zero = self.onset_zero
+        if not (isinstance(zero, str | None) or (isinstance(zero, Real) and math.isfinite(zero))):
+            raise ValueError(
+                f"onset_zero must be seconds, or the name of a column or marker; got {zero!r}."
+            )
+
+
+def _checked_path(source: str | PathLike) -> Path:
+    path = Path(source).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"No such event table: {path}")
+    if path.stat().st_size > MAX_TABLE_BYTES:
+        raise ValueError(
+            f"{path} exceeds the limit of {MAX_TABLE_BYTES >> 20} MB for event tables."
+        )
+    return path
+
+
+def _mne_events(source: Any) -> np.ndarray | None:
+    """Return MNE's array of events if the source is one or is MNE's file of one, else None."""
+    if isinstance(source, np.ndarray):
+        if source.shape[1:] != (3,) or source.dtype.kind not in "iu":
+            raise ValueError(
+                "An array of events must hold integers in the shape (n_events, 3), as in MNE; "
+                f"got {source.dtype} of shape {source.shape}."
+            )
+        return source
+    if not isinstance(source, str | PathLike) or not _MNE_FILE.fullmatch(Path(source).name):
+        return None
+    path = _checked_path(source)
+    try:
+        return mne.read_events(path, verbose="error")
+    except (ValueError, AttributeError, OSError, EOFError) as error:
+        raise ValueError(
+            f"{path} is not a file of events that MNE can read ({error}). Write one with "
+            "mne.write_events."
+        ) from error
+
+
+def _open_sheet(source: Any, onset_column: Headings, names: Iterable[str]) -> Sheet:
+    """Return the cells of a DataFrame or a text file. The names settle the file's encoding."""
+    if isinstance(source, pd.DataFrame):
+        titles = [clean_cell(column) for column in source.columns]
+        cells = source.to_numpy(dtype=object).tolist()
+        rows = {number: fit_row(row, len(titles)) for number, row in enumerate(cells)}
+        return Sheet("The event table", titles, rows, row_word="row")
+    if not isinstance(source, str | PathLike):
+        raise TypeError(
+            "An event table must be a path, a DataFrame or MNE's array of events; "
+            f"got {type(source).__name__}."
+        )
+    path = _checked_path(source)
+    content = path.read_bytes()
+    if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise ValueError(
+            f"{path} is a workbook, an archive or an E-Prime data file. Save the sheet as CSV, or "
+            "pass the .txt log that E-Prime wrote beside it."
+        )
+    lines = read_lines(content, names)
+    if not any(line.strip() for line in lines):
+        raise ValueError(f"{path} is empty. An event table needs a header and one row per event.")
+    return read_log(str(source), lines) or read_delimited(str(source), lines, onset_column)
 
 
 def read_events(
@@ -35,23 +145,26 @@ def read_events(
     """Read an event table as ``onset``, ``marker``, ``duration`` and any design columns.
 
     Times are seconds from the first sample of ``raw``. They are NaN where the table has none, and
-    where it counts samples but ``raw`` is None. Only rows that mark bad data have a duration.
+    where it counts samples but ``raw`` is None.
     The ``wanted`` markers settle the encoding, and the choice between columns such as BIDS's
     ``trial_type`` and ``value``. ``attrs["counts_samples"]`` tells whether the table counted
     samples, which leaves out the time of any pause.
     """
     wanted, options = list(wanted), options or TableOptions()
-    if (events := mne_events(source)) is not None:
+    if (events := _mne_events(source)) is not None:
         return _from_samples(events, options, raw)
     names = [name for name in vars(options).values() if isinstance(name, str)]
-    sheet = open_sheet(source, options.onset_column, wanted + names)
-    onset = _one_column(sheet, find_onsets(sheet.titles, options.onset_column), "onset", options)
-    sheet = with_program(sheet, onset)
-    unit = options.onset_unit or split_unit(sheet.titles[onset])[1] or sheet.unit
-    markers = _markers(sheet, onset, wanted, options)
+    sheet = _open_sheet(source, options.onset_column, wanted + names)
+    if not (columns := find_onsets(sheet.titles, options.onset_column)):
+        raise _no_single_column(sheet, columns, "onset", options)
+    sheet = with_program(sheet, columns[0])
+    markers = _markers(sheet, columns, wanted, options)
+    columns = _choose_onsets(sheet, columns, _lines_by_marker(markers, wanted), options)
+    unit = options.onset_unit or split_unit(sheet.titles[columns[0]])[1] or sheet.unit
+    onsets = [_seconds(sheet, column, markers, unit, raw, "onset") for column in columns]
     table = pd.DataFrame(
         {
-            "onset": _seconds(sheet, onset, markers, unit, raw, "onset"),
+            "onset": reduce(pd.Series.combine_first, onsets),
             "marker": pd.Series(markers, dtype=object),
             "duration": _durations(sheet, markers, unit, raw),
             **_design(sheet),
@@ -83,31 +196,67 @@ def _from_samples(events: np.ndarray, options: TableOptions, raw: Any) -> pd.Dat
     return _in_order(table, "samples")
 
 
-def _one_column(sheet: Sheet, found: list[int], role: str, options: TableOptions) -> int:
-    """Return the only column that was found for the onsets or the markers, or explain why not."""
+def _no_single_column(
+    sheet: Sheet, found: list[int], role: str, options: TableOptions
+) -> ValueError:
+    """Explain why no column, or more than one, was found for the onsets or the markers."""
     titles = [sheet.titles[column] for column in found]
-    if len(found) == 1:
-        return found[0]
     if not found:
         named = getattr(options, f"{role}_column")
-        raise ValueError(
+        return ValueError(
             f"{sheet.name} has no column {repr(named) if named else f'of {role}s'}. Pass one of "
             f"these as {role}_column: {listing(filter(None, sheet.titles), 60)}."
         )
     if len(set(titles)) == 1:
-        raise ValueError(f"{sheet.name} has two columns headed {titles[0]}. Keep one.")
-    raise ValueError(
+        return ValueError(f"{sheet.name} has two columns headed {titles[0]}. Keep one.")
+    return ValueError(
         f"{sheet.name}: the {role}s could be in any of the columns {listing(titles, 30)}. Pass "
         f"the right one as {role}_column."
     )
 
 
-def _guess_markers(sheet: Sheet, onset: int, wanted: list[str]) -> list[int]:
+def _lines_by_marker(markers: dict[int, str], wanted: list[str]) -> dict[str, list[int]]:
+    """Return the lines of each wanted marker that the table has, or else of every marker."""
+    lines = defaultdict(list)
+    for line, marker in markers.items():
+        lines[marker].append(line)
+    return {name: lines[name] for own in wanted for name in spellings(own, lines)} or lines
+
+
+def _timed(sheet: Sheet, columns: list[int], lines: Iterable[int]) -> list[int]:
+    """Return the columns that have a time in any of these lines."""
+    return [c for c in columns if any(looks_numeric(sheet.rows[line][c]) for line in lines)]
+
+
+def _choose_onsets(
+    sheet: Sheet, found: list[int], lines: dict[str, list[int]], options: TableOptions
+) -> list[int]:
+    """Return the columns of the onsets. Each class may have its own, if no trial has two times."""
+    if len(found) > 1:
+        zero = find_named(sheet.titles, str(options.onset_zero)) if not options.onset_column else []
+        trials = [line for own in lines.values() for line in own]
+        used = _timed(sheet, [column for column in found if column not in zero], trials)
+        if not used or any(len(_timed(sheet, used, [line])) > 1 for line in trials):
+            raise _no_single_column(sheet, used or found, "onset", options)
+        found = used
+    usual = find_onsets(sheet.titles, None)
+    for marker, own in lines.items() if sheet.program else ():
+        if not _timed(sheet, found, own) and (others := _timed(sheet, usual, own)):
+            ours, theirs = ([sheet.titles[column] for column in side] for side in (found, others))
+            raise ValueError(
+                f"{sheet.name}: the rows of {marker!r} have no onset in {listing(ours)}, only in "
+                f"{listing(theirs)}. Name a column for each class, as in "
+                f"onset_column={','.join([*ours, theirs[0]])!r}."
+            )
+    return found
+
+
+def _guess_markers(sheet: Sheet, onsets: list[int], wanted: list[str]) -> list[int]:
     """Find the columns that hold most of the wanted markers, preferring the usual headings."""
     names = {
         column: {cell for cell in sheet.column(column).values() if cell.lower() not in ("", "n/a")}
         for column, key in enumerate(sheet.keys)
-        if column != onset and key not in _NEVER_MARKERS
+        if column not in onsets and key not in _NEVER_MARKERS
     }
     usual = [c for key in MARKER_HEADINGS for c in names if sheet.keys[c] == key and names[c]]
     counts = {
@@ -120,28 +269,49 @@ def _guess_markers(sheet: Sheet, onset: int, wanted: list[str]) -> list[int]:
     return find_named(sheet.titles, sheet.titles[best[0]]) if usual else best
 
 
-def _markers(sheet: Sheet, onset: int, wanted: list[str], options: TableOptions) -> dict[int, str]:
+def _type_and_value(sheet: Sheet, wanted: list[str]) -> dict[int, str]:
+    """Name the rows ``trial_type/value``, as MNE-BIDS does, if a wanted marker has that form."""
+    if not {"trial_type", "value"} <= set(sheet.keys):
+        return {}
+    types, values = (sheet.column(sheet.keys.index(key)) for key in ("trial_type", "value"))
+    kinds = set(types.values())
+    if not any(name.rpartition("/")[0] in kinds - {""} for name in set(wanted) - kinds):
+        return {}
+    names = {line: plain_name(value).replace("n/a", "na") for line, value in values.items()}
+    return {
+        line: kind if kind in (*wanted, "", "n/a") else f"{kind}/{names[line]}"
+        for line, kind in types.items()
+    }
+
+
+def _markers(
+    sheet: Sheet, onsets: list[int], wanted: list[str], options: TableOptions
+) -> dict[int, str]:
     """Return the marker of each row that is an event, by line number."""
     if not sheet.rows:
         return {}
     named = options.marker_column
-    found = find_named(sheet.titles, named) if named else _guess_markers(sheet, onset, wanted)
-    markers = sheet.column(_one_column(sheet, found, "marker", options))
+    markers = _type_and_value(sheet, wanted) if named in (None, "trial_type", "value") else {}
+    if not markers:
+        found = find_named(sheet.titles, named) if named else _guess_markers(sheet, onsets, wanted)
+        if len(found) != 1:
+            raise _no_single_column(sheet, found, "marker", options)
+        markers = sheet.column(found[0])
     # BIDS names a bad span in trial_type, also where the markers are taken from another column.
     for column in find_named(sheet.titles, "trial_type"):
         cells = sheet.column(column).items()
         markers |= {n: cell for n, cell in cells if _BAD_ROW.match(cell) or is_break(cell)}
-    missing = {"", "n/a"} - {marker.lower() for marker in wanted}
+    missing = {"", "n/a", "."} - {marker.lower() for marker in wanted}
     return {
         line: marker
         for line, marker in markers.items()
-        if marker.lower() not in missing and not _is_note(sheet.rows[line], onset, wanted)
+        if marker.lower() not in missing and not _is_note(sheet.rows[line], onsets, wanted)
     }
 
 
-def _is_note(cells: list[str], onset: int, wanted: list[str]) -> bool:
+def _is_note(cells: list[str], onsets: list[int], wanted: list[str]) -> bool:
     """Recognise text below the table, such as a total: it has no onset and no wanted marker."""
-    if not wanted or looks_numeric(cells[onset]) or any(map(is_bad, cells)):
+    if not wanted or any(looks_numeric(cells[c]) for c in onsets) or any(map(is_bad, cells)):
         return False
     return not any(spellings(marker, [cell]) for marker in wanted for cell in cells)
 
@@ -161,10 +331,13 @@ def _seconds(
 
 
 def _durations(sheet: Sheet, markers: dict[int, str], unit: str, raw: Any) -> pd.Series:
-    """Return the length of each bad span. It has the unit of the onsets unless it names its own."""
+    """Return the durations. They have the unit of the onsets unless they name their own."""
     bad = [line for line, marker in markers.items() if is_bad(marker)]
     for column, (key, own_unit) in enumerate(map(split_unit, sheet.titles)):
         if key == "duration":
+            with suppress(ValueError):  # only the duration of a bad span must be readable
+                lines = [n for n in markers if n in bad or looks_numeric(sheet.rows[n][column])]
+                return _seconds(sheet, column, lines, own_unit or unit, raw, "duration")
             return _seconds(sheet, column, bad, own_unit or unit, raw, "duration")
     return pd.Series(dtype=float)
 

@@ -11,7 +11,9 @@ from ._formats import is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
 from ._options import HAEMOGLOBIN, KINDS, ReadOptions
 from ._probe import distance_problem, distances
+from ._pulses import in_codes, whole_channels
 from ._recording import EXCLUDED, Recording, picks_of
+from ._trial_files import holds_trials, read_trial_files
 from ._xdf import is_xdf, modalities_in
 from ._xdf_streams import describe_streams, load_streams
 
@@ -28,7 +30,9 @@ __all__ = [
     "describe_streams",
     "distance_problem",
     "distances",
+    "holds_trials",
     "how_to_overrule",
+    "in_codes",
     "is_table",
     "is_xdf",
     "load_streams",
@@ -39,6 +43,8 @@ __all__ = [
     "pair_of",
     "picks_of",
     "read_recording",
+    "read_trial_files",
     "standard_names",
     "typical_sd",
+    "whole_channels",
 ]

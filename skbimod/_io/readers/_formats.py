@@ -4,16 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ._brainvision import read_brainvision
-from ._cnt import read_cnt
 from ._edf import read_edf
-from ._eeglab import read_eeglab
 from ._hitachi import is_hitachi, read_hitachi
 from ._homer import read_homer
-from ._mne_formats import is_boxy, read_fif, read_other_format
-from ._nirx import read_nirx
 from ._options import ReadOptions
 from ._recording import Recording, RecordingError
 from ._snirf import read_snirf
+from ._through_mne import is_boxy, read_cnt, read_eeglab, read_fif, read_nirx, read_other_format
 from ._xdf import is_xdf, read_xdf
 
 _READERS: dict[str, Callable[[Path], Recording]] = {

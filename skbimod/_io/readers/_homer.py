@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import issparse
 
 from ._annotations import Marker, place_markers
-from ._aux import AuxChannel, add_aux_markers
 from ._matlab import read_variables
 from ._options import METRES
 from ._probe import fnirs_info, infer_length_unit
+from ._pulses import AuxChannel, add_aux_markers
 from ._recording import EXCLUDED, Recording, RecordingError, check_size
 from ._stamps import from_stamps
 

@@ -1,20 +1,44 @@
 """Trigger pulses on a line that may be analogue: noisy, with an offset, or in any unit."""
 
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from ._annotations import Marker
+from ..._cleaning import find_breaks
+from ..._trials import listing
+from ._annotations import Marker, place_markers
+from ._recording import Recording
 
 _MIN_HEIGHT = 10  # of a pulse, in standard deviations of the line at rest
 _EDGE = 0.005  # seconds within which a pulse makes most of its rise and of its fall
 _RIM = 2  # samples at either end that are ignored
 _MAX_LEVELS = 16
 _TTL_VOLTS = 5
+_BATCH = 2**24  # values that are read together, which is 128 MB
 _NO_PULSES = np.empty(0, int), np.empty(0)
+
+_SENSOR = re.compile(
+    r"acc|gyro|magn|e[ckmo]g|ppg|resp(?!onse)|temp(?!late)|satur|batt", re.IGNORECASE
+)
+
+
+def whole_channels(raw: Any, names: list[str]) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each channel whole, holding its last value wherever filler is marked."""
+    fillers = [(start, stop) for start, stop in find_breaks(raw) if start < stop]
+    size = max(_BATCH // raw.n_times, 1)
+    for first in range(0, len(names), size):
+        batch = names[first : first + size]
+        lines = raw.get_data([raw.ch_names.index(name) for name in batch], verbose="error")
+        for start, stop in fillers:
+            lines[:, start:stop] = lines[:, [start - 1 if start else stop % raw.n_times]]
+        yield from zip(batch, lines, strict=True)
 
 
 def in_codes(line: np.ndarray) -> np.ndarray:
     """Undo the scaling of a format that took the codes of a trigger line for microvolts."""
-    line = np.nan_to_num(line)
+    line = np.nan_to_num(line, posinf=0, neginf=0)
     return line * 1e6 if np.abs(line).max() < 0.1 else line
 
 
@@ -117,3 +141,35 @@ def pulse_markers(name: str, line: np.ndarray, times: np.ndarray) -> list[Marker
     sfreq = (len(times) - 1) / (np.ptp(times) or 1)
     pulses = zip(*find_pulses(line, sfreq), strict=True)
     return [(float(times[start]), 0.0, f"{name}/{code:.15g}") for start, code in pulses]
+
+
+class AuxChannel(NamedTuple):
+    """One auxiliary channel, with its own time stamps in seconds."""
+
+    name: str
+    values: np.ndarray
+    stamps: np.ndarray
+
+
+def add_aux_markers(
+    recording: Recording,
+    channels: Iterable[AuxChannel],
+    add: Callable[[Recording, Sequence[Marker]], None] = place_markers,
+) -> None:
+    """Add the pulses of each channel that is a trigger line, as markers such as ``aux1/1``.
+
+    Pass ``annotate`` as ``add`` if the stamps are times in the Raw, and not on the file's clock.
+    """
+    unread = []
+    for name, values, stamps in channels:
+        if _SENSOR.search(name):
+            continue
+        if len(values) == len(stamps) and (markers := pulse_markers(name, values, stamps)):
+            add(recording, markers)
+            detail = f"{len(markers)} pulse(s) on this aux channel were read as markers"
+            recording.note("step", name, detail, "aux_markers")
+        elif np.any(values != values[:1]):
+            unread.append(name)
+    if unread:
+        detail = f"no clear trigger pulses were found on the aux channel(s) {listing(unread)}"
+        recording.note("step", "aux channels", detail, "aux_unread")

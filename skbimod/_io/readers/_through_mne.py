@@ -1,16 +1,21 @@
-"""Opening a file with one of MNE's readers, with the checks that MNE leaves out."""
+"""The formats that one of MNE's readers opens, with the checks that MNE leaves out."""
 
 import re
+import struct
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from .._extras import require
-from ._recording import Recording, check_size, truncated
+from ._annotations import respell_boundaries
+from ._matlab import is_version_73, variable_names
+from ._recording import Recording, RecordingError, check_size, truncated
 
 # MNE reports these only as warnings: lost data, and doubts that the user should hear of.
 _TRUNCATED = re.compile(r"Invalid tag with only|FIF tag directory missing|file is truncated")
@@ -18,6 +23,26 @@ _PASSED_ON = re.compile(
     r"Omitted \d+ annotation|names are not unique|[Mm]arker ?[Ff]ile|[Ss]aturat"
 )
 _EXTRAS = {"defusedxml": "formats", "mffpy": "formats"}
+
+_BOUNDARIES = ("boundary", "-99", "-99.0")  # -99 where all event types are numbers
+
+_ANT_MAGIC = (b"RIFF", b"RF64")
+# Neuroscan's layout in bytes: the header, the description of one channel, and three fields.
+_HEADER, _CHANNEL = 900, 75
+_N_CHANNELS_AT, _N_SAMPLES_AT, _EVENTS_AT = 370, 864, 886
+
+_CURRY = (".cdt", ".cef", ".dap", ".dat", ".dpa", ".rs3")
+_BLACKROCK = tuple(f".ns{number}" for number in range(1, 7))
+_FOLDERS = (".ds", ".mefd", ".mff")
+# By suffix, the packages that MNE needs and does not install.
+_PACKAGES = {
+    ".mat": ("pymatreader",),
+    ".mefd": ("pymef",),
+    ".mff": ("mffpy", "defusedxml"),
+    ".nedf": ("defusedxml",),
+    **dict.fromkeys(_CURRY, ("curryreader",)),
+}
+_IN_VOLTS = (".bin", ".con", ".ds", ".mat", ".sqd")
 
 
 @contextmanager
@@ -58,3 +83,121 @@ def in_microvolts(recording: Recording) -> Recording:
     """Record that the format stores voltages in microvolts, for ``eeg_unit`` to replace."""
     recording.scales = dict.fromkeys(recording.raw.ch_names, 1e-6)
     return recording
+
+
+def read_eeglab(path: Path) -> Recording:
+    """Open a continuous data set, and mark where EEGLAB joined or removed data."""
+    with naming_missing_packages(path, *(["pymatreader"] if is_version_73(path) else [])):
+        recording = read_with_mne(path, mne.io.read_raw_eeglab)
+    # The duration of a boundary is the time that was removed, not a span of bad samples.
+    names = recording.raw.annotations.description
+    rows = [row for row, name in enumerate(names) if name in _BOUNDARIES]
+    respell_boundaries(recording, rows, "an EEGLAB boundary")
+    return in_microvolts(recording)
+
+
+def _check_lengths(first: Path) -> None:
+    """Refuse wavelengths of unequal length; MNE goes by the first."""
+    counts = {}
+    for part in (first, first.with_suffix(".wl2")):
+        with part.open("rb") as file:
+            counts[part] = sum(1 for line in file if line.strip())
+    short = min(counts, key=lambda part: counts[part])
+    if counts[short] < max(counts.values()):
+        raise truncated(short, f"it holds {counts[short]} of {max(counts.values())} samples")
+
+
+def read_nirx(path: Path) -> Recording:
+    """Open a recording by its folder, or by a file in it."""
+    folder = path if path.is_dir() else path.parent
+    if (first := next(folder.glob("*.wl1"), None)) is None:
+        raise RecordingError(f"{path} is not part of a NIRx recording: no .wl1 file is beside it.")
+    _check_lengths(first)
+    return read_with_mne(folder, mne.io.read_raw_nirx)
+
+
+def _neuroscan_format(path: Path, header: bytes) -> str:
+    """Tell 16-bit from 32-bit samples, which the file does not state."""
+    (n_channels,) = struct.unpack_from("<H", header, _N_CHANNELS_AT)
+    (n_samples,) = struct.unpack_from("<I", header, _N_SAMPLES_AT)
+    (end,) = struct.unpack_from("<I", header, _EVENTS_AT)
+    start = _HEADER + _CHANNEL * n_channels
+    if header.startswith(b"Version") and end > path.stat().st_size:
+        raise truncated(path, "it ends before its table of events")
+    for width in (2, 4):
+        if end - start == width * n_channels * n_samples:
+            return f"int{8 * width}"
+    # The count of samples is often wrong. In 32-bit data, every second 16-bit word is small.
+    words = np.fromfile(path, "<i2", np.clip((end - start) // 2, 0, 2**20), offset=start)
+    low, high = (np.abs(words[first::2].astype(float)).sum() for first in (0, 1))
+    return "int32" if high < low / 10 else "int16"
+
+
+def read_cnt(path: Path) -> Recording:
+    """Read either format. ANT's reader would crash Python on a Neuroscan file."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER)
+    if header.startswith(_ANT_MAGIC):
+        with naming_missing_packages(path, "antio"):
+            return in_microvolts(read_with_mne(path, mne.io.read_raw_ant, preload=True))
+    options = {"data_format": _neuroscan_format(path, header), "preload": True}
+    if path.stat().st_size < 2e9:  # MNE cannot count the samples of a larger file
+        options["recompute_n_samples"] = True
+    return in_microvolts(read_with_mne(path, mne.io.read_raw_cnt, **options))
+
+
+def read_fif(path: Path) -> Recording:
+    """Open MNE's own format without loading its samples."""
+    return read_with_mne(path, mne.io.read_raw_fif)
+
+
+def _read_fieldtrip(path: Path) -> Any:
+    """Read the file's only variable, or ``data``. Channels without a type count as EEG."""
+    names = variable_names(path)
+    raw = mne.io.read_raw_fieldtrip(path, None, names[0] if len(names) == 1 else "data")
+    if set(raw.get_channel_types()) == {"misc"}:
+        raw.set_channel_types(dict.fromkeys(raw.ch_names, "eeg"), on_unit_change="ignore")
+    return raw
+
+
+def _begins_with(path: Path, sign: bytes) -> bool:
+    """Tell whether these bytes occur in the first line or so of a file."""
+    with path.open("rb") as file:
+        return sign in file.read(128)
+
+
+def is_boxy(path: Path) -> bool:
+    """Tell an ISS Imagent recording from another text file."""
+    return path.is_file() and _begins_with(path, b"BOXY")
+
+
+def _read_folder(path: Path) -> Recording:
+    if not any(path.glob("*.ncs")):
+        raise RecordingError(
+            f"{path} is a folder, but not a NIRx recording: it has no .wl1 file. Name the "
+            "recording's file, or use pair_bids for a BIDS data set."
+        )
+    with naming_missing_packages(path, "neo"):
+        return read_with_mne(path, mne.io.read_raw_neuralynx, preload=True)
+
+
+def read_other_format(path: Path) -> Recording:
+    """Read any other format of MNE whole, because some readers fail on a part of a file."""
+    suffix = path.suffix.lower()
+    if path.is_dir() and suffix not in _FOLDERS:
+        return in_microvolts(_read_folder(path))
+    read, options = mne.io.read_raw, dict[str, Any](preload=True)
+    if suffix == ".raw":
+        read = mne.io.read_raw_egi
+    elif suffix in _BLACKROCK:
+        read = mne.io.read_raw_nsx
+    elif suffix == ".data":
+        options["ch_type"] = "eeg"  # a Nicolet file does not say what it recorded
+    elif suffix == ".mat":
+        read, options = _read_fieldtrip, {}
+    is_bci2000 = suffix == ".dat" and _begins_with(path, b"HeaderLen=")
+    with naming_missing_packages(path, *() if is_bci2000 else _PACKAGES.get(suffix, ())):
+        if suffix == ".nedf":  # MNE 1.12 uses this module without importing it
+            import_module("defusedxml.ElementTree")
+        recording = read_with_mne(path, read, **options)
+    return recording if suffix in _IN_VOLTS else in_microvolts(recording)
