@@ -1,16 +1,20 @@
-"""Preprocessing of continuous recordings, before they are cut into trials."""
+"""Preprocessing of continuous recordings, before they are cut into trials.
+
+The cleaners of ``_eeg`` and ``_fnirs`` list the steps. ``_recording`` applies them to a whole run,
+and ``_stream`` applies them causally, chunk by chunk.
+"""
 
 from ._breaks import Break, continuous_spans, find_breaks, is_break
-from ._cleaner import AUXILIARY_STOP, Cleaned
-from ._eeg import clean_eeg
-from ._fnirs import clean_fnirs
 from ._optics import absorption
-from ._settings import Preprocessing, as_preprocessing
+from ._recording import AUXILIARY_STOP, Cleaned, clean_eeg, clean_fnirs
+from ._settings import Preprocessing, as_preprocessing, pin_to_trials
+from ._stream import CleaningStream
 
 __all__ = [
     "AUXILIARY_STOP",
     "Break",
     "Cleaned",
+    "CleaningStream",
     "Preprocessing",
     "absorption",
     "as_preprocessing",
@@ -19,4 +23,5 @@ __all__ = [
     "continuous_spans",
     "find_breaks",
     "is_break",
+    "pin_to_trials",
 ]

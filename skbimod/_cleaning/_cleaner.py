@@ -1,29 +1,17 @@
-"""A recording while it is being cleaned."""
+"""What every step works on: a chunk of samples, and the cleaner that knows their channels."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import mne
 import numpy as np
 import pandas as pd
 
 from .._trials import NAMES, LogEntry, listing
-from ._breaks import continuous_spans, find_breaks, is_break
 from ._settings import Preprocessing
-
-# Trials keep these auxiliary signals only up to this many seconds from their onset.
-AUXILIARY_STOP = {"eeg_unfiltered": 0.0, "fnirs_unfiltered": 1.0}
-
-
-class Cleaned(NamedTuple):
-    """The result of cleaning one recording. Every Raw has the time axis of the original."""
-
-    raw: Any
-    log: list[LogEntry]
-    auxiliary: dict[str, Any]
-    quality: pd.DataFrame
 
 
 class Fault(NamedTuple):
@@ -34,6 +22,7 @@ class Fault(NamedTuple):
 
 
 MARKED_BAD = Fault("marked_bad", "marked bad")
+NOT_DECODED = Fault("not_decoded", "the decoder does not read it")
 
 
 def wrong_type(kind: str) -> Fault:
@@ -41,39 +30,86 @@ def wrong_type(kind: str) -> Fault:
     return Fault("other_type", f"its type is {kind}")
 
 
-def true_spans(mask: np.ndarray) -> np.ndarray:
-    """Return the first and one-past-last index of each true stretch, shape (n_spans, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+@dataclass
+class Chunk:
+    """Consecutive samples, which the steps change in place. Offline, a whole run is one chunk."""
+
+    data: np.ndarray  # (n_channels, n_samples)
+    # The columns that begin a continuous segment. Without 0, the chunk continues the one before.
+    starts: list[int]
+    annotated: np.ndarray | None = None  # the columns that the file marks as bad
+    damage: dict[str, np.ndarray] = field(default_factory=dict)  # invalid columns, by channel
+
+    @property
+    def segments(self) -> list[slice]:
+        """The continuous stretches of columns. A step along time must treat each alone."""
+        return [slice(*edges) for edges in pairwise(sorted({0, *self.starts, self.data.shape[1]}))]
+
+    def invalid(self) -> np.ndarray:
+        """Mark the columns in which the value of some channel had to be made up."""
+        invalid = np.zeros(self.data.shape[1], dtype=bool)
+        for columns in self.damage.values():
+            invalid |= columns
+        return invalid
+
+    def pieces(self) -> Iterator[tuple[slice, bool]]:
+        """Yield each segment, and whether it is new, so that a step must forget its state."""
+        return ((segment, segment.start in self.starts) for segment in self.segments)
+
+
+Step = Callable[[Chunk], None]
 
 
 class Cleaner:
-    """A copy of some channels of a Raw, with the log of what happens to them.
+    """The channels of one modality on their way through the steps, with the log of what happens.
 
-    Row ``i`` of ``data`` is channel ``picks[i]`` of ``info``. The columns are the recorded samples
-    only: filler is taken out here and put back by ``to_raw``. ``segments`` are the continuous
-    stretches of columns, and a step along time must treat each of them alone.
+    ``clean`` sets up each step from the samples in ``chunk`` and applies it to them. Offline these
+    are the whole run. For causal cleaning they are the warm-up, and ``steps``, which carry their
+    state, then go on with each later chunk.
+
+    Row ``i`` of a chunk comes in as channel ``inputs[i]`` of ``source``. At any later point it is
+    channel ``picks[i]`` of ``info``.
     """
 
-    def __init__(
-        self, raw: Any, modality: str, picks: Sequence[int], settings: Preprocessing
-    ) -> None:
-        self.raw = raw
-        self.info = raw.info
-        self.modality = modality
+    modality: str
+    chunk: Chunk
+    quality: pd.DataFrame
+
+    def __init__(self, source: Any, settings: Preprocessing, unused: Mapping[int, Fault]) -> None:
+        self.source = self.info = source
         self.settings = settings
-        self.sfreq = float(raw.info["sfreq"])
-        self.picks = np.array(picks, dtype=int)
+        self.sfreq = float(source["sfreq"])
+        self.inputs = self.picks = np.setdiff1d(np.arange(source["nchan"]), list(unused))
+        self.steps: list[Step] = []
         self.log: list[LogEntry] = []
-        spans = continuous_spans(find_breaks(raw), raw.n_times)
-        if not spans:
-            raise ValueError(f"The whole {NAMES[modality]} recording is marked as a gap.")
-        edges = np.cumsum([0, *(span.stop - span.start for span in spans)])
-        self.segments = [slice(start, stop) for start, stop in pairwise(edges)]
-        self.samples = np.concatenate([np.arange(span.start, span.stop) for span in spans])
-        self.data = np.asarray(raw.get_data(picks=self.picks, verbose="error"), dtype=float)
-        if len(self.samples) < raw.n_times:
-            self.data = self.data.take(self.samples, axis=1)
-        self.invalid = np.zeros(len(self.samples), dtype=bool)
+        self.invalid_means = "NaN or infinite"
+        self.by_products: dict[str, Cleaner] = {}
+        for pick, fault in sorted(unused.items()):
+            self.note(source["ch_names"][pick], *fault, "dropped channel")
+
+    def screen(self) -> pd.DataFrame:
+        """Leave out the bad channels, mend the others, and return the table of their quality."""
+        raise NotImplementedError
+
+    def transform(self) -> None:
+        """Filter, combine and convert the channels that passed."""
+        raise NotImplementedError
+
+    def clean(self, chunk: Chunk) -> None:
+        """Set up all steps from these samples, and apply them."""
+        self.chunk = chunk
+        self.quality = self.screen()
+        self.transform()
+
+    def apply(self, step: Step) -> None:
+        """Apply a step to the samples at hand, and keep it for those that follow."""
+        step(self.chunk)
+        self.steps.append(step)
+
+    @property
+    def data(self) -> np.ndarray:
+        """The samples at hand, shape (n_channels, n_samples)."""
+        return self.chunk.data
 
     @property
     def names(self) -> list[str]:
@@ -85,6 +121,10 @@ class Cleaner:
     def kinds(self) -> list[str]:
         """MNE's type of each channel that is left."""
         return self.info.get_channel_types(self.picks)
+
+    def picked_info(self) -> Any:
+        """Return a new ``mne.Info`` of the channels that are left."""
+        return mne.pick_info(self.info, self.picks, verbose="error")
 
     def note(self, item: str, reason: str, detail: str, kind: str = "step") -> None:
         """Add a row to the log."""
@@ -101,6 +141,18 @@ class Cleaner:
             raise ValueError(f"{problem} Change {field}, or leave it out.")
         self.warn(field, "setting_not_met", f"{problem} {instead}.")
 
+    def note_absent(self, absent: Sequence[str]) -> None:
+        """Log those of the decoder's channels that the recording lacks. It must have some."""
+        field = f"{self.modality}_channels"
+        if absent and len(absent) == len(getattr(self.settings, field)):
+            raise ValueError(
+                f"The {NAMES[self.modality]} has none of the decoder's channels "
+                f"({listing(absent)}), only {listing(self.source['ch_names'])}. Check the "
+                "recording and its channel names."
+            )
+        if absent:
+            self.note(field, "channels_absent", f"the recording lacks {listing(absent)}")
+
     def drop(self, faults: Mapping[int, Fault], kind: str) -> None:
         """Remove rows of the data, and log the fault of each."""
         if not faults:
@@ -112,89 +164,45 @@ class Cleaner:
         for row in sorted(faults):
             self.note(names[row], *faults[row], kind)
         rows = [row for row in range(len(names)) if row not in faults]
-        for target, row in enumerate(rows):  # in place, to spare a second copy
-            self.data[target] = self.data[row]
-        self.data, self.picks = self.data[: len(rows)], self.picks[rows]
+        moves = [(target, row) for target, row in enumerate(rows) if target != row]
 
-    def copy_rows(self, rows: Sequence[int] | np.ndarray) -> "Cleaner":
+        def keep_rows(chunk: Chunk) -> None:
+            for target, row in moves:  # in place, to spare a second copy of a whole run
+                chunk.data[target] = chunk.data[row]
+            chunk.data = chunk.data[: len(rows)]
+
+        self.apply(keep_rows)
+        self.picks = self.picks[rows]
+
+    def copy_rows(self, rows: Sequence[int] | np.ndarray) -> Self:
         """Return a cleaner for a copy of some rows. What it logs is not kept."""
         other = copy.copy(self)
-        other.data, other.picks = self.data[rows], self.picks[rows]
-        other.invalid, other.log = self.invalid.copy(), []
+        other.chunk, other.picks = Chunk(self.data[rows], self.chunk.starts), self.picks[rows]
+        other.steps, other.log, other.by_products = [], [], {}
         return other
 
     def good_samples(self) -> np.ndarray:
         """Mark the columns to estimate from, which are those outside bad spans."""
-        notes, marked = self.raw.annotations, np.zeros(self.raw.n_times, dtype=bool)
-        starts = notes.onset - self.raw.first_time
-        spans = np.rint(np.column_stack([starts, starts + notes.duration]) * self.sfreq)
-        for text, (start, stop) in zip(notes.description, spans.astype(int).clip(0), strict=True):
-            if text.lower().startswith("bad") and not is_break(text):
-                marked[start:stop] = True
-        good = ~(self.invalid | marked[self.samples])
+        good = ~self.chunk.invalid()
+        if self.chunk.annotated is not None:
+            good &= ~self.chunk.annotated
         return good if good.sum() > len(self.data) else np.ones_like(good)
 
     def centred(self, data: np.ndarray, good: np.ndarray) -> np.ndarray:
         """Subtract each segment's mean over the good columns, so that no fit sees a jump."""
         parts = []
-        for segment in self.segments:
+        for segment in self.chunk.segments:
             part = data[:, segment]
             typical = part[:, good[segment]] if good[segment].any() else part
             parts.append(part - typical.mean(axis=1, keepdims=True))
         return np.hstack(parts)
 
-    def to_raw(self) -> Any:
-        """Return the data as a Raw on the original time axis. It shares memory where it can."""
-        data = self.data
-        if len(self.samples) < self.raw.n_times:  # filler repeats the last recorded sample
-            columns = self.samples.searchsorted(np.arange(self.raw.n_times), "right") - 1
-            data = data.take(columns.clip(0), axis=1)
-        info = mne.pick_info(self.info, self.picks, verbose="error")
-        return mne.io.RawArray(data, info, first_samp=self.raw.first_samp, verbose="error")
 
-    def finish(self, auxiliary: dict[str, Any], quality: pd.DataFrame) -> Cleaned:
-        """Return the result, with the original annotations and the invalid spans marked."""
-        cleaned, old = self.to_raw(), self.raw.annotations
-        # A bad span of a channel that was left out no longer spoils a trial.
-        kept = {
-            name.rpartition(" ")[0] if self.modality == "fnirs" else name for name in self.names
-        }
-        rows = [
-            row
-            for row, (text, names) in enumerate(zip(old.description, old.ch_names, strict=True))
-            if not (names and text.lower().startswith("bad"))
-            or any(name in kept or name.rpartition(" ")[0] in kept for name in names)
-        ]
-        columns = true_spans(self.invalid)
-        starts, stops = self.samples[columns[:, 0]], self.samples[columns[:, 1] - 1] + 1
-        cleaned.annotations.append(
-            [*old.onset[rows], *(starts / self.sfreq + self.raw.first_time)],
-            [*old.duration[rows], *((stops - starts) / self.sfreq)],
-            [*old.description[rows], *["BAD_invalid"] * len(starts)],
-        )
-        return Cleaned(cleaned, self.log, auxiliary, quality)
-
-
-def start_cleaning(
-    raw: Any, modality: str, kinds: Sequence[str], wanted: set[str], settings: Preprocessing
-) -> Cleaner:
-    """Copy the channels whose kind is wanted, and log the others."""
-    picks = [pick for pick, kind in enumerate(kinds) if kind in wanted]
-    cleaner = Cleaner(raw, modality, picks, settings)
-    for name, kind in zip(raw.ch_names, kinds, strict=True):
-        if kind not in wanted:
-            cleaner.note(name, *wrong_type(kind), "dropped channel")
-    if (n_segments := len(cleaner.segments)) > 1:
-        detail = f"the recording has {n_segments} continuous segments, and each was cleaned alone"
-        cleaner.note("breaks", "segments", detail)
-    return cleaner
-
-
-def require_channels(raw: Any, modality: str, present: bool) -> None:
+def require_channels(info: Any, modality: str, present: bool) -> None:
     """Refuse a recording that has no channel of its modality."""
     if not present:
         raise ValueError(
             f"The recording passed as {modality} has no {NAMES[modality]} channel that can be "
-            f"used, only {listing(sorted(set(raw.get_channel_types())))}. Check the order of the "
+            f"used, only {listing(sorted(set(info.get_channel_types())))}. Check the order of the "
             "arguments and the channel types."
         )

@@ -4,69 +4,139 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._trials import listing, standard_name
 from ._cleaner import (
     MARKED_BAD,
-    Cleaned,
+    NOT_DECODED,
+    Chunk,
     Cleaner,
     Fault,
     require_channels,
-    start_cleaning,
     wrong_type,
 )
 from ._damage import blank_stuck, bridge, find_unusable
 from ._filters import band_pass, notch
-from ._ocular import regress_eog, remove_ocular_components
+from ._ocular import remove_ocular_components
 from ._quality import eeg_quality
+from ._regression import regress
 from ._settings import Preprocessing
 
 _MASTOIDS = (("M1", "M2"), ("A1", "A2"), ("LM", "RM"), ("TP9", "TP10"))
-_INVALID = "NaN or infinite"
 
 
-def _find(raw: Any, names: Sequence[str]) -> list[int | None]:
+class EEGCleaner(Cleaner):
+    """Cleans the electrodes, with the help of the reference and the EOG."""
+
+    modality = "eeg"
+
+    def __init__(self, source: Any, settings: Preprocessing) -> None:
+        self.roles = ["eeg" if kind == "csd" else kind for kind in source.get_channel_types()]
+        require_channels(source, "eeg", "eeg" in self.roles)
+        decoded = _find(source, settings.eeg_channels)
+        self.references = _reference_picks(source, settings)
+        ocular, unused = settings.eeg_eog_regression or settings.eeg_ica, {}
+        for pick, role in enumerate(self.roles):
+            is_read = role == "eeg" and (not decoded or pick in decoded)
+            if pick in self.references and not is_read:
+                self.roles[pick] = "reference"
+            elif not (is_read or (role == "eog" and ocular)):
+                unused[pick] = NOT_DECODED if role == "eeg" else wrong_type(role)
+        super().__init__(source, settings, unused)
+        self.note_absent(_absent(source, settings.eeg_channels))
+
+    def rows(self, role: str) -> list[int]:
+        """Return the rows that serve as ``"eeg"``, as ``"eog"``, or only as ``"reference"``."""
+        return [row for row, pick in enumerate(self.picks) if self.roles[pick] == role]
+
+    def screen(self) -> pd.DataFrame:
+        quality = eeg_quality(self, self.rows("eeg"))
+        _drop_unusable(self)
+        require_channels(self.source, "eeg", bool(self.rows("eeg")))
+        if self.settings.eeg_noise_ratio:
+            _drop_noisy(self, self.rows("eeg"), self.settings.eeg_noise_ratio)
+        quality.insert(2, "kept", quality["channel"].isin(self.names))
+        bridge(self)
+        return quality
+
+    def transform(self) -> None:
+        band_pass(self)
+        notch(self)
+        if self.settings.eeg_reference:
+            _set_reference(self)
+        if self.settings.eeg_eog_regression:
+            _regress_eog(self)
+        if self.settings.eeg_ica:
+            remove_ocular_components(self, self.rows("eeg"), self.rows("eog"))
+        others = {row: wrong_type(role) for role in ("eog", "reference") for row in self.rows(role)}
+        self.drop(others, "dropped channel")
+
+
+class AsRecorded(Cleaner):
+    """Passes on the usable ones among some channels of an EEG recording, for control analyses."""
+
+    modality = "eeg"
+
+    def __init__(self, source: Any, settings: Preprocessing, picks: Sequence[int]) -> None:
+        super().__init__(source, settings, {})
+        marked = _marked(self)
+        self.inputs = self.picks = np.array([pick for pick in picks if pick not in marked], int)
+
+    def screen(self) -> pd.DataFrame:
+        self.drop(find_unusable(self), "bad channel")
+        bridge(self)
+        return pd.DataFrame()
+
+    def transform(self) -> None:
+        pass
+
+
+def _find(info: Any, names: Sequence[str]) -> list[int | None]:
     """Return the index of each name, whatever its spelling, or None."""
-    index = {standard_name(name) or name.lower(): pick for pick, name in enumerate(raw.ch_names)}
-    exact = {name: pick for pick, name in enumerate(raw.ch_names)}
+    index = {standard_name(name) or name.lower(): pick for pick, name in enumerate(info.ch_names)}
+    exact = {name: pick for pick, name in enumerate(info.ch_names)}
     return [exact.get(name, index.get(standard_name(name) or name.lower())) for name in names]
 
 
-def _reference_picks(raw: Any, reference: str | tuple[str, ...] | None) -> list[int]:
-    """Find the channels of a named reference. Return none if any of them is missing."""
+def _absent(info: Any, names: Sequence[str]) -> list[str]:
+    return [name for name, pick in zip(names, _find(info, names), strict=True) if pick is None]
+
+
+def _reference_picks(info: Any, settings: Preprocessing) -> list[int | None]:
+    """Find the electrodes of a named reference. None stands for one that a decoder must lack."""
+    reference = settings.eeg_reference
     if reference is None or reference == "average":
         return []
-    for names in _MASTOIDS if reference == "mastoids" else [reference]:
-        picks = [pick for pick in _find(raw, names) if pick is not None]
-        if len(picks) == len(names):
-            return picks
-    return []
+    choices = _MASTOIDS if reference == "mastoids" else [reference]
+    picks = min((_find(info, names) for names in choices), key=lambda picks: picks.count(None))
+    return picks if settings.eeg_channels or None not in picks else []
 
 
-def _marked(raw: Any, settings: Preprocessing) -> set[int | None]:
+def _marked(cleaner: Cleaner) -> set[int | None]:
     """Return the channels that the user or the recording marks as bad."""
-    return set(_find(raw, [*settings.eeg_bads, *raw.info["bads"]]))
+    return set(_find(cleaner.source, [*cleaner.settings.eeg_bads, *cleaner.source["bads"]]))
 
 
-def _drop_unusable(cleaner: Cleaner, references: list[int]) -> str:
-    """Leave out bad channels, and return the words for the invalid samples that remain."""
-    raw, listed = cleaner.raw, cleaner.settings.eeg_bads
-    found = _find(raw, listed)
-    if missing := [name for name, pick in zip(listed, found, strict=True) if pick is None]:
-        cause = f"there is no channel {listing(missing)} among {listing(raw.ch_names)}"
+def _drop_unusable(cleaner: EEGCleaner) -> None:
+    if missing := _absent(cleaner.source, cleaner.settings.eeg_bads):
+        cause = f"there is no channel {listing(missing)} among {listing(cleaner.source.ch_names)}"
         cleaner.cannot("eeg_bads", cause, "Those names were ignored")
-    marked = _marked(raw, cleaner.settings)
+    marked = _marked(cleaner)
     rows = [row for row, pick in enumerate(cleaner.picks) if pick in marked]
     cleaner.drop(dict.fromkeys(rows, MARKED_BAD), "bad channel")
-    invalid = f"flat, {_INVALID}" if blank_stuck(cleaner) else _INVALID
+    blank_stuck(cleaner)
     # The electrode that a recording was referenced to is stored as zeros, and is not broken.
     faults = {
         row: fault
-        for row, fault in find_unusable(cleaner, invalid).items()
-        if cleaner.picks[row] not in references or cleaner.data[row].any()
+        for row, fault in find_unusable(cleaner).items()
+        if not (
+            cleaner.picks[row] in cleaner.references
+            and fault.reason == "flat"
+            and not np.nan_to_num(cleaner.data[row]).any()
+        )
     }
     cleaner.drop(faults, "bad channel")
-    return invalid
 
 
 def _drop_noisy(cleaner: Cleaner, eeg: list[int], limit: float) -> None:
@@ -83,82 +153,47 @@ def _drop_noisy(cleaner: Cleaner, eeg: list[int], limit: float) -> None:
     cleaner.drop(faults, "bad channel")
 
 
-def _set_reference(cleaner: Cleaner, eeg: list[int], references: list[int]) -> None:
-    reference = cleaner.settings.eeg_reference
-    rows = [row for row, pick in enumerate(cleaner.picks) if pick in references]
+def _set_reference(cleaner: EEGCleaner) -> None:
+    reference, eeg = cleaner.settings.eeg_reference, cleaner.rows("eeg")
+    rows = [row for row, pick in enumerate(cleaner.picks) if pick in cleaner.references]
+    used = listing(cleaner.names[row] for row in rows)
     if reference == "average" and len(eeg) < 2:
         cleaner.cannot("eeg_reference", "there is only one usable channel")
-    elif reference != "average" and not 0 < len(rows) == len(references):
-        pairs = ", ".join("/".join(pair) for pair in _MASTOIDS)
-        sought = f"pair of mastoids ({pairs})" if reference == "mastoids" else "such channel"
-        cause = f"there is no usable {sought} among {listing(cleaner.names)}"
-        cleaner.cannot("eeg_reference", cause, "The recording's own reference was kept")
-    else:
-        sources = rows or eeg
-        mean = sum(cleaner.data[row] for row in sources) / len(sources)
+        return
+    if reference != "average" and not 0 < len(rows) == len(cleaner.references):
+        if not cleaner.settings.eeg_channels:
+            pairs = ", ".join("/".join(pair) for pair in _MASTOIDS)
+            sought = f"pair of mastoids ({pairs})" if reference == "mastoids" else "such channel"
+            cause = f"there is no usable {sought} among {listing(cleaner.names)}"
+            cleaner.cannot("eeg_reference", cause, "The recording's own reference was kept")
+            return
+        wanted = reference if isinstance(reference, str) else listing(reference or ())
+        instead = f"only {used} was used" if rows else "the recording's own reference was kept"
+        message = (
+            f"The decoder's reference ({wanted}) has a bad or missing electrode, so {instead}."
+        )
+        cleaner.warn("eeg_reference", "reference_changed", message)
+        if not rows:
+            return
+    sources = rows or eeg
+
+    def subtract_reference(chunk: Chunk) -> None:
+        # Row by row, because the rounding of NumPy's mean depends on the shape of the chunk.
+        mean = sum(chunk.data[row] for row in sources) / len(sources)
         for row in eeg:
-            cleaner.data[row] -= mean
-        cleaner.note(
-            "reference", "reference", listing(cleaner.names[row] for row in rows) or "average"
-        )
-        cleaner.drop(
-            dict.fromkeys(rows, Fault("reference", "it is the reference")), "dropped channel"
-        )
+            chunk.data[row] -= mean
+
+    cleaner.apply(subtract_reference)
+    cleaner.note("reference", "reference", used or "average")
+    cleaner.drop(dict.fromkeys(rows, Fault("reference", "it is the reference")), "dropped channel")
 
 
-def _as_recorded(raw: Any, picks: list[int], settings: Preprocessing) -> Any:
-    """Return the usable channels among the picks without any cleaning, or None if none is."""
-    marked = _marked(raw, settings)
-    if not (picks := [pick for pick in picks if pick not in marked]):
-        return None
-    cleaner = Cleaner(raw, "eeg", picks, settings)
-    if len(faults := find_unusable(cleaner, _INVALID)) == len(picks):
-        return None
-    cleaner.drop(faults, "bad channel")
-    bridge(cleaner, _INVALID)
-    return cleaner.to_raw()
-
-
-def _auxiliary(cleaner: Cleaner) -> dict[str, Any]:
-    """Read the EOG, the EMG and the unfiltered EEG again, for control analyses."""
-    raw, settings = cleaner.raw, cleaner.settings
-    kinds = np.array(raw.get_channel_types())
-    picks = {kind: np.flatnonzero(kinds == kind).tolist() for kind in ("eog", "emg")}
-    if settings.eeg_band or settings.eeg_notch:
-        picks["eeg_unfiltered"] = cleaner.picks.tolist()
-    found = {name: _as_recorded(raw, chosen, settings) for name, chosen in picks.items()}
-    return {name: signals for name, signals in found.items() if signals is not None}
-
-
-def clean_eeg(raw: Any, preprocessing: Preprocessing) -> Cleaned:
-    """Return a cleaned copy of the usable EEG channels of a Raw."""
-    kinds = ["eeg" if kind == "csd" else kind for kind in raw.get_channel_types()]
-    require_channels(raw, "eeg", "eeg" in kinds)
-    references = _reference_picks(raw, preprocessing.eeg_reference)
-    for pick in references:
-        kinds[pick] = "eeg" if kinds[pick] == "eeg" else "reference"
-    ocular = preprocessing.eeg_eog_regression or preprocessing.eeg_ica
-    wanted = {"eeg", "reference", "eog"} if ocular else {"eeg", "reference"}
-    cleaner = start_cleaning(raw, "eeg", kinds, wanted, preprocessing)
-
-    def rows(kind: str) -> list[int]:
-        return [row for row, pick in enumerate(cleaner.picks) if kinds[pick] == kind]
-
-    quality = eeg_quality(cleaner, rows("eeg"))
-    invalid = _drop_unusable(cleaner, references)
-    require_channels(raw, "eeg", bool(rows("eeg")))
-    if preprocessing.eeg_noise_ratio:
-        _drop_noisy(cleaner, rows("eeg"), preprocessing.eeg_noise_ratio)
-    quality.insert(2, "kept", quality["channel"].isin(cleaner.names))
-    bridge(cleaner, invalid)
-    band_pass(cleaner)
-    notch(cleaner)
-    if preprocessing.eeg_reference:
-        _set_reference(cleaner, rows("eeg"), references)
-    if preprocessing.eeg_eog_regression:
-        regress_eog(cleaner, rows("eeg"), rows("eog"))
-    if preprocessing.eeg_ica:
-        remove_ocular_components(cleaner, rows("eeg"), rows("eog"))
-    others = {row: wrong_type(kind) for kind in ("eog", "reference") for row in rows(kind)}
-    cleaner.drop(others, "dropped channel")
-    return cleaner.finish(_auxiliary(cleaner), quality)
+def _regress_eog(cleaner: EEGCleaner) -> None:
+    """Subtract from each EEG row its least-squares fit by the EOG (Gratton et al. 1983)."""
+    eeg, eog = cleaner.rows("eeg"), cleaner.rows("eog")
+    if not eog:
+        cleaner.cannot("eeg_eog_regression", "the recording has no usable EOG channel")
+        return
+    how = regress(cleaner, eeg, [eog] * len(eeg))
+    names = listing(cleaner.names[row] for row in eog)
+    cleaner.note("EOG regression", "eog_regression", f"on {names}{how}")

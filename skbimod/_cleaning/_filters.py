@@ -1,4 +1,4 @@
-"""Zero-phase filters that fit the rate and the length of a recording."""
+"""Zero-phase and causal filters that fit the rate and the length of a recording."""
 
 import math
 
@@ -6,9 +6,13 @@ import mne
 import numpy as np
 from scipy import signal
 
-from ._cleaner import Cleaner
+from ._cleaner import Chunk, Cleaner
 
 _ORDER = 4
+# Run forwards only, a steep high-pass filter adds a late swing of opposite sign to a slow response.
+_CAUSAL_HIGH_PASS_ORDER = 2
+# A causal notch reaches this many hertz to either side. A narrower one rings beyond the warm-up.
+_CAUSAL_NOTCH_REACH = 1.0
 # A Butterworth filter has rung out after this many periods of its lowest edge.
 _PAD_PERIODS = 5
 # MNE's Hamming filter lasts this many periods of its narrowest transition band.
@@ -17,6 +21,22 @@ _NOTCH_SECONDS = _FIR_PERIODS / 0.5
 _BLOCK_VALUES = 2**19
 # A haemodynamic response lasts about this long.
 _RESPONSE_SECONDS = 30
+
+
+class _ForwardFilter:
+    """A causal filter. It starts each segment as if the first sample had always been there."""
+
+    def __init__(self, sections: list[np.ndarray], keeps_level: bool) -> None:
+        self.sos, self.keeps_level = np.vstack(sections), keeps_level
+
+    def __call__(self, chunk: Chunk) -> None:
+        for columns, is_new in chunk.pieces():
+            data = chunk.data[:, columns]
+            if is_new:
+                self.level, self.state = data[:, :1].copy(), np.zeros((len(self.sos), len(data), 2))
+            data[:], self.state = signal.sosfilt(self.sos, data - self.level, zi=self.state)
+            if self.keeps_level:
+                data += self.level
 
 
 def _butterworth(data: np.ndarray, sfreq: float, low: float | None, high: float | None) -> None:
@@ -38,7 +58,7 @@ def _butterworth(data: np.ndarray, sfreq: float, low: float | None, high: float 
 
 
 def band_pass(cleaner: Cleaner) -> None:
-    """Apply the modality's band: MNE's FIR filter to EEG that is long enough, else Butterworth."""
+    """Apply the modality's band, without an edge that the rate does not allow."""
     field = f"{cleaner.modality}_band"
     low, high = getattr(cleaner.settings, field) or (None, None)
     nyquist = cleaner.sfreq / 2
@@ -50,8 +70,30 @@ def band_pass(cleaner: Cleaner) -> None:
         cleaner.cannot(field, cause, "Edges above that were left out")
     if not (low or high):
         return
-    designs = set()
-    for segment in (cleaner.data[:, columns] for columns in cleaner.segments):
+    band = f"{low:g}-{high:g}" if low and high else f"above {low:g}" if low else f"below {high:g}"
+    design = (_causal_band if cleaner.settings.causal else _zero_phase_band)(cleaner, low, high)
+    cleaner.note("filter", "band_pass", f"{band} Hz, {design}")
+    if low and cleaner.modality == "fnirs":
+        _warn_of_short_segments(cleaner)
+
+
+def _causal_band(cleaner: Cleaner, low: float | None, high: float | None) -> str:
+    """Filter forwards only, and return the design in words."""
+    edges = {"high-pass": (_CAUSAL_HIGH_PASS_ORDER, low), "low-pass": (_ORDER, high)}
+    edges = {kind: (order, edge) for kind, (order, edge) in edges.items() if edge}
+    sections = [
+        signal.butter(order, edge, kind.replace("-", ""), fs=cleaner.sfreq, output="sos")
+        for kind, (order, edge) in edges.items()
+    ]
+    cleaner.apply(_ForwardFilter(sections, keeps_level=not low))
+    orders = (f"{kind} of order {order}" for kind, (order, _) in edges.items())
+    return f"causal Butterworth {' and '.join(orders)}"
+
+
+def _zero_phase_band(cleaner: Cleaner, low: float | None, high: float | None) -> str:
+    """Give EEG that is long enough MNE's FIR filter, and the rest a Butterworth filter."""
+    designs, segments = set(), cleaner.chunk.segments
+    for segment in (cleaner.data[:, columns] for columns in segments):
         fir_seconds = _FIR_PERIODS / min(low or 2, 2)
         if cleaner.modality == "eeg" and segment.shape[1] > fir_seconds * cleaner.sfreq:
             segment[:] = mne.filter.filter_data(
@@ -61,20 +103,17 @@ def band_pass(cleaner: Cleaner) -> None:
         else:
             _butterworth(segment, cleaner.sfreq, low, high)
             designs.add(f"Butterworth of order {_ORDER}")
-    band = f"{low:g}-{high:g}" if low and high else f"above {low:g}" if low else f"below {high:g}"
-    detail = f"{band} Hz, zero-phase {' or '.join(sorted(designs))}"
-    seconds = min(part.stop - part.start for part in cleaner.segments) / cleaner.sfreq
+    design = f"zero-phase {' or '.join(sorted(designs))}"
+    seconds = min(part.stop - part.start for part in segments) / cleaner.sfreq
     if low and seconds < 1 / low:
-        detail += (
+        design += (
             f"; in a segment of {seconds:.3g} s the lower edge removes only the mean and the trend"
         )
-    cleaner.note("filter", "band_pass", detail)
-    if low and cleaner.modality == "fnirs":
-        _warn_of_short_segments(cleaner)
+    return design
 
 
 def _warn_of_short_segments(cleaner: Cleaner) -> None:
-    seconds = np.array([part.stop - part.start for part in cleaner.segments]) / cleaner.sfreq
+    seconds = np.array([part.stop - part.start for part in cleaner.chunk.segments]) / cleaner.sfreq
     if len(seconds) > 1 and seconds[seconds < _RESPONSE_SECONDS].sum() > seconds.sum() / 2:
         cleaner.warn(
             "fnirs_band",
@@ -93,7 +132,22 @@ def notch(cleaner: Cleaner) -> None:
     if not frequencies.size:
         cleaner.cannot("eeg_notch", f"the Nyquist frequency is {cleaner.sfreq / 2:g} Hz")
         return
-    for segment in (cleaner.data[:, columns] for columns in cleaner.segments):
+    (_causal_notch if cleaner.settings.causal else _zero_phase_notch)(cleaner, frequencies)
+    cleaner.note("notch", "notch", f"{mains:g} Hz and its harmonics")
+
+
+def _causal_notch(cleaner: Cleaner, frequencies: np.ndarray) -> None:
+    room = np.minimum(frequencies, cleaner.sfreq / 2 - frequencies)
+    reaches = np.minimum(_CAUSAL_NOTCH_REACH, room / 2)
+    sections = [
+        signal.butter(2, edges, "bandstop", fs=cleaner.sfreq, output="sos")
+        for edges in zip(frequencies - reaches, frequencies + reaches, strict=True)
+    ]
+    cleaner.apply(_ForwardFilter(sections, keeps_level=True))
+
+
+def _zero_phase_notch(cleaner: Cleaner, frequencies: np.ndarray) -> None:
+    for segment in (cleaner.data[:, columns] for columns in cleaner.chunk.segments):
         # MNE pads a segment that is shorter than the filter with zeros, so its offset would ring.
         is_short = segment.shape[1] < _NOTCH_SECONDS * cleaner.sfreq
         offset = segment.mean(axis=1, keepdims=True) if is_short else 0
@@ -102,4 +156,3 @@ def notch(cleaner: Cleaner) -> None:
             segment, cleaner.sfreq, frequencies, copy=False, verbose="error"
         )
         segment += offset
-    cleaner.note("notch", "notch", f"{mains:g} Hz and its harmonics")

@@ -1,11 +1,10 @@
-"""Removal of blinks and eye movements from the EEG.
+"""Removal of blinks and eye movements from the EEG by independent components.
 
-MNE fits both models, on the samples outside bad spans. The weights are applied here, because MNE
+MNE fits the model, on the samples outside bad spans. The weights are applied here, because MNE
 would centre the signals over the whole recording and not within each segment.
 """
 
 import math
-from typing import Any
 
 import mne
 import numpy as np
@@ -22,52 +21,14 @@ _MIN_CORRELATION = 0.5
 _MAX_REMOVED = 3
 
 
-def _as_raw(data: np.ndarray, sfreq: float, kinds: str | list[str]) -> Any:
-    return mne.io.RawArray(data, mne.create_info(len(data), sfreq, kinds), verbose="error")
-
-
-def _independent_rows(data: np.ndarray) -> list[int]:
-    """Return the rows that are not a weighted sum of earlier rows, as a bipolar EOG may be."""
-    covariance = np.atleast_2d(np.cov(data))
-    rows: list[int] = []
-    for row in range(len(data)):
-        block = covariance[np.ix_([*rows, row], [*rows, row])]
-        if np.linalg.matrix_rank(block, rtol=1e-12, hermitian=True) == len(block):
-            rows.append(row)
-    return rows
-
-
-def regress_eog(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
-    """Subtract from each EEG row its least-squares fit by the EOG (Gratton et al. 1983)."""
-    good = cleaner.good_samples()
-    eyes = cleaner.centred(cleaner.data[eog], good)
-    used = _independent_rows(eyes[:, good]) if eog else []
-    if not used:
-        cleaner.cannot("eeg_eog_regression", "the recording has no usable EOG channel")
-        return
-    # The type "misc" lets MNE fit whatever reference the recording has.
-    kinds = ["misc"] * len(eeg) + ["eog"] * len(used)
-    eyes = eyes[used]
-    sample = np.empty((len(kinds), good.sum()))
-    for target, values in zip(sample, [*(cleaner.data[row] for row in eeg), *eyes], strict=True):
-        target[:] = values[good]
-    with mne.use_log_level("error"):
-        model = mne.preprocessing.EOGRegression(picks="misc", proj=False)
-        model.fit(_as_raw(sample, cleaner.sfreq, kinds))
-    for row, weights in zip(eeg, model.coef_, strict=True):
-        cleaner.data[row] -= weights @ eyes
-    names = listing(cleaner.names[row] for row in eog)
-    cleaner.note("EOG regression", "eog_regression", f"on {names}")
-
-
 def _fit_sample(cleaner: Cleaner) -> np.ndarray:
     """Return a bounded number of good samples, free of the slow drift that misleads ICA."""
     good = np.flatnonzero(cleaner.good_samples())
-    chosen = np.zeros_like(cleaner.invalid)
+    chosen = np.zeros(cleaner.data.shape[1], dtype=bool)
     chosen[good[:: math.ceil(len(good) / _MAX_FIT_SAMPLES)]] = True
     sfreq, high = cleaner.sfreq, 30 if cleaner.sfreq > 80 else None
     parts = []
-    for segment in cleaner.segments:
+    for segment in cleaner.chunk.segments:
         data = cleaner.data[:, segment]
         filtered = mne.filter.filter_data(data, sfreq, 1, high, method="iir", verbose="error")
         parts.append(filtered[:, chosen[segment]])
@@ -91,7 +52,8 @@ def _fit_patterns(cleaner: Cleaner, sample: np.ndarray, n_components: int) -> np
             max_iter=_MAX_ITERATIONS,
             random_state=cleaner.settings.eeg_ica_seed,
         )
-        return ica.fit(_as_raw(sample, cleaner.sfreq, "eeg")).get_components()
+        raw = mne.io.RawArray(sample, mne.create_info(len(sample), cleaner.sfreq, "eeg"))
+        return ica.fit(raw).get_components()
 
 
 def remove_ocular_components(cleaner: Cleaner, eeg: list[int], eog: list[int]) -> None:
@@ -116,7 +78,7 @@ def remove_ocular_components(cleaner: Cleaner, eeg: list[int], eog: list[int]) -
     ocular = [i for i in np.argsort(-scores)[:_MAX_REMOVED] if scores[i] > _MIN_CORRELATION]
     weights = np.zeros((len(ocular), len(cleaner.data)))
     weights[:, eeg] = unmixing[ocular]
-    sources = cleaner.centred(weights @ cleaner.data, np.ones_like(cleaner.invalid))
+    sources = cleaner.centred(weights @ cleaner.data, np.ones(cleaner.data.shape[1], dtype=bool))
     for row, pattern in zip(eeg, patterns[:, ocular], strict=True):
         cleaner.data[row] -= pattern @ sources
     cleaner.note(

@@ -19,10 +19,12 @@ _SD_PER_MAD = 1.4826
 
 def _spread_seconds(cleaner: Cleaner) -> np.ndarray:
     """Return the columns of unbroken seconds from all over the recording, one second per row."""
-    length = min(round(cleaner.sfreq), max(part.stop - part.start for part in cleaner.segments))
+    length = min(
+        round(cleaner.sfreq), max(part.stop - part.start for part in cleaner.chunk.segments)
+    )
     length = max(length, 1)
     starts = np.concatenate(
-        [np.arange(part.start, part.stop - length + 1, length) for part in cleaner.segments]
+        [np.arange(part.start, part.stop - length + 1, length) for part in cleaner.chunk.segments]
     )
     return starts[:: math.ceil(len(starts) / _EEG_SECONDS), None] + np.arange(length)
 
@@ -62,7 +64,7 @@ def why_no_pulse(cleaner: Cleaner, is_light: bool) -> str | None:
 
 def _middle_minute(cleaner: Cleaner) -> slice:
     """Return the columns in the middle of the longest segment."""
-    longest = max(cleaner.segments, key=lambda part: part.stop - part.start)
+    longest = max(cleaner.chunk.segments, key=lambda part: part.stop - part.start)
     spare = longest.stop - longest.start - _PULSE_WINDOWS * pulse_window(cleaner.sfreq)
     margin = max(spare // 2, 0)
     return slice(longest.start + margin, longest.stop - margin)
@@ -79,7 +81,7 @@ def pulse_quality(cleaner: Cleaner) -> pd.DataFrame:
     data = cleaner.data[np.ravel([both for _, both in couples])]
     table = pd.DataFrame(
         {
-            "coupling": scalp_coupling(data, cleaner.sfreq, cleaner.segments),
+            "coupling": scalp_coupling(data, cleaner.sfreq, cleaner.chunk.segments),
             "peak_power": peak_power(data[:, _middle_minute(cleaner)], cleaner.sfreq),
         }
     )

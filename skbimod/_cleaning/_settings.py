@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .._trials import SHORT_DISTANCE
+from .._trials import SHORT_DISTANCE, PairedTrials
 
 Band = tuple[float | None, float | None]
 
@@ -34,6 +34,20 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "fnirs_band": (0.1, 0.8),
     },
     "ghonchi2020": {"fnirs_short_regression": False, "fnirs_band": None},
+}
+
+_NOT_CAUSAL = {
+    "eeg_ica": "With an EOG channel, eeg_eog_regression=True removes blinks causally.",
+    "fnirs_tddr": "To drop the trials with motion, set fnirs_reject.",
+}
+_NEED_CHANNELS = ("eeg_bads", "eeg_reference", "eeg_eog_regression", "eeg_ica", "fnirs_bads")
+# For each step that a recording may not allow: the reason that it logs, and the value for "off".
+_SKIPPABLE = {
+    "eeg_notch": ("notch", None),
+    "eeg_reference": ("reference", None),
+    "eeg_eog_regression": ("eog_regression", False),
+    "eeg_ica": ("ocular_ica", False),
+    "fnirs_short_regression": ("short_regression", False),
 }
 
 
@@ -95,6 +109,8 @@ _FLAG = (_flag, "True or False")
 _NAMES = (_names, "a list of channel names")
 _BAND = (_or_none(_band), "None or (low, high) in hertz with 0 < low < high; an edge may be None")
 _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "causal": _FLAG,
+    "eeg_channels": _NAMES,
     "eeg_bads": _NAMES,
     "eeg_noise_ratio": (_or_none(lambda value: _positive(value, 1)), "None or a ratio above 1"),
     "eeg_band": _BAND,
@@ -107,6 +123,7 @@ _RULES: dict[str, tuple[Callable[[Any], Any], str]] = {
         _or_none(lambda value: _positive(value, at_most=1)),
         "None or a peak-to-peak limit in volts, such as 200e-6 for 200 µV",
     ),
+    "fnirs_channels": _NAMES,
     "fnirs_bads": _NAMES,
     "fnirs_max_distance": (
         _or_none(lambda value: _positive(value, 0.01, at_most=0.3)),
@@ -145,13 +162,21 @@ class Preprocessing:
 
     Parameters
     ----------
+    causal : bool, default=False
+        Use no later sample, as a live system must. Filters run forwards only, regressions are
+        updated from the past, and bad channels are chosen in a warm-up of 2 s, in which no trial
+        may lie. ``eeg_ica`` and ``fnirs_tddr`` are refused. See :ref:`causal-cleaning`.
+    eeg_channels : list of str, default=()
+        The channels that a decoder reads. Others are left out first, so they do not enter the
+        average reference. A missing channel, reference or EOG is then logged, and is no error.
+        By default all channels are used.
     eeg_bads : list of str, default=()
         EEG channels to leave out, besides those in ``info["bads"]``.
     eeg_noise_ratio : float, optional
         Leave out channels whose typical step from sample to sample is this many times that of
         the median channel. 5 is a cautious value.
     eeg_band : tuple of (float or None, float or None), optional
-        The edges in hertz of a zero-phase FIR filter.
+        The edges in hertz of a zero-phase FIR filter, or of a causal Butterworth filter.
     eeg_notch : float, optional
         The mains frequency in hertz. Its harmonics are removed too.
     eeg_reference : {"average", "mastoids"} or list of str, optional
@@ -165,6 +190,9 @@ class Preprocessing:
         The seed of the ICA.
     eeg_reject : float, optional
         Drop a trial from both modalities if an EEG channel spans more than this, in volts.
+    fnirs_channels : list of str, default=()
+        The pairs (``"S1_D1"``) or channels that a decoder reads. Others are left out, but short
+        pairs still serve the regression. By default all pairs are used.
     fnirs_bads : list of str, default=()
         Pairs (``"S1_D1"``) or channels to leave out. The whole pair is always left out.
     fnirs_max_distance : float or None, default=0.06
@@ -186,7 +214,7 @@ class Preprocessing:
     fnirs_ppf : float or tuple of float, default=6.0
         The path-length factor, or one per wavelength from the shortest to the longest.
     fnirs_band : tuple of (float or None, float or None) or None, default=(0.01, 0.7)
-        The edges in hertz of a zero-phase Butterworth filter.
+        The edges in hertz of a Butterworth filter, which is zero-phase unless ``causal`` is set.
     fnirs_reject : float, optional
         Drop a trial from both modalities if an fNIRS channel spans more than this, in mol/L.
     optional : list of str, default=()
@@ -203,6 +231,8 @@ class Preprocessing:
     (1.0, 70.0)
     """
 
+    causal: bool = False
+    eeg_channels: tuple[str, ...] = ()
     eeg_bads: tuple[str, ...] = ()
     eeg_noise_ratio: float | None = None
     eeg_band: Band | None = None
@@ -212,6 +242,7 @@ class Preprocessing:
     eeg_ica: bool = False
     eeg_ica_seed: int = 0
     eeg_reject: float | None = None
+    fnirs_channels: tuple[str, ...] = ()
     fnirs_bads: tuple[str, ...] = ()
     fnirs_max_distance: float | None = 0.06
     fnirs_min_coupling: float | None = None
@@ -236,6 +267,12 @@ class Preprocessing:
             if not self.fnirs_beer_lambert and name in self._changed():
                 raise ValueError(
                     f"{name} applies to haemoglobin, so it needs fnirs_beer_lambert=True."
+                )
+        for name, instead in _NOT_CAUSAL.items():
+            if self.causal and getattr(self, name):
+                raise ValueError(
+                    f"{name} is fitted to a whole run, so it cannot be causal. Set {name}=False. "
+                    f"{instead}"
                 )
 
     @classmethod
@@ -270,7 +307,9 @@ class Preprocessing:
 
     def _insists(self, name: str) -> bool:
         """Return whether a field's step must run exactly as given."""
-        return name in self._changed() and name not in self.optional
+        # A trained decoder has to make do with the electrodes and optodes of the day.
+        adapts = name in _NEED_CHANNELS and getattr(self, f"{name.partition('_')[0]}_channels")
+        return name in self._changed() and name not in self.optional and not adapts
 
 
 def as_preprocessing(value: Preprocessing | Mapping[str, Any] | str | None) -> Preprocessing:
@@ -289,3 +328,26 @@ def as_preprocessing(value: Preprocessing | Mapping[str, Any] | str | None) -> P
             f"Preprocessing has no field {', '.join(unknown)}. Its fields are {', '.join(_RULES)}."
         )
     return Preprocessing(**value)
+
+
+def pin_to_trials(
+    preprocessing: Preprocessing | Mapping[str, Any] | str | None, X: PairedTrials
+) -> Preprocessing:
+    """Return the settings that clean a new recording as these trials were cleaned.
+
+    They name the channels of the trials and the electrodes that served as mastoids. A step that
+    the recordings of the trials did not allow is switched off.
+    """
+    settings, log = as_preprocessing(preprocessing), X.log
+    changes: dict[str, Any] = {
+        f"{name}_channels": signals.ch_names for name, signals in X.signals.items()
+    }
+    steps = log[log["kind"] == "step"]
+    for name, (reason, off) in _SKIPPABLE.items():
+        # Trials that were cleaned elsewhere have neither row, and keep the setting.
+        if (log["item"] == name).any() and not (steps["reason"] == reason).any():
+            changes[name] = off
+    references = log.loc[(log["kind"] == "dropped channel") & (log["reason"] == "reference")]
+    if settings.eeg_reference == "mastoids" and references["item"].nunique() == 2:
+        changes["eeg_reference"] = references["item"].unique().tolist()
+    return replace(settings, **changes)

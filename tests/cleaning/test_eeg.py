@@ -197,3 +197,11 @@ def test_quality_recovers_the_amplitude_and_noise_of_white_noise():
     np.testing.assert_allclose(quality["amplitude"], scales, rtol=0.05)
     np.testing.assert_allclose(quality["noise_ratio"], scales / 1e-5, rtol=0.05)
     assert quality["kept"].tolist() == [True] * 3 + [False] * 3
+
+
+def test_a_short_dropout_of_all_channels_is_marked_but_padding_at_the_end_is_not(raw):
+    raw[:, 2000:2060] = raw[:, -100:] = 0
+    raw["C3", 4000:4060] = 0
+    cleaned, _ = clean(raw, eeg_band=(1, 40))
+    (span,) = (note for note in cleaned.annotations if note["description"].startswith("BAD"))
+    assert (span["onset"], span["duration"]) == pytest.approx((10, 0.3))
