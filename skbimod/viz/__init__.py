@@ -6,8 +6,8 @@ from ._controls import plot_controls
 from ._evoked import plot_evoked, plot_spectrum
 from ._grid import plot_grid
 from ._quality import plot_quality
-from ._scalp import plot_scalp
-from ._scores import plot_curve, plot_scores
+from ._scalp import plot_patterns, plot_scalp
+from ._scores import plot_curve, plot_scores, plot_time_course
 from ._time_courses import plot_erd, plot_haemoglobin
 
 __all__ = [
@@ -19,8 +19,10 @@ __all__ = [
     "plot_evoked",
     "plot_grid",
     "plot_haemoglobin",
+    "plot_patterns",
     "plot_quality",
     "plot_scalp",
     "plot_scores",
     "plot_spectrum",
+    "plot_time_course",
 ]

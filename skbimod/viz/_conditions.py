@@ -25,6 +25,11 @@ class Condition(NamedTuple):
         return NAMES.get(self.modality, self.modality)
 
     @property
+    def label(self) -> str:
+        """The modality and the group, for a legend."""
+        return ", ".join(filter(None, [self.name, self.group]))
+
+    @property
     def colour(self) -> str:
         """The modality's colour."""
         return COLOURS.get(self.modality, GREY)

@@ -84,7 +84,7 @@ def plot_controls(
     )
     if decoder is not None:
         line = axes.axvline(decoder, color=COLOURS["hybrid"], linewidth=1.5, zorder=0)
-        entries.append((line, f"Decoder, {decoder:.2f}"))
+        entries.append((line, f"Decoder, {decoder:.3f}"))
     axes.set_yticks(range(len(names)), names, **PLAIN)
     axes.tick_params(axis="y", length=0)
     axes.set(xlim=(0, 1.01), ylim=(len(names) - 0.4, -0.6), xlabel="Balanced accuracy")

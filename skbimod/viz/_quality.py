@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from .._trials import PairedTrials
 from ._canvas import COLOURS, GREY, PLAIN, AxesLike, Canvas, check_paired, wrap
 
-_MOST_LABELS = 70
+_MOST_NAMES, _N_WORST = 16, 8  # with more channels, names are slow to draw and hard to read
 _KEPT: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linestyle": "", "alpha": 0.7, "mew": 0}
 _LEFT_OUT: dict[str, Any] = {"marker": "x", "markersize": 5, "linestyle": "", "color": "black"}
 
@@ -42,9 +42,12 @@ def _draw(axes: Axes, table: pd.DataFrame, measure: _Measure) -> None:
     )
     if measure.limit is not None:
         axes.axhline(measure.limit, color=GREY, linestyle="--", linewidth=1, zorder=0)
-    step = -(-len(names) // _MOST_LABELS)
-    labels = [wrap(name, 10, 1) for name in names[::step]]
-    axes.set_xticks(range(0, len(names), step), labels, rotation=90, fontsize="x-small", **PLAIN)
+    named = np.arange(len(names))
+    if len(names) > _MOST_NAMES:
+        badness = np.where(kept, values if measure.limit is None else -values, np.inf)
+        named = pd.Series(badness).groupby(places).max().nlargest(_N_WORST).index.to_numpy()
+    labels = [wrap(name, 10, 1) for name in names[named]]
+    axes.set_xticks(named, labels, rotation=90, fontsize="x-small", **PLAIN)
     axes.set_xlim(-0.7, len(names) - 0.3)
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0), 1.05 * high)
@@ -56,6 +59,7 @@ def plot_quality(X: PairedTrials, *, title: str | None = None, ax: AxesLike = No
 
     For the EEG these are the amplitude and the sample-to-sample noise. For the fNIRS they are the
     scalp coupling index and the peak power, which measure how clearly a pair shows the pulse.
+    Of more than 16 channels, only the eight worst are named.
 
     Parameters
     ----------

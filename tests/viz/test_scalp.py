@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbimod import PairedTrials
-from skbimod.viz import plot_scalp
+from skbimod.viz import plot_patterns, plot_scalp
 
 
 def blank(eeg_channels):
@@ -59,6 +59,37 @@ def test_says_what_it_cannot_show(words):
     assert "without a finite score, not shown: 1" in text
     with pytest.raises(ValueError, match="needs positions"):
         plot_scalp(scores.iloc[2:], X)
+
+
+def test_a_flat_probe_is_drawn_in_its_own_layout(words):
+    info = mne.create_info([f"S{n}_D{n} hbo" for n in (1, 2, 3)], 4, "hbo")
+    for channel, (x, y) in zip(info["chs"], [(0, 0), (0.1, 0), (0.1, 0.05)], strict=True):
+        channel["loc"][:9] = [x, y, 0, x - 0.015, y, 0, x + 0.015, y, 0]
+    X = PairedTrials.from_epochs(fnirs=mne.EpochsArray(np.zeros((1, 3, 4)), info, verbose="error"))
+    figure = plot_scalp(pd.Series([1, 2, 3], [f"fnirs:{name}:mean" for name in info.ch_names]), X)
+    assert_allclose(figure.axes[0].collections[0].get_offsets(), [[-1, -0.5], [1, -0.5], [1, 0.5]])
+    assert not figure.axes[0].lines  # no head
+    assert "own layout" in words(figure)
+
+
+def test_patterns_show_the_views_with_weight_and_average_the_subjects(words):
+    rows = [
+        (view, weight, label, "eeg", "C3", measure, sign * size)
+        for view, weight in (("alpha", 0.95), ("beta", 0.05))
+        for label, sign in (("left", -1), ("right", 1))
+        for measure, size in (("10.256 Hz", 0.2), ("12 Hz", 0.4))
+    ]
+    columns = ["view", "weight", "label", "modality", "channel", "measure", "correlation"]
+    patterns, X = pd.DataFrame(rows, columns=columns), blank(["C3"])
+    figure = plot_patterns(patterns, X)
+    (axes,) = figure.axes
+    assert_allclose(axes.collections[0].get_array(), [0.3])
+    assert "alpha 95%" in words(figure)
+    assert "favours right" in words(figure)
+    (axes,) = plot_patterns(patterns[::2], X, views=["beta"]).axes
+    assert axes.get_title() == "EEG 10.3 Hz\nbeta 5%"
+    with pytest.raises(ValueError, match="no view gamma"):
+        plot_patterns(patterns, X, views=["gamma"])
 
 
 def test_prefixes_tell_equal_features_apart():

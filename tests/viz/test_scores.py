@@ -14,7 +14,7 @@ def test_points_are_subject_means(scores):
         ["eeg", "fnirs", "hybrid"], axes.collections[::2], axes.get_yticklabels(), strict=True
     ):
         assert_allclose(points.get_offsets()[:, 0], means[modality])
-        assert label.get_text().lower() == f"{modality}  {means[modality].mean():.2f}"
+        assert label.get_text().lower() == f"{modality}  {means[modality].mean():.3f}"
     assert axes.lines[0].get_xdata()[0] == 0.5
     assert_allclose(axes.patches[0].get_bbox().intervalx, [0.5, 0.6])
 
@@ -29,7 +29,7 @@ def test_protocols_are_never_averaged_together(scores):
     both = pd.concat([scores.assign(protocol="paper", accuracy=1), scores.assign(protocol=None)])
     (axes,) = plot_scores(both).axes
     assert axes.texts[0].get_text() == "paper"
-    assert [label.get_text()[-4:] == "1.00" for label in axes.get_yticklabels()] == [
+    assert [label.get_text()[-5:] == "1.000" for label in axes.get_yticklabels()] == [
         True, True, True, False, False, False,
     ]  # fmt: skip
     assert len(plot_curve(both, "k").axes[0].lines) == 6
@@ -59,3 +59,8 @@ def test_bad_tables(scores):
         plot_scores(scores.iloc[:0])
     with pytest.raises(ValueError, match="Divide percentages"):
         plot_scores(scores.assign(accuracy=75), chance=0.5)
+
+
+def test_the_overall_score_replaces_the_mean_of_the_points(scores):
+    (axes,) = plot_scores(scores.assign(pooled=0.933), overall="pooled").axes
+    assert {label.get_text()[-5:] for label in axes.get_yticklabels()} == {"0.933"}
