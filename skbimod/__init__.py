@@ -4,7 +4,7 @@ import lazy_loader as _lazy
 
 from . import _moved
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _moved.install()
 

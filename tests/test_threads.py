@@ -1,15 +1,17 @@
 import subprocess
 import sys
 
+from skbimod._running import _threads
+
 SCRIPT = """
+import runpy, sys
 from threadpoolctl import threadpool_info, threadpool_limits
-from skbimod._running import single_threaded
+# By its file, because importing its package would load NumPy.
+single_threaded = runpy.run_path(sys.argv[1])["single_threaded"]
 
 with single_threaded():
-    n_libraries = len(threadpool_info())
-import sklearn.cluster
-
-assert len(threadpool_info()) > n_libraries
+    assert not threadpool_info()
+import numpy
 
 def counts():
     return {library["num_threads"] for library in threadpool_info()}
@@ -23,4 +25,4 @@ with threadpool_limits(2):
 
 
 def test_a_library_that_is_loaded_later_is_limited_too():
-    subprocess.run([sys.executable, "-c", SCRIPT], check=True)
+    subprocess.run([sys.executable, "-c", SCRIPT, _threads.__file__], check=True)

@@ -67,8 +67,9 @@ def evaluate(
         ``"scores"``, gets the prefix ``collected_``.
     checkpoint : path-like, optional
         A folder for the finished folds, the finished candidates of a search and the last epoch
-        of a network. A rerun does only what is missing there. Work is not reused after a change
-        of the data, parameters, splits, metrics or library versions.
+        of a network. A rerun does only what is missing there. Work is reused only if the data, the
+        splits, the estimator, the installed packages and your own Python files are unchanged, and
+        the result's ``notes`` then say so. See :doc:`/performance`.
     n_jobs : int, optional
         The number of fits to run at once, each on one thread; -1 uses all cores. Workers that
         have no fold of their own share the candidates of a search. Any joblib backend works,

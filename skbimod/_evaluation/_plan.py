@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils.validation import column_or_1d
 
-from .._running import fingerprint, trials_fingerprint
+from .._running import fingerprint, method_fingerprints
 from .._splitting import Split, make_splits
 from .._trials import (
     PairedTrials,
@@ -31,7 +32,7 @@ from ._tables import ACCURACIES, COUNTS, LABELS, Tables, check_metric_names, nam
 
 
 @dataclass(eq=False)
-class Subject:
+class SplitTrials:
     """The trials that are split together: one person's, or everyone's if pooled."""
 
     name: Any
@@ -45,7 +46,7 @@ class Subject:
 class Fold:
     """One decoder on one split. ``tables`` is set once it has been fitted."""
 
-    subject: Subject
+    subject: SplitTrials
     decoder: Decoder
     number: int
     scorers: dict[str, Any]
@@ -68,6 +69,7 @@ class Plan:
     audit: LeakageAudit
     protocol: str
     pooled: bool
+    notes: list[str]
 
     def fits_left(self) -> list[int]:
         """Count the fits of the unfinished folds, for each estimator in the order given."""
@@ -100,6 +102,7 @@ class Plan:
             params=tables.pop("params", pd.DataFrame()),
             audit=replace(self.audit, findings=self.audit.findings.assign(protocol=self.protocol)),
             tables=tables,
+            notes=list(self.notes),
             metrics=self._metrics(scores),
         )
 
@@ -183,16 +186,22 @@ def plan_evaluation(
         splits = make_splits(cv, trials, (classes if _is_automatic(cv) else y)[rows], own_groups)
         if not splits:
             raise ValueError("cv gave no splits. A generator of splits can be used only once.")
-        subject = Subject(name, rows, trials, y[rows], splits)
+        subject = SplitTrials(name, rows, trials, y[rows], splits)
         folds += [
             Fold(subject, d, n, scorers, collect) for d in decoders for n in range(len(splits))
         ]
         found = audit_splits(trials, classes[rows], splits, revealing[rows])
         findings.append(found.assign(subject=name))
+    notes = []
     if checkpoint is not None:
         _read_finished(folds, Path(checkpoint).absolute())
+        if any(fold.tables for fold in folds):
+            notes.append(
+                f"Folds that were stored in {checkpoint} were reused. Delete that folder to "
+                "compute them again."
+            )
     audit = LeakageAudit(stack(findings), timed="onset" in X.metadata)
-    return Plan(folds, audit, protocol or ("leaky" if audit.leaky else "strict"), pooled)
+    return Plan(folds, audit, protocol or ("leaky" if audit.leaky else "strict"), pooled, notes)
 
 
 def _high_or_low_within(people: list[tuple[Any, np.ndarray]], target: np.ndarray) -> np.ndarray:
@@ -217,14 +226,11 @@ def _check_target(y: ArrayLike, n_trials: int) -> np.ndarray:
 
 def _read_finished(folds: list[Fold], folder: Path) -> None:
     """Give each fold a hash of everything that decides its result, and read finished folds."""
-    data, methods = {}, {}
+    described = {fold.decoder: (fold.decoder.given, fold.scorers, fold.collect) for fold in folds}
+    hashes = method_fingerprints((clone(d.estimator), *rest) for d, rest in described.items())
+    methods = dict(zip(described, hashes, strict=True))
+    data = {own: fingerprint(own.trials, own.y) for own in {fold.subject for fold in folds}}
     for fold in folds:
-        subject, decoder = fold.subject, fold.decoder
-        if subject not in data:
-            data[subject] = fingerprint(trials_fingerprint(subject.trials), subject.y)
-        if decoder not in methods:
-            scoring = [fold.scorers] if fold.scorers else []
-            methods[decoder] = fingerprint(decoder.estimator, decoder.given, fold.collect, *scoring)
         fold.checkpoint = folder
-        fold.key = fingerprint(data[subject], methods[decoder], fold.split)
+        fold.key = fingerprint(data[fold.subject], methods[fold.decoder], *fold.split)
         fold.tables = read_fold(folder, fold.key)

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, groupby, islice
@@ -43,6 +44,8 @@ def run_plans(
     names = listing(dict.fromkeys(fold.decoder.name for fold in folds), 3)
     title = f"{protocols}, {names}: {n_fits:,} {'fit' if n_fits == 1 else 'fits'}"
     n_done, checkpoint = len(folds) - len(todo), folds[0].checkpoint
+    if progress and n_done:
+        print(f"Reusing {n_done} of {len(folds)} folds from {checkpoint}.", file=sys.stderr)
     showing = progress_bar(title, len(folds), n_done, checkpoint, show=progress)
     with single_threaded(), showing as (bar, status):
         if todo:

@@ -1,6 +1,6 @@
 """What a running fit needs: its checkpoint, the hash that names it, and a limit on threads."""
 
-from ._fingerprint import fingerprint, package_versions, trials_fingerprint
+from ._fingerprint import fingerprint, method_fingerprints, package_versions
 from ._fit import EPOCH_FILE, RunningFit, fit_folders
 from ._threads import single_threaded
 
@@ -9,7 +9,7 @@ __all__ = [
     "RunningFit",
     "fingerprint",
     "fit_folders",
+    "method_fingerprints",
     "package_versions",
     "single_threaded",
-    "trials_fingerprint",
 ]

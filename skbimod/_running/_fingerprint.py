@@ -1,137 +1,173 @@
-"""Hashes of estimators, code and data, which decide whether stored work can be reused."""
+"""The hashes that decide whether stored work can be reused.
+
+Work is reused only if the data, the pickled estimator and the installed packages are the same and,
+if the estimator holds code that is not installed, every Python file that could be imported.
+"""
 
 import hashlib
-import inspect
-import pickle
+import io
+import sys
 import sysconfig
-import types
 import uuid
-from collections.abc import Mapping
-from functools import cache, partial
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from functools import cache
 from importlib import metadata
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any
 
+import cloudpickle
 import joblib
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, clone
 
 from .._trials import PairedTrials, describe_layout, source_trials
 
-_PACKAGES = (
+_REPORTED = (
     "skbimod", "imbalanced-learn", "mne", "numpy", "pandas", "pyriemann", "scikit-learn", "scipy",
     "skorch", "torch",
 )  # fmt: skip
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+_CACHED_FUNCTION = type(cache(print))
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
 
 @cache
 def package_versions() -> dict[str, str]:
-    """Return the versions of the packages that a result depends on."""
-    return {name: metadata.version(name) for name in _PACKAGES}
+    """Return the versions of the main packages, for a report."""
+    return {name: metadata.version(name) for name in _REPORTED}
 
 
-def _is_users(definition: Any) -> bool:
-    """Tell whether this is the user's own code, which no version number describes."""
-    module = inspect.getmodule(definition)
-    if module is None or module.__name__ == "__main__":
+@cache
+def _is_installed(path: Path) -> bool:
+    """Tell whether an installer put this top-level module or package where it is."""
+    folder = path.parent
+    if folder.name in ("site-packages", "dist-packages", "lib-dynload", "DLLs"):
         return True
-    file = vars(module).get("__file__")  # getattr would load a lazy module
-    ours = module.__name__.partition(".")[0] == "skbimod"
-    return bool(file) and not ours and not str(file).startswith(_LIBRARY_FOLDERS)
+    listed = f"\n{path.name}".encode()  # as after 'pip install --target'
+    records = (b"\n" + record.read_bytes() for record in folder.glob("*.dist-info/RECORD"))
+    return folder == _STANDARD_LIBRARY or any(
+        listed + b"/" in record or listed + b"," in record for record in records
+    )
 
 
-def _users_sources(module: types.ModuleType) -> dict[str, bytes]:
-    """Read a user's module, and all of the user's modules that it refers to."""
-    sources, pending = {}, [module]
-    while pending:
-        module = pending.pop()
-        if module.__name__ not in sources and _is_users(module):
-            file = Path(vars(module).get("__file__") or "")
-            sources[module.__name__] = file.read_bytes() if file.is_file() else b""
-            pending += filter(None, map(inspect.getmodule, list(vars(module).values())))
-    return sources
+def _own_paths(module: ModuleType) -> list[Path]:
+    """Return the files or folders of a top-level module, unless it is installed."""
+    attributes = vars(module)  # getattr would load a lazy module
+    places = attributes.get("__path__") or [attributes.get("__file__")]
+    paths = [Path(place) for place in places if place and module.__name__ != "skbimod"]
+    return [path for path in paths if not _is_installed(path)]
 
 
-def _names_in(code: types.CodeType) -> list[str]:
-    inner = [const for const in code.co_consts if isinstance(const, types.CodeType)]
-    return [*code.co_names, *(name for part in inner for name in _names_in(part))]
+def _importable_paths() -> Iterator[Path]:
+    """Yield the files and folders on the import path that are not installed."""
+    for folder in (Path(entry).absolute() for entry in sys.path):
+        for path in folder.glob("*"):
+            is_code = path.suffix == ".py" or (path.name.isidentifier() and any(path.glob("*.py")))
+            if is_code and not _is_installed(path):
+                yield path
 
 
-def _is_frozen(estimator: Any) -> bool:
-    """Tell whether cloning keeps the fitted state, which then decides the result too."""
-    default = BaseEstimator.__sklearn_clone__
-    has_own_clone = getattr(type(estimator), "__sklearn_clone__", default) is not default
-    return has_own_clone and clone(estimator) is estimator
+def _sources(paths: Iterable[Path]) -> list[bytes]:
+    """Hash each Python file at or under these paths."""
+    files = {file for path in paths for file in (path.rglob("*.py") if path.is_dir() else [path])}
+    return [hashlib.sha256(file.read_bytes()).digest() for file in sorted(files) if file.is_file()]
 
 
-def _parts(value: Any) -> Any:
-    """List the parts of an object that decide its behaviour."""
-    if isinstance(value, Mapping):
-        return list(value.items())
-    if isinstance(value, set | frozenset):
-        return sorted(value, key=repr)
-    if isinstance(value, types.CodeType):
-        return [value.co_code, value.co_consts, value.co_names]
-    if isinstance(value, types.ModuleType):
-        return [value.__name__, _users_sources(value)]
-    if isinstance(value, partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, types.MethodType):
-        return [value.__func__, value.__self__]
-    if isinstance(value, staticmethod | classmethod | property):
-        return value.fget if isinstance(value, property) else value.__func__
-    if isinstance(value, type):
-        members = {k: v for k, v in vars(value).items() if k[:2] != "__" or inspect.isfunction(v)}
-        members.pop("_abc_impl", None)
-        return [
-            value.__module__,
-            value.__qualname__,
-            _is_users(value) and [members, value.__bases__],
-        ]
-    if isinstance(value, types.FunctionType):
-        parts = [value.__module__, value.__qualname__, value.__code__]
-        if _is_users(value) or "<locals>" in value.__qualname__:
-            parts += [value.__defaults__, value.__kwdefaults__]
-            parts += [cell.cell_contents for cell in value.__closure__ or ()]
-        if _is_users(value):
-            parts += [value.__globals__.get(name) for name in _names_in(value.__code__)]
-        return parts
-    if hasattr(value, "get_params") and not _is_frozen(value):
-        return [type(value), value.get_params(deep=False)]
-    if type(value).__module__.startswith("sklearn.metrics"):  # a scorer may wrap a user's function
-        return [type(value), vars(value)]
-    if isinstance(value, pd.DataFrame):
-        hashable = value.astype(dict.fromkeys(value.columns[value.dtypes == "object"], str))
-        return [list(value), pd.util.hash_pandas_object(hashable, index=False).to_numpy()]
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        return value.tolist()
-    if isinstance(value, PairedTrials):
-        return [trials_fingerprint(value)]
-    try:
-        return [type(value), joblib.hash(value)]
-    except (pickle.PicklingError, TypeError, ValueError):
-        return uuid.uuid4().hex  # its state cannot be read, so no result is ever reused
+class _Hasher(cloudpickle.Pickler):
+    """Pickles the same content to the same bytes in any process. Nothing loads these bytes."""
+
+    def __init__(self) -> None:
+        self._bytes = io.BytesIO()
+        super().__init__(self._bytes)
+        self._texts: dict[str, str] = {}
+
+    def persistent_id(self, value: Any) -> Any:
+        """Stand in for a value whose pickle depends on more than its content."""
+        if type(value) is str:  # a pickle tells one string from two equal ones
+            return self._texts.setdefault(value, value)
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        if isinstance(value, CodeType):  # without its place in a file or a notebook
+            parts = "code", "consts", "names", "varnames", "freevars", "exceptiontable"
+            return [getattr(value, f"co_{part}") for part in parts]
+        if isinstance(value, PairedTrials):
+            return _trials_fingerprint(value)
+        if isinstance(value, pd.DataFrame):
+            hashable = value.astype(dict.fromkeys(value.columns[value.dtypes == "object"], str))
+            return [list(value), pd.util.hash_pandas_object(hashable, index=False).to_numpy()]
+        if isinstance(value, np.ndarray):
+            return value.tolist() if value.dtype == object else joblib.hash(value, coerce_mmap=True)
+        return None
+
+    def reducer_override(self, value: Any) -> Any:
+        """Leave out the random name that cloudpickle gives a class."""
+        reduced = super().reducer_override(value)
+        if isinstance(value, type) and reduced is not NotImplemented and len(reduced) > 2:
+            members = reduced[2][0]
+            members.pop("__slotnames__", None)  # which pickling an instance adds
+            return str, (value.__qualname__, value.__bases__), members
+        return reduced
+
+    def hash(self, value: Any) -> str:
+        """Return the hash of one value."""
+        try:
+            self.dump(value)
+        except Exception as error:  # a __reduce__ may raise anything
+            warnings.warn(
+                "Stored work cannot be reused, because the estimator, or a variable that its code "
+                f"uses, cannot be pickled: {error}",
+                stacklevel=2,
+            )
+            return uuid.uuid4().hex
+        return hashlib.sha256(self._bytes.getbuffer()).hexdigest()[:32]
 
 
-def _describe(value: Any, enclosing: tuple[int, ...] = ()) -> str:
-    if value is None or isinstance(value, str | bytes | int | float):
-        return repr(value)
-    if id(value) in enclosing:
-        return "..."
-    enclosing = (*enclosing, id(value))
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(_describe(part, enclosing) for part in value)}]"
-    return _describe(_parts(value), enclosing)
+class _MethodHasher(_Hasher):
+    """Pickles installed code by name, and other code whole, with the variables that it uses."""
+
+    def __init__(self, undo: ExitStack) -> None:
+        super().__init__()
+        self.own_code: dict[ModuleType, list[Path]] = {}
+        self._undo = undo
+
+    def reducer_override(self, value: Any) -> Any:
+        """Notice code that is not installed."""
+        name = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", "")
+        module = sys.modules.get(str(name).partition(".")[0])
+        if module is not None and ((paths := _own_paths(module)) or name == "__main__"):
+            self.own_code[module] = paths
+            if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                self._undo.callback(cloudpickle.unregister_pickle_by_value, module)
+            if isinstance(value, _CACHED_FUNCTION):
+                return str, (value.__wrapped__,)  # it would be pickled by name
+        return super().reducer_override(value)
 
 
 def fingerprint(*values: Any) -> str:
-    """Hash estimators by their parameters, a user's functions by their code, data by content."""
-    return hashlib.sha256(_describe([package_versions(), *values]).encode()).hexdigest()[:32]
+    """Hash some values by their content."""
+    return _Hasher().hash(values)
 
 
-def trials_fingerprint(trials: PairedTrials) -> str:
+def method_fingerprints(methods: Iterable[Any]) -> list[str]:
+    """Hash each method together with all code that it could run."""
+    # The name of such a folder holds the package's version.
+    packages = sorted({path.name for entry in sys.path for path in Path(entry).glob("*.*-info")})
+    installed = fingerprint(sys.version, packages, _sources([Path(__file__).parents[1]]))
+    hashes, own_paths = [], set[Path]()
+    for method in methods:
+        with ExitStack() as undo:
+            hasher = _MethodHasher(undo)
+            hashes.append((hasher.hash(method), bool(hasher.own_code)))
+        own_paths.update(*hasher.own_code.values())
+    uses_own = any(is_own for _, is_own in hashes)
+    own = fingerprint(_sources([*own_paths, *_importable_paths()])) if uses_own else ""
+    return [fingerprint(method, installed, is_own and own) for method, is_own in hashes]
+
+
+def _trials_fingerprint(trials: PairedTrials) -> str:
     """Hash the signals, channels and metadata."""
     digest, described = hashlib.sha256(), []
     for signals in trials.signals.values():

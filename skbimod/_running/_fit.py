@@ -58,7 +58,8 @@ class RunningFit:
     is loaded only by a fit for which all of these are the same. ``evaluate`` deletes the states.
     """
 
-    def __init__(self, *identity: Any) -> None:
+    def __init__(self, estimator: Any, *arguments: Any) -> None:
+        identity = type(estimator), estimator.get_params(deep=False), *arguments
         self._place = place = _CURRENT.get() or _Folders(None, None)
         place.n_fits += 1  # two members of an ensemble can have the same parameters and data
         self.path = place.folder and place.folder / f"{fingerprint(place.n_fits, *identity)}.state"
