@@ -22,7 +22,7 @@ from ._design import (
 )
 from ._join import with_labels
 from ._log import LogEntry, listing
-from ._memo import memoized, once, state_of
+from ._memo import memoized, once, once_for_these, state_of
 from ._paired import PairedTrials, log_entries, recorded_channels
 from ._samples import (
     Window,
@@ -82,6 +82,7 @@ __all__ = [
     "memoized",
     "missing_channels",
     "once",
+    "once_for_these",
     "one_class_each",
     "onset_of",
     "overlaps",

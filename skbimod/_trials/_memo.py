@@ -3,6 +3,7 @@
 import inspect
 import pickle
 from collections.abc import Callable, Hashable, Mapping
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import joblib
@@ -13,11 +14,15 @@ if TYPE_CHECKING:
     from ._signals import Signals
 
 _Result = TypeVar("_Result", np.ndarray, "Signals")
+_Any = TypeVar("_Any")
 _MEMO_BYTES = 2**30
+_SUBSET_BYTES = 2**27  # each fold has results of its own, so these get a smaller allowance
 
 
 class Memo:
     """Results of row-by-row work on one set of trials, shared by all its subsets."""
+
+    subset_bytes = 0  # the size of what `once_for_these` has kept
 
     def __init__(self, root: "Signals", budget: list[int] | None = None) -> None:
         self.root = root
@@ -80,3 +85,26 @@ def once(signals: "Signals", key: Any, compute: Callable[["Signals"], _Result]) 
         return compute(signals)
     result = signals._memo.get(key, compute)
     return compute(signals) if result is None else result[signals._memo_rows]
+
+
+def once_for_these(trials: "PairedTrials", key: Any, compute: Callable[[], _Any]) -> _Any:
+    """Run work that depends on exactly these trials together, such as a fit without labels.
+
+    The content of ``key`` must identify the work fully. Each call returns a copy of the result.
+    """
+    parts = trials.signals.values()
+    memos = [part._memo for part in parts if part._memo is not None]
+    if len(memos) < len(parts):
+        return compute()
+    try:
+        content = joblib.hash((key, [part._memo_rows for part in parts], trials.metadata.to_csv()))
+    except (pickle.PicklingError, AttributeError, TypeError):  # its content cannot be seen
+        return compute()
+    memo, full_key = memos[0], (content, *memos[1:])
+    if full_key in memo.results:
+        return deepcopy(memo.results[full_key])
+    result = compute()
+    if memo.subset_bytes < _SUBSET_BYTES:
+        memo.subset_bytes += len(pickle.dumps(result))
+        memo.results[full_key] = deepcopy(result)
+    return result
