@@ -98,7 +98,6 @@ def _reproduce(name: str, arguments: Namespace, how: dict[str, Any]) -> Chapter 
         name, part, X, y, parameters, figures, changed=options.get("params"), reword=in_flags
     )
     chapter.result, chapter.log = result.assign(study=name), chapter.log.assign(study=name)
-    print_chapter(chapter)
     return chapter
 
 
@@ -120,6 +119,8 @@ def run(arguments: Namespace) -> None:
     if chapters:
         with results_folder(arguments.out) as folder:
             write_results(folder, f"skbimod reproduce {arguments.study}", chapters)
+        for chapter in chapters:
+            print_chapter(chapter)
         print(f"\nWrote {arguments.out / 'report.html'}, with the scores beside it.")
     if failures:
         raise ValueError(

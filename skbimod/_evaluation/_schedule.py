@@ -15,7 +15,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
 from .._running import single_threaded
-from .._trials import listing, memoized, recorded_channels
+from .._trials import memoized, recorded_channels
 from ._checkpoint import ScoreLog, partial_folder, read_inner_scores, write_fold
 from ._fold import FoldJob, InnerJob, one_thread
 from ._inner_fits import SearchProgress
@@ -40,9 +40,7 @@ def run_plans(
         return []
     todo = [fold for fold in folds if fold.tables is None]
     n_fits = sum(fold.decoder.n_fits for fold in todo)
-    protocols = listing(dict.fromkeys(plan.protocol for plan in plans))
-    names = listing(dict.fromkeys(fold.decoder.name for fold in folds), 3)
-    title = f"{protocols}, {names}: {n_fits:,} {'fit' if n_fits == 1 else 'fits'}"
+    title = f"Cross-validating, {n_fits:,} {'fit' if n_fits == 1 else 'fits'}"
     n_done, checkpoint = len(folds) - len(todo), folds[0].checkpoint
     if progress and n_done:
         print(f"Reusing {n_done} of {len(folds)} folds from {checkpoint}.", file=sys.stderr)
