@@ -25,5 +25,9 @@ def count_log(log: Iterable[LogEntry]) -> str:
     """Say how many trials and channels were lost or recovered; empty if none were."""
     # A channel that is left out of every run of a subject counts once.
     distinct = {e._replace(run=None, session=None) if "channel" in e.kind else e for e in log}
-    kinds = [entry.kind for entry in distinct]
-    return ", ".join(f"{kind}s: {kinds.count(kind)}" for kind in _NOTED if kind in kinds)
+    kinds = [entry.kind for entry in distinct if entry.reason != "short_channel"]
+    counts = [f"{kind}s: {kinds.count(kind)}" for kind in _NOTED if kind in kinds]
+    if n_short := len(distinct) - len(kinds):
+        used = any(entry.reason == "short_regression" for entry in distinct)
+        counts.append(f"short channels {'used for regression' if used else 'set aside'}: {n_short}")
+    return ", ".join(counts)
