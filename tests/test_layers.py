@@ -2,6 +2,7 @@ import ast
 import subprocess
 import sys
 from collections import defaultdict
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -162,3 +163,15 @@ def test_no_package_imports_the_private_names_of_another():
 def test_torch_is_loaded_only_for_networks(code, absent):
     check = f"\nimport sys; assert not set({absent.split()}) & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code + check], check=True, capture_output=True)
+
+
+def test_no_modules_import_each_other_in_a_cycle():
+    names = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path for path in SOURCES
+    }
+    graph = {
+        module: {name.rpartition(".")[0] for name in imports(path)} & names.keys()
+        for module, path in names.items()
+    }
+    assert any(graph.values())
+    TopologicalSorter(graph).prepare()  # raises CycleError, and names the cycle

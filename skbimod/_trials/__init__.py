@@ -7,6 +7,7 @@ from ._channels import (
     SHORT_DISTANCE,
     Channels,
     are_short,
+    split_haemoglobin,
     standard_name,
     standard_positions,
 )
@@ -25,21 +26,19 @@ from ._log import LogEntry, listing
 from ._memo import memoized, once, once_for_these, state_of
 from ._paired import PairedTrials, log_entries, recorded_channels
 from ._samples import (
-    Window,
+    change_whole_trials,
     channel_moments,
     channels_of,
     check_values,
     describe_layout,
     is_windowed,
-    iter_chunks,
     missing_channels,
     onset_of,
-    samples_in,
     source_trials,
     trial_start,
     whole_trials,
 )
-from ._signals import Signals
+from ._signals import Signals, Window, iter_chunks, samples_in
 from ._storage import frame_from_json, frame_to_json, read_archive, write_archive, write_atomically
 from ._validation import (
     check_labels,
@@ -62,6 +61,7 @@ __all__ = [
     "are_short",
     "block_ids",
     "by_subject",
+    "change_whole_trials",
     "channel_moments",
     "channels_of",
     "check_labels",
@@ -93,6 +93,7 @@ __all__ = [
     "samples_in",
     "sliding_windows",
     "source_trials",
+    "split_haemoglobin",
     "standard_name",
     "standard_positions",
     "state_of",

@@ -4,16 +4,15 @@ import inspect
 import pickle
 from collections.abc import Callable, Hashable, Mapping
 from copy import deepcopy
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import joblib
 import numpy as np
 
-if TYPE_CHECKING:
-    from ._paired import PairedTrials
-    from ._signals import Signals
+from ._paired import PairedTrials
+from ._signals import Signals
 
-_Result = TypeVar("_Result", np.ndarray, "Signals")
+_Result = TypeVar("_Result", np.ndarray, Signals)
 _Any = TypeVar("_Any")
 _MEMO_BYTES = 2**30
 _SUBSET_BYTES = 2**27  # each fold has results of its own, so these get a smaller allowance
@@ -24,12 +23,12 @@ class Memo:
 
     subset_bytes = 0  # the size of what `once_for_these` has kept
 
-    def __init__(self, root: "Signals", budget: list[int] | None = None) -> None:
+    def __init__(self, root: Signals, budget: list[int] | None = None) -> None:
         self.root = root
         self.results: dict[Hashable, Any] = {}
         self.budget = budget or [_MEMO_BYTES]  # one cell, shared with derived memos
 
-    def get(self, key: Hashable, compute: Callable[["Signals"], Any]) -> Any:
+    def get(self, key: Hashable, compute: Callable[[Signals], Any]) -> Any:
         """Return the result for all trials, or None if there is no room to keep it."""
         if key not in self.results and self.budget[0] > 0:
             result = compute(self.root)
@@ -43,11 +42,11 @@ class Memo:
         return self.results.get(key)
 
 
-def _with_memo(signals: "Signals", budget: list[int] | None = None) -> "Signals":
+def _with_memo(signals: Signals, budget: list[int] | None = None) -> Signals:
     return signals._view(_memo=Memo(signals._view(), budget), _memo_rows=np.arange(len(signals)))
 
 
-def memoized(trials: "PairedTrials") -> "PairedTrials":
+def memoized(trials: PairedTrials) -> PairedTrials:
     """Start remembering what ``once`` computes, for these trials and all their subsets."""
     return trials.replace(
         {name: s if s._memo else _with_memo(s._compact()) for name, s in trials.signals.items()}
@@ -75,7 +74,7 @@ def _as_key(value: Any, enclosing: tuple[int, ...] = ()) -> Any:
     return type(value), joblib.hash(value)
 
 
-def once(signals: "Signals", key: Any, compute: Callable[["Signals"], _Result]) -> _Result:
+def once(signals: Signals, key: Any, compute: Callable[[Signals], _Result]) -> _Result:
     """Run work in which no row depends on another; ``key`` must identify it fully."""
     if signals._memo is None:
         return compute(signals)
@@ -83,11 +82,10 @@ def once(signals: "Signals", key: Any, compute: Callable[["Signals"], _Result]) 
         key = _as_key(key)
     except (pickle.PicklingError, TypeError):  # its content cannot be seen, so reuse nothing
         return compute(signals)
-    result = signals._memo.get(key, compute)
-    return compute(signals) if result is None else result[signals._memo_rows]
+    return signals._once(key, compute)
 
 
-def once_for_these(trials: "PairedTrials", key: Any, compute: Callable[[], _Any]) -> _Any:
+def once_for_these(trials: PairedTrials, key: Any, compute: Callable[[], _Any]) -> _Any:
     """Run work that depends on exactly these trials together, such as a fit without labels.
 
     The content of ``key`` must identify the work fully. Each call returns a copy of the result.

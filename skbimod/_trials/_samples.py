@@ -1,88 +1,63 @@
 """Look-ups on ``Signals`` that the package shares and users do not need."""
 
-import math
 import warnings
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from ._channels import NAMES, Channels
 from ._log import listing
+from ._signals import Signals
+from ._signals import samples_in as samples_in
 
-if TYPE_CHECKING:
-    from ._signals import Signals
-
-Window = tuple[float, float]
-CHUNK_SIZE = 2**21
 # A typical channel's SD: scalp EEG is near 1e-5 V and haemoglobin near 1e-6 mol/L.
 _PLAUSIBLE_SD = {"eeg": (1e-9, 1e-2), "fnirs": (1e-11, 1e-3)}
 
 
-def channels_of(signals: "Signals") -> Channels:
+def channels_of(signals: Signals) -> Channels:
     """Return the names, types and locations of the channels."""
     return signals._channels
 
 
-def is_windowed(signals: "Signals") -> bool:
+def is_windowed(signals: Signals) -> bool:
     """Return whether the rows are sliding windows that still view their trials."""
     return signals._windowed
 
 
-def whole_trials(signals: "Signals") -> "Signals":
+def whole_trials(signals: Signals) -> Signals:
     """Return the trial behind each sliding window. Other signals are returned as they are."""
     return signals._uncut()
 
 
-def trial_start(signals: "Signals") -> float:
+def change_whole_trials(signals: Signals, change: Callable[[Signals], Signals]) -> Signals:
+    """Change each row. A sliding window is changed with its trial, so it keeps its baseline."""
+    whole = change(signals._uncut())
+    if not signals._windowed:
+        return whole
+    ratio = whole.sfreq / signals.sfreq
+    n_times = min(round(signals._n_times * ratio), whole._n_times)
+    starts = np.rint(signals._starts * ratio).astype(np.intp).clip(0, whole._n_times - n_times)
+    return whole._view(_starts=starts, _n_times=n_times, tmin=signals.tmin, _windowed=True)
+
+
+def trial_start(signals: Signals) -> float:
     """Return the earliest time that ``Signals.baseline`` can read."""
     return signals._uncut().tmin
 
 
-def onset_of(signals: "Signals") -> float:
+def onset_of(signals: Signals) -> float:
     """Return where the time after the onset starts, or ``tmin`` if the trials end before it."""
     return max(signals.tmin, 0) if signals.tstop > 0 else signals.tmin
 
 
-def samples_in(signals: "Signals", window: Window, parameter: str = "window") -> slice:
-    """Find the samples with ``start <= time < stop``."""
-    try:
-        start, stop = (float(edge) for edge in window)
-    except (TypeError, ValueError):
-        raise ValueError(f"{parameter} must be (start, stop) in seconds; got {window!r}.") from None
-    name, sfreq, tmin = NAMES[signals.modality], signals.sfreq, signals.tmin
-    # Devices round a trial's edges to their own samples, so allow anything under one.
-    slack = (1 - 1e-6) / sfreq
-    if not (tmin - slack < start and stop < signals.tstop + slack):
-        raise ValueError(
-            f"{parameter} ({start:g}, {stop:g}) s is outside the {name} trial, which spans "
-            f"{tmin:.4g} to {signals.tstop:.4g} s. Choose times within it, or cut longer trials."
-        )
-    first, last = (math.ceil((edge - tmin) * sfreq - 1e-6) for edge in (start, stop))
-    first, last = max(first, 0), min(last, signals.shape[2])
-    if last <= first:
-        raise ValueError(
-            f"{parameter} ({start:g}, {stop:g}) s holds no {name} sample at {sfreq:g} Hz. "
-            "Its stop must be at least one sample after its start."
-        )
-    return slice(first, last)
-
-
-def iter_chunks(signals: "Signals", chunk_size: int = CHUNK_SIZE) -> Iterator[np.ndarray]:
-    """Yield the samples a few rows at a time, so that memory stays bounded."""
-    step = max(1, chunk_size // max(1, math.prod(signals.shape[1:])))
-    for first in range(0, max(len(signals), 1), step):
-        rows = slice(first, first + step)
-        yield signals._view(_rows=signals._rows[rows], _starts=signals._starts[rows]).data
-
-
-def source_trials(signals: "Signals") -> tuple[Iterator[np.ndarray], np.ndarray]:
+def source_trials(signals: Signals) -> tuple[Iterator[np.ndarray], np.ndarray]:
     """Return the distinct uncropped trials behind the rows, and each row's index among them."""
     used, rows = np.unique(signals._rows, return_inverse=True)
     return (np.ascontiguousarray(signals._buffer[row]) for row in used), rows
 
 
-def describe_layout(signals: "Signals") -> list[Any]:
+def describe_layout(signals: Signals) -> list[Any]:
     """List all that defines the signals, apart from the samples of ``source_trials``."""
     used, rows = np.unique(signals._rows, return_inverse=True)
     return [
@@ -91,7 +66,7 @@ def describe_layout(signals: "Signals") -> list[Any]:
     ]
 
 
-def channel_moments(signals: "Signals") -> tuple[np.ndarray, np.ndarray]:
+def channel_moments(signals: Signals) -> tuple[np.ndarray, np.ndarray]:
     """Return each channel's mean and SD over trials and time, shape (n_channels,)."""
     means = signals.map(lambda data: data.mean(axis=2, dtype=float))
     variances = signals.map(lambda data: data.var(axis=2, dtype=float))
@@ -99,13 +74,13 @@ def channel_moments(signals: "Signals") -> tuple[np.ndarray, np.ndarray]:
     return np.nanmean(means, axis=0), np.sqrt(total)
 
 
-def missing_channels(signals: "Signals") -> np.ndarray:
+def missing_channels(signals: Signals) -> np.ndarray:
     """Mark the channels that an outer join left empty, shape (n_trials, n_channels)."""
     used, rows = np.unique(signals._rows, return_inverse=True)
     return np.isnan(signals._buffer[used, :, 0])[rows]
 
 
-def check_values(signals: "Signals") -> None:
+def check_values(signals: Signals) -> None:
     """Refuse non-finite samples, and warn of amplitudes that suggest a wrong unit."""
     name = NAMES[signals.modality]
     finite = signals.map(lambda data: np.isfinite(data).all(axis=2))

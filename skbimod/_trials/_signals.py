@@ -1,6 +1,7 @@
 """The trials of one modality: a view of rows and time spans in a shared buffer."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,11 @@ from numpy.typing import ArrayLike
 
 from .. import _moved
 from ._channels import NAMES, Channels
-from ._memo import Memo, once
-from ._samples import CHUNK_SIZE, Window, iter_chunks, samples_in
 
 __getattr__ = partial(_moved.find, __name__)
+
+Window = tuple[float, float]
+CHUNK_SIZE = 2**21
 
 
 def as_rows(key: Any, n_rows: int) -> np.ndarray:
@@ -75,7 +77,7 @@ class Signals:
         self._starts = np.zeros(len(data), dtype=np.intp)
         self._n_times: int = data.shape[2]
         self._windowed = False
-        self._memo: Memo | None = None
+        self._memo: Any = None  # the cache of ``_memo.py``, if ``memoized`` has started one
         self._memo_rows = self._rows
 
     @property
@@ -219,7 +221,7 @@ class Signals:
             buffer = signals._buffer[used[:, None], picks]
             return signals._view(_buffer=buffer, _rows=rows, _channels=channels)
 
-        return once(self, ("pick", *picks), pick)
+        return self._once(("pick", *picks), pick)
 
     def map(
         self, function: Callable[[np.ndarray], np.ndarray], *, chunk_size: int = CHUNK_SIZE
@@ -372,6 +374,11 @@ class Signals:
             f"{self.tmin:.3g} to {self.tstop:.3g} s"
         )
 
+    def _once(self, key: Hashable, compute: Callable[["Signals"], Any]) -> Any:
+        """Take these rows of a result from the cache, or compute them if there is none."""
+        result = None if self._memo is None else self._memo.get(key, compute)
+        return compute(self) if result is None else result[self._memo_rows]
+
     def _view(self, **changes: Any) -> "Signals":
         view = object.__new__(Signals)
         vars(view).update(vars(self), _memo=None)
@@ -403,3 +410,35 @@ class Signals:
             _n_times=self._buffer.shape[2],
             tmin=self._buffer_tmin,
         )
+
+
+def samples_in(signals: Signals, window: Window, parameter: str = "window") -> slice:
+    """Find the samples with ``start <= time < stop``."""
+    try:
+        start, stop = (float(edge) for edge in window)
+    except (TypeError, ValueError):
+        raise ValueError(f"{parameter} must be (start, stop) in seconds; got {window!r}.") from None
+    name, sfreq, tmin = NAMES[signals.modality], signals.sfreq, signals.tmin
+    # Devices round a trial's edges to their own samples, so allow anything under one.
+    slack = (1 - 1e-6) / sfreq
+    if not (tmin - slack < start and stop < signals.tstop + slack):
+        raise ValueError(
+            f"{parameter} ({start:g}, {stop:g}) s is outside the {name} trial, which spans "
+            f"{tmin:.4g} to {signals.tstop:.4g} s. Choose times within it, or cut longer trials."
+        )
+    first, last = (math.ceil((edge - tmin) * sfreq - 1e-6) for edge in (start, stop))
+    first, last = max(first, 0), min(last, signals.shape[2])
+    if last <= first:
+        raise ValueError(
+            f"{parameter} ({start:g}, {stop:g}) s holds no {name} sample at {sfreq:g} Hz. "
+            "Its stop must be at least one sample after its start."
+        )
+    return slice(first, last)
+
+
+def iter_chunks(signals: Signals, chunk_size: int = CHUNK_SIZE) -> Iterator[np.ndarray]:
+    """Yield the samples a few rows at a time, so that memory stays bounded."""
+    step = max(1, chunk_size // max(1, math.prod(signals.shape[1:])))
+    for first in range(0, max(len(signals), 1), step):
+        rows = slice(first, first + step)
+        yield signals._view(_rows=signals._rows[rows], _starts=signals._starts[rows]).data
