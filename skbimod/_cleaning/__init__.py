@@ -6,8 +6,9 @@ and ``_stream`` applies them causally, chunk by chunk.
 
 from ._breaks import Break, continuous_spans, find_breaks, is_break
 from ._optics import absorption
+from ._recipe import pin_to_trials, retake_average
 from ._recording import AUXILIARY_STOP, Cleaned, clean_eeg, clean_fnirs
-from ._settings import Preprocessing, as_preprocessing, pin_to_trials
+from ._settings import Preprocessing, as_preprocessing
 from ._stream import CleaningStream
 
 __all__ = [
@@ -24,4 +25,5 @@ __all__ = [
     "find_breaks",
     "is_break",
     "pin_to_trials",
+    "retake_average",
 ]

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .._trials import SHORT_DISTANCE, PairedTrials
+from .._trials import SHORT_DISTANCE
 
 Band = tuple[float | None, float | None]
 
@@ -37,18 +37,10 @@ _PRESETS: dict[str, dict[str, Any]] = {
 }
 
 _NOT_CAUSAL = {
-    "eeg_ica": "With an EOG channel, eeg_eog_regression=True removes blinks causally.",
-    "fnirs_tddr": "To drop the trials with motion, set fnirs_reject.",
+    "eeg_ica": ("The ICA", "With an EOG channel, eeg_eog_regression=True removes blinks instead."),
+    "fnirs_tddr": ("The motion repair", "To drop the trials with motion, use fnirs_reject."),
 }
 _NEED_CHANNELS = ("eeg_bads", "eeg_reference", "eeg_eog_regression", "eeg_ica", "fnirs_bads")
-# For each step that a recording may not allow: the reason that it logs, and the value for "off".
-_SKIPPABLE = {
-    "eeg_notch": ("notch", None),
-    "eeg_reference": ("reference", None),
-    "eeg_eog_regression": ("eog_regression", False),
-    "eeg_ica": ("ocular_ica", False),
-    "fnirs_short_regression": ("short_regression", False),
-}
 
 
 def _require(condition: Any) -> None:
@@ -268,10 +260,10 @@ class Preprocessing:
                 raise ValueError(
                     f"{name} applies to haemoglobin, so it needs fnirs_beer_lambert=True."
                 )
-        for name, instead in _NOT_CAUSAL.items():
+        for name, (step, instead) in _NOT_CAUSAL.items():
             if self.causal and getattr(self, name):
                 raise ValueError(
-                    f"{name} is fitted to a whole run, so it cannot be causal. Set {name}=False. "
+                    f"{step} is fitted to a whole run, so it cannot be causal. Use {name}=False. "
                     f"{instead}"
                 )
 
@@ -328,26 +320,3 @@ def as_preprocessing(value: Preprocessing | Mapping[str, Any] | str | None) -> P
             f"Preprocessing has no field {', '.join(unknown)}. Its fields are {', '.join(_RULES)}."
         )
     return Preprocessing(**value)
-
-
-def pin_to_trials(
-    preprocessing: Preprocessing | Mapping[str, Any] | str | None, X: PairedTrials
-) -> Preprocessing:
-    """Return the settings that clean a new recording as these trials were cleaned.
-
-    They name the channels of the trials and the electrodes that served as mastoids. A step that
-    the recordings of the trials did not allow is switched off.
-    """
-    settings, log = as_preprocessing(preprocessing), X.log
-    changes: dict[str, Any] = {
-        f"{name}_channels": signals.ch_names for name, signals in X.signals.items()
-    }
-    steps = log[log["kind"] == "step"]
-    for name, (reason, off) in _SKIPPABLE.items():
-        # Trials that were cleaned elsewhere have neither row, and keep the setting.
-        if (log["item"] == name).any() and not (steps["reason"] == reason).any():
-            changes[name] = off
-    references = log.loc[(log["kind"] == "dropped channel") & (log["reason"] == "reference")]
-    if settings.eeg_reference == "mastoids" and references["item"].nunique() == 2:
-        changes["eeg_reference"] = references["item"].unique().tolist()
-    return replace(settings, **changes)
