@@ -1,12 +1,12 @@
 """Transformers from trials to trials, and the bridge to MNE and pyRiemann."""
 
-from ._align import Align
+from ._align import Align, remembering
 from ._band_pass import BandPass, butterworth, check_band
 from ._base import TrialTransformer
 from ._baseline import Baseline
 from ._crop import Crop
 from ._on_modality import OnModality
-from ._resample import Resample
+from ._resample import Resample, resample_like, same_rate
 from ._scale import Scale
 
 __all__ = [
@@ -20,4 +20,7 @@ __all__ = [
     "TrialTransformer",
     "butterworth",
     "check_band",
+    "remembering",
+    "resample_like",
+    "same_rate",
 ]

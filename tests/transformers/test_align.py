@@ -1,3 +1,4 @@
+import pickle
 import warnings
 
 import numpy as np
@@ -6,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 from skbimod import Align, HybridClassifier, PairedTrials
+from skbimod._transformers import remembering
 
 
 def whitened(trials, reference):
@@ -19,7 +21,7 @@ def whitened(trials, reference):
 def X():
     rng = np.random.default_rng(0)
     rows = np.arange(280)
-    mixing = rng.normal(size=(4, 3, 3))[rows % 4]
+    mixing = (np.eye(3) + 0.15 * rng.normal(size=(4, 3, 3)))[rows % 4]
     eeg, fnirs = (mixing @ rng.normal(1, size=(280, 3, n_times)) for n_times in (40, 10))
     metadata = {"subject": rows % 2, "run": rows % 4 // 2, "onset": rng.permutation(280) * 9.0}
     return PairedTrials.from_arrays(
@@ -85,3 +87,33 @@ def test_one_marker_name_is_not_taken_for_a_class():
     X.metadata["label"] = X.metadata["run"]
     with pytest.warns(UserWarning, match="2 of 2 runs hold one class"):
         Align().fit(X)
+
+
+@pytest.mark.parametrize("causal", [False, True])
+@pytest.mark.parametrize("row", [0, 3, 20])
+@pytest.mark.parametrize("fault", [100 * np.cos(np.arange(40)), 100], ids=["burst", "jump"])
+def test_one_damaged_trial_leaves_the_others_as_they_were(causal, row, fault):
+    data = 1e-5 * np.random.default_rng(0).normal(size=(40, 3, 40))
+    others = np.delete(np.arange(40), row)
+    data[row, 1] += 1e-5 * fault
+    X = PairedTrials.from_arrays(data, eeg_sfreq=20)
+    step = Align(causal=causal).fit(X)
+    expected, actual = step.transform(X[others]).eeg.data, step.transform(X).eeg.data[others]
+    assert_allclose(actual[2:], expected[2:], atol=0.02)
+    del step.robust_  # as in a decoder that an earlier release saved
+    assert_allclose(step.transform(X).eeg.data[-1], whitened(data[-1], data), atol=1e-7)
+
+
+def test_a_remembering_copy_decides_one_trial_at_a_time(make_trials):
+    X, y = make_trials(44)
+    X.metadata = {"run": np.arange(44) // 22, "onset": 20.0 * np.arange(44)}
+    model = HybridClassifier(views=["alpha", "haemodynamic"], align=Align(causal=True)).fit(X, y)
+    live, rows, sizes = remembering(model), [], []
+    for row in range(44):
+        live.predict(X[row : row + 1].pick("eeg"))  # asking twice does not count a trial twice
+        rows.append(live.predict_proba(X[row : row + 1]))
+        sizes.append(len(pickle.dumps(live)))
+    assert_allclose(np.vstack(rows), model.predict_proba(X), atol=1e-9)
+    assert sizes[-1] == sizes[-4]
+    with pytest.raises(ValueError, match="causal=True"):
+        remembering(Align().fit(X))
