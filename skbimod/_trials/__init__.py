@@ -7,6 +7,8 @@ from ._channels import (
     SHORT_DISTANCE,
     Channels,
     are_short,
+    match_names,
+    site_of,
     split_haemoglobin,
     standard_name,
     standard_positions,
@@ -46,6 +48,7 @@ from ._validation import (
     check_trials,
     check_two_classes,
     own_random_state,
+    pick_as,
 )
 from ._windows import sliding_windows
 
@@ -79,6 +82,7 @@ __all__ = [
     "join_auxiliary",
     "listing",
     "log_entries",
+    "match_names",
     "memoized",
     "missing_channels",
     "once",
@@ -87,10 +91,12 @@ __all__ = [
     "onset_of",
     "overlaps",
     "own_random_state",
+    "pick_as",
     "read_archive",
     "recorded_channels",
     "recording_ids",
     "samples_in",
+    "site_of",
     "sliding_windows",
     "source_trials",
     "split_haemoglobin",
