@@ -56,3 +56,4 @@ from ._features import TangentVectors as TangentVectors
 from ._fusion import RidgeLDA as RidgeLDA
 from ._splitting import strict_groups as strict_groups
 from ._transformers import Align as Align
+from ._fusion._patterns import activation_patterns as activation_patterns
