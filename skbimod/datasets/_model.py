@@ -33,7 +33,7 @@ _OPTICAL_NOISE = 0.05
 _PHYSIOLOGY = ((1.1, 0.04, 1.6), (0.25, 0.02, 1.0), (0.1, 0.012, 2.0))  # pulse, breath, Mayer
 
 
-class Subject:
+class SimulatedPerson:
     """One person's anatomy and rhythms, and the generators of their noise."""
 
     def __init__(self, experiment: Experiment, seed: np.random.SeedSequence) -> None:

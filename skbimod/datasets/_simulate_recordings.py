@@ -18,7 +18,7 @@ from ._experiment import (
     check_number,
     subject_seeds,
 )
-from ._model import Subject
+from ._model import SimulatedPerson
 from ._montages import light_info
 
 # SNIRF needs a date and a subject.
@@ -32,7 +32,7 @@ def _as_raw(data: np.ndarray, info: Any, markers: mne.Annotations) -> Any:
     return raw.set_meas_date(_DATE).set_annotations(markers, verbose="error")
 
 
-def _record_eeg(subject: Subject, run: SimulatedRun) -> tuple[np.ndarray, Any]:
+def _record_eeg(subject: SimulatedPerson, run: SimulatedRun) -> tuple[np.ndarray, Any]:
     experiment = subject.experiment
     names = experiment.electrodes + ["M1", "M2"] * experiment.preset.mastoids
     channels = subject.eeg(run, names, 1.0)
@@ -44,7 +44,9 @@ def _record_eeg(subject: Subject, run: SimulatedRun) -> tuple[np.ndarray, Any]:
     return np.concatenate([samples for _, samples in channels.values()], dtype=float), info
 
 
-def _record_light(subject: Subject, run: SimulatedRun, times: np.ndarray) -> tuple[np.ndarray, Any]:
+def _record_light(
+    subject: SimulatedPerson, run: SimulatedRun, times: np.ndarray
+) -> tuple[np.ndarray, Any]:
     preset, pairs = subject.experiment.preset, subject.experiment.pairs
     optics = np.array([absorption(preset.wavelengths, pair.distance, preset.ppf) for pair in pairs])
     density = optics @ subject.haemoglobin(run, times, 1.0)
@@ -153,7 +155,7 @@ def simulate_recordings(
     sfreq, seconds = experiment.preset.fnirs_sfreq, experiment.preset.task_seconds
     labels = dict.fromkeys(experiment.labels)
     events = {label: (f"T{code}", str(code)) for code, label in enumerate(labels, 1)}
-    subject = Subject(experiment, subject_seeds(random_state, 1)[0])
+    subject = SimulatedPerson(experiment, subject_seeds(random_state, 1)[0])
     eeg, fnirs = [], []
     for run in experiment.runs(subject.design_rng, LEAD - offset / speed, TAIL):
         markers = np.array([events[label] for label in run.table["label"]])

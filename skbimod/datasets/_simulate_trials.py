@@ -18,7 +18,7 @@ from ._experiment import (
     check_number,
     subject_seeds,
 )
-from ._model import Subject
+from ._model import SimulatedPerson
 from ._montages import Pair
 
 # The share of blinks, hum and scalp signal that is left in trials, as if by preprocessing.
@@ -59,7 +59,7 @@ class _Cutter:
         self._n_rows, self._n_filled = n_subjects * experiment.n_trials, 0
         self._arrays: dict[str, tuple[Channels, np.ndarray]] = {}
 
-    def record(self, subject: Subject, run: SimulatedRun) -> None:
+    def record(self, subject: SimulatedPerson, run: SimulatedRun) -> None:
         """Simulate a run and keep its trials."""
         self._record_eeg(subject, run)
         self._record_fnirs(subject, run)
@@ -80,7 +80,7 @@ class _Cutter:
             self._arrays[kind] = channels, np.empty(shape, dtype=np.float32)
         return self._arrays[kind][1][self._n_filled : self._n_filled + len(run.onsets)]
 
-    def _record_eeg(self, subject: Subject, run: SimulatedRun) -> None:
+    def _record_eeg(self, subject: SimulatedPerson, run: SimulatedRun) -> None:
         experiment, times = self._experiment, self._times["eeg"]
         firsts = np.rint((run.onsets + times[0]) * experiment.eeg_sfreq).astype(int)
         for kind, (names, samples) in subject.eeg(run, experiment.electrodes, _RESIDUE).items():
@@ -88,7 +88,7 @@ class _Cutter:
             for trial, first in zip(self._next_rows(kind, channels, run), firsts, strict=True):
                 trial[:] = samples[:, first : first + len(times)]
 
-    def _record_fnirs(self, subject: Subject, run: SimulatedRun) -> None:
+    def _record_fnirs(self, subject: SimulatedPerson, run: SimulatedRun) -> None:
         pairs, study = self._experiment.pairs, self._experiment.preset
         is_short = np.array([pair.is_short for pair in pairs])
         kept = ~is_short | study.keeps_short
@@ -216,7 +216,7 @@ def simulate_trials(
     cutter = _Cutter(experiment, check_count("n_subjects", n_subjects, 1), eeg_times, fnirs_times)
     tables = []
     for number, seed in enumerate(subject_seeds(random_state, n_subjects), 1):
-        subject = Subject(experiment, seed)
+        subject = SimulatedPerson(experiment, seed)
         for run in experiment.runs(subject.design_rng, lead, tail):
             cutter.record(subject, run)
             run.table.insert(0, "subject", number)
