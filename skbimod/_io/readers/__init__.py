@@ -9,32 +9,45 @@ from ._channel_names import channels_named, check_channel_names, odd_names, pair
 from ._channels import how_to_overrule
 from ._formats import is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
-from ._options import HAEMOGLOBIN, KINDS, ReadOptions
+from ._options import HAEMOGLOBIN, KINDS, MOLAR, VOLTS, ReadOptions, ascii_unit
 from ._probe import distance_problem, distances
 from ._pulses import in_codes, whole_channels
 from ._recording import EXCLUDED, Recording, picks_of
+from ._stamps import smooth_stamps
 from ._trial_files import holds_trials, read_trial_files
 from ._xdf import is_xdf, modalities_in
-from ._xdf_streams import describe_streams, load_streams
+from ._xdf_channels import LOC_NAMES, Columns, assume_distances, eeg_columns, fnirs_columns
+from ._xdf_markers import live_markers
+from ._xdf_streams import Stream, describe_streams, load_streams
 
 __all__ = [
     "EXCLUDED",
     "HAEMOGLOBIN",
     "KINDS",
+    "LOC_NAMES",
+    "MOLAR",
+    "VOLTS",
+    "Columns",
     "ReadOptions",
     "Recording",
+    "Stream",
     "amplitude_problem",
+    "ascii_unit",
+    "assume_distances",
     "channels_named",
     "check_channel_names",
     "check_units",
     "describe_streams",
     "distance_problem",
     "distances",
+    "eeg_columns",
+    "fnirs_columns",
     "holds_trials",
     "how_to_overrule",
     "in_codes",
     "is_table",
     "is_xdf",
+    "live_markers",
     "load_streams",
     "modalities_in",
     "modalities_of",
@@ -44,6 +57,7 @@ __all__ = [
     "picks_of",
     "read_recording",
     "read_trial_files",
+    "smooth_stamps",
     "standard_names",
     "typical_sd",
     "whole_channels",
