@@ -8,7 +8,8 @@ and replaced by its flag, if it is written in one of three ways:
 - in backticks. A name that is also an ordinary word, such as ```offset```, needs them.
 
 The flags come from the parser and the fields of ``Preprocessing``, so a new one needs no entry
-here unless its name differs from that of the argument.
+here unless its name differs from that of the argument. The same message can reach the user
+through several commands, so ``advise`` adds where to pass a flag that the running command lacks.
 """
 
 import ast
@@ -31,6 +32,14 @@ _RENAMED = {
     "random_state": "--seed",
 }
 _FILES = {"X.log": "log.csv in the output folder"}
+_FLAG = re.compile(r"(?<![\w/-])--[a-z][a-z-]*")
+_TRAIN_AGAIN = " The saved decoder fixes this setting, so run 'skbimod decode' again to change it."
+# What to do with a flag that only decode has, under each command that can use its results.
+_THROUGH_DECODE = {
+    "predict": _TRAIN_AGAIN,
+    "live": _TRAIN_AGAIN,
+    "reproduce": " Cut the trials with 'skbimod decode --save-trials', and pass those to --data.",
+}
 _MENTION = re.compile(
     r"""
     (?<!=) \b\w+ \( [^()]* \) |   # a call is Python code, and stays as it is
@@ -44,11 +53,14 @@ _MENTION = re.compile(
 )
 
 
+_commands = cache(all_flags)
+
+
 @cache
 def _flags() -> dict[str, str]:
     """Map the name of each argument to its flag."""
     fields = {field.name: f"--set {field.name}" for field in dataclasses.fields(Preprocessing)}
-    return fields | {text[2:].replace("-", "_"): text for text in all_flags()} | _RENAMED
+    return fields | {text[2:].replace("-", "_"): text for text in _commands()} | _RENAMED
 
 
 def flag(name: str) -> str:
@@ -88,3 +100,17 @@ def _replace(mention: re.Match[str]) -> str:
 def in_flags(message: object) -> str:
     """Return a message with each argument that it names replaced by its flag."""
     return _MENTION.sub(_replace, str(message))
+
+
+def advise(message: object, command: str) -> str:
+    """Word a message for one command, and say where to pass the flags that this command lacks."""
+    text, commands = in_flags(message), _commands()
+    elsewhere: dict[str, list[str]] = {}
+    for name in dict.fromkeys(_FLAG.findall(text)):
+        owners = sorted(commands.get(name, []), key=lambda other: other != "decode")
+        if owners and command not in owners and not any(f"skbimod {o}" in text for o in owners):
+            elsewhere.setdefault(owners[0], []).append(name)
+    for owner, names in elsewhere.items():
+        text += f" 'skbimod {command}' does not take {' or '.join(names)}; 'skbimod {owner}' does."
+        text += _THROUGH_DECODE.get(command, "") * (owner == "decode")
+    return text
