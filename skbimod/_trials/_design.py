@@ -12,6 +12,8 @@ from ._paired import PairedTrials
 _NESTING = ("subject", "session", "run", "block")
 # Labels in random order reach this z-score about once in 700 experiments.
 _BLOCKED_Z = 3.0
+# In a random order about half the stretches are single trials, and in a block design almost none.
+_MOST_SINGLES = 0.25
 
 
 def unit_ids(metadata: pd.DataFrame, unit: str) -> np.ndarray:
@@ -30,16 +32,32 @@ def recording_ids(metadata: pd.DataFrame) -> np.ndarray:
     return unit_ids(metadata, "run")
 
 
-def one_class_each(groups: Any, labels: np.ndarray) -> bool:
-    """Return whether no group mixes classes; ``groups`` is one array or a list of them."""
-    return bool((pd.Series(labels).groupby(groups, observed=True).nunique() == 1).all())
+def one_class_each(groups: np.ndarray, labels: np.ndarray) -> bool:
+    """Return whether no group mixes classes. The groups are numbered from 0."""
+    last = np.empty(groups.max() + 1, dtype=labels.dtype)
+    last[groups] = labels
+    return bool((last[groups] == labels).all())
+
+
+def class_trend(codes: np.ndarray, recordings: np.ndarray) -> np.ndarray:
+    """Fit how each class's share rises or falls within the recordings, as one parabola.
+
+    Trials must be in order of time. The result has shape (n_trials, n_classes) and a mean of 0.
+    """
+    starts = np.flatnonzero(np.r_[True, recordings[1:] != recordings[:-1]])
+    lengths = np.diff(starts, append=len(codes))
+    first, length = np.repeat([starts, lengths], lengths, axis=1)
+    place = (np.arange(len(codes)) - first + 0.5) / length - 0.5
+    basis = np.column_stack([place, place**2 - (1 - 1 / length**2) / 12])
+    return basis @ np.linalg.lstsq(basis, np.eye(codes.max() + 1)[codes], rcond=None)[0]
 
 
 def find_blocks(labels: ArrayLike, recordings: ArrayLike) -> np.ndarray | None:
     """Find the stretches of same-label trials, or return None if the order looks random.
 
     Trials must be in order of time. Any random order holds short stretches, so a design counts
-    as blocked only if neighbours agree far more often than the class sizes explain.
+    as blocked only if neighbours agree far more often than the class sizes explain. Where many
+    stretches are single trials, a slow change in the shares of the classes may explain that too.
     """
     codes, where = pd.factorize(np.asarray(labels))[0], np.asarray(recordings)
     neighbours = where[1:] == where[:-1]
@@ -49,12 +67,18 @@ def find_blocks(labels: ArrayLike, recordings: ArrayLike) -> np.ndarray | None:
         return None
     counts = np.bincount(codes)
     chance = (counts * (counts - 1)).sum() / (len(codes) * (len(codes) - 1))
-    if repeats.sum() <= n_pairs * chance + _BLOCKED_Z * np.sqrt(n_pairs * chance * (1 - chance)):
+    margin = _BLOCKED_Z * np.sqrt(chance * (1 - chance) / n_pairs)
+    agreement = repeats.sum() / n_pairs
+    if agreement <= chance + margin:
         return None
-    return np.concatenate([[0], np.cumsum(~repeats)])
+    blocks = np.concatenate([[0], np.cumsum(~repeats)])
+    if np.mean(np.bincount(blocks) == 1) > _MOST_SINGLES:
+        chance += np.sum(class_trend(codes, where) ** 2) / len(codes)
+    return None if agreement <= chance + margin else blocks
 
 
-def _synthetic(metadata: pd.DataFrame) -> np.ndarray:
+def is_synthetic(metadata: pd.DataFrame) -> np.ndarray:
+    """Mark the rows that oversampling made."""
     if "synthetic" not in metadata:
         return np.zeros(len(metadata), dtype=bool)
     return metadata["synthetic"].eq(True).to_numpy()
@@ -64,7 +88,7 @@ def guard_synthetic(
     metadata: pd.DataFrame, train: np.ndarray, test: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take synthetic trials out of ``test``, and those made from a test trial out of ``train``."""
-    if not (synthetic := _synthetic(metadata)).any():
+    if not (synthetic := is_synthetic(metadata)).any():
         return train, test
     test = test[~synthetic[test]]
     parents = metadata.reindex(columns=["source_trial", "neighbour_trial"])
@@ -87,7 +111,7 @@ def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
     recordings = runs[firsts]
     order = np.lexsort((metadata["onset"].to_numpy()[firsts], recordings))
     # A synthetic trial sits at its source's onset: it joins that block, but is not used to find it.
-    real = ~_synthetic(metadata)[firsts][order]
+    real = ~is_synthetic(metadata)[firsts][order]
     found = find_blocks(labels[firsts][order][real], recordings[order][real])
     return None if found is None else found[np.cumsum(real) - 1][np.argsort(order)][trial_ids]
 

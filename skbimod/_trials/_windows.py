@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from ._channels import NAMES
 from ._join import with_labels
 from ._paired import PairedTrials
-from ._samples import samples_in
-from ._signals import Signals
+from ._signals import Signals, samples_in
 from ._validation import check_labels, check_trials
 
 
