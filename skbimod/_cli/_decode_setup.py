@@ -46,8 +46,6 @@ def modalities_used(arguments: Namespace, X: PairedTrials) -> PairedTrials:
 
 def make_decoder(arguments: Namespace) -> Any:
     """Return the automatic decoder, unless views or a band were chosen."""
-    if arguments.causal and not arguments.align:
-        raise ValueError("--causal changes how trials are aligned, so it needs --align.")
     align = Align(arguments.align, arguments.causal) if arguments.align else None
     low, high = arguments.decode_band or RHYTHMS["wideband"]
     band, views = (low, high), _views(arguments)

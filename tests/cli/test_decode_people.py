@@ -78,7 +78,6 @@ def test_flags_choose_the_decoder(flags, expected):
     ("flags", "message"),
     [
         ("--by subject", "needs several people"),
-        ("--causal", "needs --align"),
         ("--views mu", "no view 'mu'"),
         ("--views beta --decode-band 7 20", "Add that to --views"),
         ("--eeg-window 0 1", "already cut"),
