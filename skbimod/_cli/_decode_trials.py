@@ -1,34 +1,54 @@
-"""The trials that ``skbimod decode`` works on: cut from recordings, or read from saved files."""
+"""The trials of ``decode`` and ``predict``: cut from recordings, or read from saved files."""
 
-import inspect
 import warnings
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .. import PairedTrials, load_model, pair_bids, pair_recordings
+from .. import PairedTrials, load_model, pair_bids, pair_recordings, sliding_windows
+from .._cleaning import as_preprocessing, retake_average
+from .._io.pairing import EEG_WINDOW, FNIRS_WINDOW
+from .._io.readers import read_trial_files
+from .._transformers import resample_like, same_rate
 from .._trials import NAMES, listing, missing_channels
 from ._messages import flag
-from ._options import for_these_files, given, pairing, read_data_set, reading, require_events
+from ._options import (
+    for_prediction,
+    for_these_files,
+    given,
+    pairing,
+    read_data_set,
+    reading,
+    require_events,
+)
 
 Options = dict[str, Any]
 
 
 def _cut(arguments: Namespace) -> tuple[PairedTrials, np.ndarray, Options]:
-    defaults = inspect.signature(pair_recordings).parameters
-    options = pairing(arguments, {n: defaults[n].default for n in ("eeg_window", "fnirs_window")})
-    require_events(options)
+    options = pairing(arguments, {"eeg_window": EEG_WINDOW, "fnirs_window": FNIRS_WINDOW})
     these = options | for_these_files(arguments)
+    require_events(these, takes_labels=True)
     if arguments.bids:
         these |= {"subjects": arguments.subject, "task": arguments.task}
         X, y = read_data_set(pair_bids, arguments.bids, **these)
-        return X, y, options
-    if arguments.task or len(arguments.subject or ()) > 1:
-        raise ValueError("--task and several --subject choose from a data set; they need --bids.")
-    subject = arguments.subject and arguments.subject[0]
-    return *pair_recordings(arguments.eeg, arguments.fnirs, subject=subject, **these), options
+    elif arguments.task or arguments.exclude or len(arguments.subject or ()) > 1:
+        raise ValueError(
+            "--task, --exclude and several --subject choose from a data set; they need --bids."
+        )
+    else:
+        subject = arguments.subject and arguments.subject[0]
+        X, y = pair_recordings(arguments.eeg, arguments.fnirs, subject=subject, **these)
+    return X, y, options | _every(X)
+
+
+def _every(X: PairedTrials) -> Options:
+    """Return the option ``every`` if the log says that it cut these trials."""
+    steps = X.log.query("reason == 'every'")["item"]
+    return {"every": float(steps.iloc[0])} if len(steps) else {}
 
 
 def _cut_with(files: list[Path], X: PairedTrials) -> Options:
@@ -44,7 +64,26 @@ def _cut_with(files: list[Path], X: PairedTrials) -> Options:
         "recordings in the default way. It will also need --event.",
         stacklevel=1,
     )
-    return {f"{name}_window": (part.tmin, part.tstop) for name, part in X.signals.items()}
+    return {f"{name}_window": (part.tmin, part.tstop) for name, part in X.signals.items()} | _every(
+        X
+    )
+
+
+def _at_lowest_rate(parts: list[PairedTrials]) -> list[PairedTrials]:
+    """Resample people who were recorded at a higher rate than another."""
+    for name in parts[0].modalities:
+        slowest = min((X.signals[name] for X in parts if name in X.signals), key=lambda s: s.sfreq)
+        rate, span = slowest.sfreq, (slowest.tmin, slowest.tstop)
+        for row, X in enumerate(parts):
+            if name in X.signals and (own := X.signals[name]).sfreq != rate:
+                parts[row] = X.replace(X.signals | {name: resample_like(own, rate, span)})
+                if not same_rate(own.sfreq, rate):
+                    warnings.warn(
+                        f"Resampled the {NAMES[name]} of {X.metadata['subject'].iloc[0]} from "
+                        f"{own.sfreq:.6g} Hz to the lowest rate, {rate:.6g} Hz.",
+                        stacklevel=1,
+                    )
+    return parts
 
 
 def _load(arguments: Namespace) -> tuple[PairedTrials, np.ndarray, Options]:
@@ -58,19 +97,20 @@ def _load(arguments: Namespace) -> tuple[PairedTrials, np.ndarray, Options]:
     files = [path / "trials.npz" if path.is_dir() else path for path in arguments.trials]
     if len({file.resolve() for file in files}) < len(files):
         raise ValueError("A file of --trials is given twice. Pass each file once.")
-    parts, labels = zip(*(PairedTrials.load(file, return_y=True) for file in files), strict=True)
+    read = read_trial_files(files)
+    parts, labels = zip(*read.values(), strict=True)
     if len(parts) == 1:
         return parts[0], labels[0], _cut_with(files, parts[0])
-    for path, part in zip(arguments.trials, parts, strict=True):
+    for file, part in zip(read, parts, strict=True):
         if "subject" not in part.metadata:
-            part.metadata["subject"] = str(path.with_suffix(""))
+            part.metadata["subject"] = str(arguments.trials[files.index(file)].with_suffix(""))
     names = [name for part in parts for name in part.metadata["subject"].unique()]
     if len(set(names)) < len(names):
         raise ValueError(
             f"Several files of --trials hold the same subject ({listing(names)}). Save each "
             "person's trials once, with their own --subject."
         )
-    X = PairedTrials.concatenate(parts, join="outer")
+    X = PairedTrials.concatenate(_at_lowest_rate(list(parts)), join="outer")
     return X, np.concatenate(labels), _cut_with(files, X)
 
 
@@ -82,7 +122,27 @@ def read_trials(arguments: Namespace) -> tuple[PairedTrials, np.ndarray, Options
             "Pass one of these: recordings with --eeg and --fnirs, saved trials with --trials, "
             "or a data set with --bids."
         )
-    return _load(arguments) if arguments.trials else _cut(arguments)
+    X, y, options = _load(arguments) if arguments.trials else _cut(arguments)
+    if arguments.causal and not as_preprocessing(options.get("preprocessing")).causal:
+        problem = (
+            "These trials are not known to have been cleaned causally. For a score that a live "
+            "system could reach, decode the recordings with --causal."
+        )
+        if not arguments.align:
+            raise ValueError(problem)
+        warnings.warn(f"Only the alignment is causal. {problem}", stacklevel=1)
+    return X, y, options
+
+
+def new_trials(arguments: Namespace, saved: Mapping[str, Any]) -> tuple[PairedTrials, np.ndarray]:
+    """Cut the recordings of ``predict`` as those were cut that the decoder was trained on."""
+    if not (arguments.eeg or arguments.fnirs):
+        raise ValueError("Pass the new recordings with --eeg, --fnirs or both.")
+    options = for_prediction(arguments, saved)
+    require_events(options, takes_labels=True)
+    windows = options.pop("windows", None)
+    X, y = pair_recordings(arguments.eeg, arguments.fnirs, **options)
+    return sliding_windows(X, y, **windows) if windows else (X, y)
 
 
 def shared_channels(X: PairedTrials) -> PairedTrials:
@@ -99,4 +159,5 @@ def shared_channels(X: PairedTrials) -> PairedTrials:
                 stacklevel=1,
             )
         kept[name] = signals.pick(names[~missing].tolist())
-    return X.replace(kept)
+    shared = X.replace(kept)
+    return retake_average(shared) if X.eeg and X.eeg.shape != kept["eeg"].shape else shared

@@ -17,6 +17,9 @@ from ._flags import READER_OPTIONS
 from ._messages import flag
 
 _TABLE_OPTIONS = ("onset_column", "onset_unit", "marker_column")
+_MARKER_OPTIONS = ("events", "shifts", "stop_markers")
+# The label of the trials of a whole recording whose class is not given.
+UNLABELLED = ""
 
 
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -27,7 +30,13 @@ def given(arguments: Namespace, *names: str) -> dict[str, Any]:
 def reading(arguments: Namespace) -> dict[str, Any]:
     """Collect the options that hold for every recording of a lab: markers, units and streams."""
     options = given(
-        arguments, "tolerance", "stop_markers", "channels", *READER_OPTIONS, *_TABLE_OPTIONS
+        arguments,
+        "every",
+        "tolerance",
+        "stop_markers",
+        "channels",
+        *READER_OPTIONS,
+        *_TABLE_OPTIONS,
     )
     for label, *markers in arguments.event or ():
         sides = options.setdefault("events", {}).setdefault(label, ([], []))
@@ -44,6 +53,7 @@ def reading(arguments: Namespace) -> dict[str, Any]:
 def for_these_files(arguments: Namespace) -> dict[str, Any]:
     """Collect the options that hold for these recordings alone."""
     options = given(arguments, "eeg_events", "fnirs_events", "offset", "onset_zero")
+    options |= given(arguments, "labels", "exclude")
     for name in ("offset", "onset_zero"):
         if len(options.get(name, ())) == 1:
             options[name] = options[name][0]
@@ -55,6 +65,12 @@ def for_prediction(arguments: Namespace, saved: Mapping[str, Any]) -> dict[str, 
     flags, kept = reading(arguments) | for_these_files(arguments), dict(saved)
     if not (arguments.eeg_events or arguments.fnirs_events):
         kept = {name: value for name, value in kept.items() if name not in _TABLE_OPTIONS}
+    if "labels" in flags:
+        kept = {name: value for name, value in kept.items() if name not in _MARKER_OPTIONS}
+    elif "events" in flags:
+        kept.pop("labels", None)
+    elif kept.get("every") and not kept.get("events"):
+        flags["labels"] = UNLABELLED
     if kept.get("shifts") and "events" in flags:
         kept["shifts"] = {k: v for k, v in kept["shifts"].items() if k in flags["events"]}
     if not (arguments.eeg and arguments.fnirs):
@@ -74,6 +90,8 @@ def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]
         raise ValueError(
             f"--set knows no {unknown[0]}. Choose from {', '.join(map(repr, fields))}."
         )
+    if getattr(arguments, "causal", False) and not changes.setdefault("causal", True):
+        raise ValueError("--causal contradicts --set causal=False. Leave out one of them.")
     fields["optional"] = [name for name in fields["optional"] if name not in changes]
     options["preprocessing"] = asdict(as_preprocessing(fields | changes))
     return options | reading(arguments)
@@ -86,11 +104,12 @@ def read_data_set(reader: Callable[..., Any], path: Any, **options: Any) -> Any:
     return reader(path, **options)
 
 
-def require_events(options: Mapping[str, Any]) -> None:
+def require_events(options: Mapping[str, Any], *, takes_labels: bool = False) -> None:
     """Stop if the classes have not been named."""
-    if "events" not in options:
+    if not {"events", "labels"} & set(options):
+        by_run = ", or that of each run with --label" if takes_labels else ""
         raise ValueError(
-            "Name each class with --event LABEL=EEG_MARKER[,FNIRS_MARKER]. "
+            f"Name each class with --event LABEL=EEG_MARKER[,FNIRS_MARKER]{by_run}. "
             "'skbimod inspect FILE...' lists the markers."
         )
 

@@ -1,6 +1,7 @@
 import h5py
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from skbimod import pair_bids
@@ -126,3 +127,94 @@ def test_a_recording_without_a_run_number_spans_the_runs_of_the_other(lab):
     )  # fmt: skip
     np.testing.assert_allclose(X.metadata["fnirs_onset"][y != "rest"], lab.onsets + 20)
     assert X.metadata["run"].value_counts().to_dict() == {1: 8, 2: 7}
+
+
+def write(lab, name, markers=None, sfreq=100, **columns):
+    """Write an EEG by hand, with an events.tsv if it has markers."""
+    folder = lab.folder / "study [1]" / name.split("_")[0] / "eeg"
+    folder.mkdir(parents=True, exist_ok=True)
+    noise = np.random.default_rng(0).normal(0, 1e-5, (3, 40 * sfreq))
+    info = mne.create_info(["C3", "Cz", "C4"], sfreq, "eeg")
+    mne.io.RawArray(noise, info, verbose="error").save(folder / f"{name}_eeg.fif", verbose="error")
+    if markers is not None:
+        table = {"onset": 5 + 6 * np.arange(len(markers)), "trial_type": list(markers), **columns}
+        pd.DataFrame(table).to_csv(folder / f"{name}_events.tsv", sep="\t", index=False)
+    return folder.parents[1]
+
+
+def listed(X, *columns):
+    return X.metadata[list(columns)].drop_duplicates().astype(str).agg(" ".join, axis=1).tolist()
+
+
+def test_the_class_may_be_the_task_or_a_column_of_participants(lab):
+    for name in ("01_task-open", "01_task-closed", "02_task-open", "03_task-open"):
+        root = write(lab, f"sub-{name}")
+    (root / "participants.tsv").write_text(
+        "participant_id\tGroup\nsub-01\tAD\nsub-02\tHC\nsub-03\tn/a"
+    )
+    for labels in ("task", ["open", "closed"]):
+        X, _ = pair_bids(root, labels=labels, subjects=[1, 2], every=10)
+        assert listed(X, "subject", "run", "label") == ["01 1 closed", "01 2 open", "02 1 open"]
+        assert X.metadata["task"].tolist() == X.metadata["label"].tolist()
+    with pytest.warns(UserWarning, match="group is not given: sub-03"):
+        X, _ = pair_bids(root, labels="group", task="open")
+    assert listed(X, "subject", "label") == ["01 AD", "02 HC"]
+    with pytest.raises(ValueError, match=r"participants.tsv \(group\); got 'age'"):
+        pair_bids(root, labels="age", task="open")
+    with pytest.raises(ValueError, match=r"List them in its events.tsv.*pass `labels`"):
+        pair_bids(root, events={"a": "a"}, task="open")
+
+
+def test_tasks_keep_their_names_and_people_may_differ_in_rate(lab):
+    write(lab, "sub-01_task-real_run-1", "abab")
+    write(lab, "sub-01_task-imagined_run-1", "abab")
+    root = write(lab, "sub-02_task-real_run-1", "abab", sfreq=64)
+    with pytest.warns(UserWarning, match="recorded at 64, 100 Hz"):
+        X, _ = pair_bids(root, events={"a": "a", "b": "b"}, task=["real", "imagined"])
+    assert listed(X, "subject", "task", "run") == ["01 imagined 1", "01 real 2", "02 real 1"]
+    assert X.eeg.sfreq == 64
+
+
+def test_practice_and_incomplete_people_are_skipped_or_can_be_excluded(lab):
+    for name, markers in {"1_run-01": "pp", "1_run-02": "ab", "1_run-03": "aa", "2": "aa"}.items():
+        root = write(lab, f"sub-0{name[0]}_task-x{name[1:]}", markers)
+    events = {"a": "a", "b": "b"}
+    with pytest.warns(UserWarning, match=r"of a class: sub-02.*any class: sub-01_task-x_run-01"):
+        X, _ = pair_bids(root, events=events)
+    assert listed(X, "subject", "run") == ["01 2", "01 3"]
+    X, _ = pair_bids(root, events=events, exclude=["sub-02", "run-1", "sub-01_run-3"])
+    assert listed(X, "subject", "run") == ["01 2"]
+    for exclude, message in [
+        ("run-4", "matches no"),
+        ("02", "matches no"),
+        ("task-x", "leaves no"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            pair_bids(root, events=events, exclude=exclude)
+
+
+def test_the_lowest_table_that_has_no_other_entity_is_inherited(lab):
+    root = write(lab, "sub-01_task-x_run-1")
+    (root / "events.tsv").write_text("onset\ttrial_type\n10\ta\n20\tb\n")
+    for table, bad, kept in [
+        ("task-x_channels.tsv", "C3", ["Cz", "C4"]),
+        ("task-x_acq-b_channels.tsv", "Cz", ["Cz", "C4"]),
+        ("task-x_run-01_channels.tsv", "C4", ["C3", "Cz"]),
+        ("sub-01/sub-01_channels.tsv", "Cz", ["C3", "C4"]),
+    ]:
+        rows = f"name\ttype\tstatus\n{bad}\tEEG\tbad\nS1_D1 760\tNIRSCWAMPLITUDE\tbad\n"
+        (root / table).write_text(rows)
+        assert pair_bids(root, events={"a": "a", "b": "b"})[0].eeg.ch_names == kept
+
+
+def test_type_and_value_select_what_mne_bids_calls_by_that_name(lab):
+    root = write(lab, "sub-01_task-x", ["go", "key", "go", "key", "go"], value=[1, 1, 2, 2, 1])
+    path = next(root.rglob("*_events.tsv"))
+    pd.read_csv(path, sep="\t").assign(duration=0).to_csv(path, sep="\t", index=False)
+    named = mne_bids.events_file_to_annotation_kwargs(path, verbose="error")
+    X, y = pair_bids(root, events={"go/1": "go/1", "go/2": "go/2"})
+    theirs = np.isin(named["description"], y)
+    assert (X.metadata["onset"].tolist(), y.tolist()) == (
+        named["onset"][theirs].tolist(),
+        ["go/1", "go/2", "go/1"],
+    )

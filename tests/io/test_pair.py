@@ -302,7 +302,6 @@ def test_bad_recordings_are_named(lab):
         (lab.fnirs(), lab.eeg(), "no EEG channel"),
         ([lab.eeg()] * 2, lab.fnirs(), "2 EEG and 1 fNIRS"),
         (None, None, "Pass a recording"),
-        ([lab.eeg(), lab.eeg(sfreq=200)], None, "Run 2.*200 Hz"),
         ([lab.eeg(), lab.eeg(("F3", "F4"))], None, "share no usable EEG channel"),
     ]:
         with pytest.raises(ValueError, match=message):

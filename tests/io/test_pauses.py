@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from skbimod import match_markers, pair_recordings
-from skbimod._io.sync import Design, Device, list_trials
-from skbimod._io.sync._device import Breaks
+from skbimod._io.sync import MarkerScheme, Device, list_trials
+from skbimod._io.sync._markers import Breaks
 
 EVENTS = {0: "0", 1: "1", 2: "2"}
 
@@ -54,7 +54,7 @@ def test_a_pause_at_any_position_misplaces_no_trial():
     for seed in range(64):
         devices, truth, labels = paused_run(seed)
         with contextlib.suppress(ValueError):
-            trials, _ = list_trials(devices, Design.checked(EVENTS), [None, 33][seed % 5 == 0], 0.5)
+            trials, _ = list_trials(devices, MarkerScheme.checked(EVENTS), [None, 33][seed % 5 == 0], 0.5)
             rows = count_right(trials[["eeg", "fnirs"]].to_numpy(dtype=float), truth)
             assert trials["code"].tolist() == labels[rows].tolist(), seed
             shares.append(len(set(rows)) / np.isfinite(truth).all(axis=1).sum())
@@ -144,7 +144,7 @@ def test_a_pause_of_whole_periods_is_not_crossed_on_the_strength_of_the_offset()
         "eeg": Device(pd.DataFrame({"onset": times, "marker": names})),
         "fnirs": Device(fnirs, breaks=Breaks(np.array([130.0]), np.zeros(1))),
     }
-    trials, _ = list_trials(devices, Design.checked(EVENTS), 5, 0.5)
+    trials, _ = list_trials(devices, MarkerScheme.checked(EVENTS), 5, 0.5)
     assert trials["eeg"].tolist() == times[:12].tolist()
 
 
@@ -156,7 +156,7 @@ def test_a_pause_of_one_period_next_to_an_end_invents_no_trial(after):
         side: Device(pd.DataFrame({"onset": onsets, "marker": names}))
         for side, onsets in zip(("eeg", "fnirs"), truth.T, strict=True)
     }
-    trials, _ = list_trials(devices, Design.checked(EVENTS), None, 0.5)
+    trials, _ = list_trials(devices, MarkerScheme.checked(EVENTS), None, 0.5)
     assert len(count_right(trials[["eeg", "fnirs"]].to_numpy(dtype=float), truth)) == 18
 
 

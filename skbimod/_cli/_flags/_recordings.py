@@ -84,6 +84,16 @@ def add_files(parser: argparse.ArgumentParser) -> None:
         help="when the recording started on the table's clock: seconds, or the name of a column or "
         "marker; one value, or one per run",
     )  # fmt: skip
+    group.add_argument(
+        "--label", dest="labels", nargs="+", action="extend", metavar="CLASS",
+        help="the class of each run, in place of markers; for a BIDS data set: task, session or "
+        "a column of participants.tsv",
+    )  # fmt: skip
+    group.add_argument(
+        "--every", type=float, metavar="SECONDS",
+        help="start a trial this often within each block: a marker with a duration, a start and a "
+        "stop marker, or a run with a label",
+    )  # fmt: skip
 
 
 def add_reading(parser: argparse.ArgumentParser) -> None:
@@ -126,7 +136,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
 
 
-def add_trials(parser: argparse.ArgumentParser) -> None:
+def add_trials(parser: argparse.ArgumentParser, *, several_tasks: bool = False) -> None:
     """Add the flags that say how trials are cleaned and cut."""
     group = parser.add_argument_group("trials")
     span: dict[str, Any] = {"type": float, "nargs": 2, "metavar": ("A", "B")}
@@ -138,4 +148,9 @@ def add_trials(parser: argparse.ArgumentParser) -> None:
         help="change a field of skbimod.Preprocessing, such as eeg_notch=50 or eeg_band=1,40",
     )  # fmt: skip
     group.add_argument("--subject", nargs="+", metavar="ID", help="read only these subjects")
-    group.add_argument("--task", help="read only this task of a data set")
+    tasks: dict[str, Any] = {"nargs": "+"} if several_tasks else {}
+    group.add_argument("--task", **tasks, help="read only this task of a data set")
+    group.add_argument(
+        "--exclude", nargs="+", action="extend", metavar="NAME",
+        help="leave out recordings of a BIDS data set, such as sub-03, run-1 or sub-02_run-3",
+    )  # fmt: skip

@@ -3,8 +3,22 @@
 Start reading at ``make_trials`` in ``_steps``.
 """
 
-from ._arguments import as_list, check_offsets
 from ._bids import pair_bids
-from ._recordings import pair_recordings
+from ._grid import Fault, Grid, block_steps, find_damage, resample
+from ._recordings import as_list, check_offsets, pair_recordings
+from ._run import EEG_WINDOW, FNIRS_WINDOW, Settings
 
-__all__ = ["as_list", "check_offsets", "pair_bids", "pair_recordings"]
+__all__ = [
+    "EEG_WINDOW",
+    "FNIRS_WINDOW",
+    "Fault",
+    "Grid",
+    "Settings",
+    "as_list",
+    "block_steps",
+    "check_offsets",
+    "find_damage",
+    "pair_bids",
+    "pair_recordings",
+    "resample",
+]

@@ -1,11 +1,12 @@
 """``pair_bids``: every subject of a BIDS data set."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,32 +14,28 @@ from ..._cleaning import Preprocessing
 from ..._trials import NAMES, LogEntry, PairedTrials, Window, listing, log_entries
 from .._extras import require
 from ..events import TableOptions
-from ..readers import ReadOptions
-from ..sync import TOLERANCE, Design
-from ._arguments import as_list, check_offsets
-from ._bids_channels import apply_channels, read_lines
-from ._losses import warn_of_losses
-from ._run import RunFiles
-from ._settings import Settings
-from ._steps import make_trials
+from ..sync import TOLERANCE, MarkerScheme
+from ._bids_tables import apply_channels, entities, find_table, read_participants, read_rows
+from ._join import warn_of_losses
+from ._recordings import as_list, check_offsets
+from ._run import EEG_WINDOW, FNIRS_WINDOW, RunFiles, Settings, require_classes
+from ._steps import choose_rates, make_trials, read_runs
 
 _DATATYPES = {"eeg": "eeg", "fnirs": "nirs"}
 _EXTENSIONS = [".edf", ".bdf", ".vhdr", ".set", ".fif", ".snirf"]
 
-# By (subject, session, task, run), the BIDSPath of each modality.
-Found = dict[tuple[str, ...], dict[str, Any]]
+
+class _Key(NamedTuple):
+    """What the two recordings of one run share. An entity that they lack is empty or 0."""
+
+    subject: str
+    session: str
+    task: str
+    run: int
 
 
-def _sidecar(recording: Any, suffix: str) -> Path | None:
-    """Find a recording's own or inherited table, never that of the other modality."""
-    own = recording.fpath.with_name(f"{recording.fpath.name.rpartition('_')[0]}_{suffix}.tsv")
-    if own.exists():
-        return own
-    found = recording.find_matching_sidecar(suffix, ".tsv", on_error="ignore")
-    if found is None or not recording.fpath.is_relative_to(Path(found).parent):
-        return None
-    entities = set(Path(found).name.split("_")[:-1])
-    return Path(found) if entities <= set(recording.fpath.name.split("_")) else None
+# The path of each modality's recording, by run.
+Found = dict[_Key, dict[str, Path]]
 
 
 def _wanted(names: Any, prefix: str, known: set[str], parameter: str) -> set[str]:
@@ -55,42 +52,58 @@ def _wanted(names: Any, prefix: str, known: set[str], parameter: str) -> set[str
     return chosen
 
 
-def _find(root: Path, subjects: Any, task: Any) -> Found:
+def _list_files(root: Path, exclude: Any) -> list[tuple[_Key, str, Path]]:
+    """List the recordings that are not excluded, each with its run and modality."""
     mne_bids = require("mne_bids", "bids")
     if not root.is_dir():
         raise FileNotFoundError(f"No such folder: {root}")
-    paths = [
-        (side, path)
+    files = [
+        (_Key(own.subject, own.session or "", own.task or "", int(own.run or 0)), side, own.fpath)
         for side, datatype in _DATATYPES.items()
-        for path in mne_bids.find_matching_paths(
+        for own in mne_bids.find_matching_paths(
             root, datatypes=datatype, suffixes=datatype, extensions=_EXTENSIONS, ignore_nosub=True
         )
-        if path.split in (None, "01", "1")
+        if own.split in (None, "01", "1")
     ]
-    if not paths:
+    if not files:
         raise ValueError(
             f"{root} holds no BIDS recording such as sub-01/eeg/sub-01_task-x_eeg.edf or "
             "sub-01/nirs/sub-01_task-x_nirs.snirf. Pass the folder that holds the sub-* folders."
         )
+    unwanted = {str(name): entities(str(name)) for name in as_list(exclude or [])}
+    for name, parts in unwanted.items():
+        if not (parts and any(parts <= entities(path.name) for *_, path in files)):
+            raise ValueError(
+                f"`exclude` has {name!r}, which matches no recording. Pass parts of file names, "
+                "such as 'sub-03', 'run-1' or 'sub-02_run-3'."
+            )
+    files = [own for own in files if not any(p <= entities(own[2].name) for p in unwanted.values())]
+    if not files:
+        raise ValueError("`exclude` leaves no recording. Exclude less.")
+    return files
+
+
+def _find(root: Path, subjects: Any, task: Any, exclude: Any, *, all_tasks: bool) -> Found:
+    """Find the chosen recordings, and pair them by run."""
+    files = _list_files(root, exclude)
     if subjects is not None:
-        chosen = _wanted(subjects, "sub-", {path.subject for _, path in paths}, "subjects")
-        paths = [(side, path) for side, path in paths if path.subject in chosen]
-    tasks = {path.task or "" for _, path in paths}
-    if task is None and len(tasks) > 1:
+        chosen = _wanted(subjects, "sub-", {key.subject for key, *_ in files}, "subjects")
+        files = [own for own in files if own[0].subject in chosen]
+    tasks = {key.task for key, *_ in files}
+    if task is not None:
+        tasks = _wanted(task, "task-", tasks, "task")
+    elif len(tasks) > 1 and not all_tasks:
         raise ValueError(
-            f"{root} holds the tasks {listing(sorted(tasks))}. Choose one with `task`."
+            f"{root} holds the tasks {listing(sorted(tasks))}. Choose with `task`, or pass "
+            "labels='task' if each task is a class."
         )
-    tasks = tasks if task is None else _wanted(task, "task-", tasks, "task")
     found: Found = defaultdict(dict)
-    for side, path in paths:
-        if (path.task or "") in tasks:
-            key = path.subject, path.session or "", path.task or "", f"{int(path.run or 0):09d}"
-            other = found[key].setdefault(side, path)
-            if other is not path:
-                raise ValueError(
-                    f"{other} and {path.basename} are both the {NAMES[side]} of one run. "
-                    "Choose the files yourself, and pass them to pair_recordings."
-                )
+    for key, side, path in files:
+        if key.task in tasks and (other := found[key].setdefault(side, path)) is not path:
+            raise ValueError(
+                f"{other.name} and {path.name} are both the {NAMES[side]} of one run. Leave one "
+                "out with `exclude`, or remove it."
+            )
     return dict(sorted(_share_long_recordings(found).items()))
 
 
@@ -99,34 +112,102 @@ def _share_long_recordings(found: Found) -> Found:
     shared = dict(found)
     for key, paths in found.items():
         runs = [other for other in found if other[:3] == key[:3] and other != key]
-        if runs and not int(key[3]) and not any(set(paths) & set(found[run]) for run in runs):
+        if runs and not key.run and not any(set(paths) & set(found[run]) for run in runs):
             shared |= {run: shared.pop(key, paths) | found[run] for run in runs}
     return shared
 
 
-def _runs(
-    found: Found, offsets: list[float | None], layout: TableOptions
-) -> dict[str, list[RunFiles]]:
-    """Describe each subject's runs, numbered as in the file names where those tell them apart."""
-    runs: dict[str, list[RunFiles]] = defaultdict(list)
-    for (key, paths), offset in zip(found.items(), offsets, strict=True):
-        siblings = [other for other in found if other[:2] == key[:2]]
-        numbers = {int(other[3]) for other in siblings} - {0}
-        number = int(key[3]) if len(numbers) == len(siblings) else siblings.index(key) + 1
-        place = {"subject": key[0], "session": key[1], "run": number}
-        tables = {side: _sidecar(path, "events") for side, path in paths.items()}
-        channels = {path.fpath: _sidecar(path, "channels") for path in paths.values()}
-        runs[key[0]].append(
-            RunFiles(
-                {side: path.fpath for side, path in paths.items()},
-                {side: table for side, table in tables.items() if len(read_lines(table)) > 1},
-                offset,
-                {name: value for name, value in place.items() if value},
-                layout,
-                partial(apply_channels, channels),
-            )
+def _skipped(names: Sequence[str], why: str, reason: str) -> list[LogEntry]:
+    """Return a log row for each file or subject that is left out. One warning names them all."""
+    detail = f"skipped, as {why}: {listing(names)}"
+    return [LogEntry("warning", "hybrid", name, detail, reason=reason) for name in names]
+
+
+def _with_partner(found: Found, log: list[LogEntry]) -> Found:
+    """Keep the runs that have every modality of the data set."""
+    sides = {side for paths in found.values() for side in paths}
+    complete = {key: paths for key, paths in found.items() if set(paths) == sides}
+    lone = [path.name for key in found if key not in complete for path in found[key].values()]
+    if not complete:
+        raise ValueError(
+            f"No EEG and fNIRS file share subject, session, task and run: {listing(lone)}. "
+            "Pass the pairs to pair_recordings."
         )
-    return runs
+    log += _skipped(lone, "there is no matching file of the other modality", "no_partner")
+    return {key: dict(sorted(paths.items())) for key, paths in complete.items()}
+
+
+def _classes(root: Path, found: Found, source: str, log: list[LogEntry]) -> dict[_Key, str]:
+    """Return the class of each run that has one: its task, its session, or its subject's."""
+    if source in ("task", "session"):
+        classes = {key: getattr(key, source) for key in found}
+    else:
+        values = read_participants(root, source)
+        classes = {key: values.get(key.subject, "") for key in found}
+    if not any(classes.values()):
+        raise ValueError(f"No recording has a value for labels={source!r}. Choose another.")
+    unknown = dict.fromkeys(f"sub-{key.subject}" for key, label in classes.items() if not label)
+    log += _skipped(list(unknown), f"the {source} is not given", "no_label")
+    return {key: label for key, label in classes.items() if label}
+
+
+def _describe(root: Path, key: _Key, found: Found, marked: bool) -> RunFiles:
+    """Describe a run, numbered as in its file name if that tells the runs of its session apart."""
+    siblings = [other for other in found if other[:2] == key[:2]]
+    distinct = len({other.run for other in siblings} - {0}) == len(siblings)
+    number = key.run if distinct else siblings.index(key) + 1
+    place = {"subject": key.subject, "session": key.session, "run": number}
+    tables = {side: find_table(root, path, "events") for side, path in found[key].items()}
+    tables = {
+        side: table
+        for side, table in tables.items()
+        # A labelled run needs its table only for bad spans and pulses, which have a type.
+        if any(marked or row.get("trial_type", "n/a") != "n/a" for row in read_rows(table))
+    }
+    channels = {path: find_table(root, path, "channels") for path in found[key].values()}
+    place = {name: value for name, value in place.items() if value}
+    return RunFiles(found[key], tables, None, place, amend=partial(apply_channels, channels))
+
+
+def _by_subject(runs: list[RunFiles]) -> dict[str, list[RunFiles]]:
+    grouped = defaultdict(list)
+    for run in runs:
+        grouped[f"sub-{run.place['subject']}"].append(run)
+    return grouped
+
+
+def _with_all_classes(
+    runs: list[RunFiles], scheme: MarkerScheme, log: list[LogEntry]
+) -> list[RunFiles]:
+    """Skip the runs that mark no class, such as practice, and the subjects who lack a class."""
+
+    def marked(*group: RunFiles) -> set[int]:
+        devices = [own for run in group for own in run.devices.items()]
+        meanings = [scheme.meanings(side, device.markers) for side, device in devices]
+        return {code for own in meanings for codes in own.values() for code in codes}
+
+    people = _by_subject(runs)
+    lacking = [name for name, own in people.items() if len(marked(*own)) < len(scheme.labels)]
+    if not scheme.labels or len(lacking) == len(people):
+        return runs  # a wrong marker is likelier, and make_trials explains that
+    log += _skipped(lacking, "they lack the markers of a class", "class_missing")
+    runs = [run for name, own in people.items() if name not in lacking for run in own]
+    idle = [run.sources[run.lead].name for run in runs if not marked(run)]
+    log += _skipped(idle, "they have no marker of any class", "no_class_marker")
+    return [run for run in runs if marked(run)]
+
+
+def _make_subjects(runs: list[RunFiles], settings: Settings) -> list[PairedTrials]:
+    """Make the trials of each subject, and give any error the advice that fits a data set."""
+    people, parts = _by_subject(runs), []
+    for name, own in people.items():
+        try:
+            parts.append(make_trials(own, settings))
+        except ValueError as error:
+            cause = re.sub(r"\b(eeg|fnirs)_events\b", "its events.tsv", str(error))
+            way_out = f" To go on without this subject, pass exclude={name!r}." * (len(people) > 1)
+            raise ValueError(f"{name}: {cause}{way_out}") from error
+    return parts
 
 
 def _join_subjects(parts: list[PairedTrials], log: list[LogEntry]) -> PairedTrials:
@@ -150,11 +231,14 @@ def _join_subjects(parts: list[PairedTrials], log: list[LogEntry]) -> PairedTria
 def pair_bids(
     root: str | PathLike,
     *,
-    events: Mapping[Any, Any],
+    events: Mapping[Any, Any] | None = None,
+    labels: str | Sequence[str] | None = None,
+    every: float | None = None,
     subjects: str | Sequence[str] | None = None,
     task: str | Sequence[str] | None = None,
-    eeg_window: Window = (-1, 4),
-    fnirs_window: Window = (-2, 10),
+    exclude: str | Sequence[str] | None = None,
+    eeg_window: Window = EEG_WINDOW,
+    fnirs_window: Window = FNIRS_WINDOW,
     shifts: Mapping[Any, float] | None = None,
     stop_markers: bool | None = None,
     preprocessing: Preprocessing | str | Mapping[str, Any] | None = None,
@@ -170,20 +254,29 @@ def pair_bids(
     """Pair the ``eeg`` and ``nirs`` recordings of a BIDS data set, as :func:`pair_recordings` does.
 
     Files are paired by subject, session, task and run. A file without a run number spans all runs
-    of the other modality, and a file without a partner is skipped with a warning. Markers and
-    ``BAD`` spans come from ``events.tsv``, and bad channels from ``channels.tsv``. A channel that
-    only some subjects have is NaN for the others. Needs ``pip install "skbimod[bids]"``.
+    of the other modality. Markers and ``BAD`` spans come from ``events.tsv``, and bad channels from
+    ``channels.tsv``; both may be inherited. A file without a partner, a run without any of the
+    markers and a subject who lacks a class are skipped with a warning. A channel that only some
+    subjects have is NaN for the others. Needs ``pip install "skbimod[bids]"``.
 
     Parameters
     ----------
     root : path-like
         The folder that holds the ``sub-*`` folders. It may have one modality only.
-    events : dict
-        Maps each label to its marker, or to a pair (EEG marker, fNIRS marker).
+    events : dict, optional
+        Maps each label to its marker, or to a pair (EEG marker, fNIRS marker). A marker may be
+        written ``trial_type/value``, as mne-bids does.
+    labels : str or list of str, optional
+        In place of ``events``, what gives each run its class: ``"task"``, ``"session"`` or a
+        column of ``participants.tsv``. A list names the tasks that are the classes.
+    every : float, optional
+        Start a trial every so many seconds within each block or labelled run.
     subjects : str or list of str, optional
         The subjects to read, such as ``"01"``; by default all.
     task : str or list of str, optional
-        The task to read; needed if there are several.
+        The tasks to read. It is needed if there are several, unless they are the classes.
+    exclude : str or list of str, optional
+        The recordings to leave out, by parts of their names: ``["sub-03", "sub-01_run-1"]``.
     eeg_window : tuple of float, default=(-1, 4)
         The start and stop of an EEG trial, in seconds from its onset.
     fnirs_window : tuple of float, default=(-2, 10)
@@ -212,6 +305,7 @@ def pair_bids(
     -------
     X : PairedTrials
         The trials of all subjects, with ``subject``, ``session`` and ``run`` in the metadata.
+        If several tasks are read, it also has ``task``.
     y : ndarray of shape (n_trials,)
         Their labels.
 
@@ -219,38 +313,27 @@ def pair_bids(
     --------
     >>> from skbimod import pair_bids
     >>> X, y = pair_bids("bids", events={"left": "left", "right": "right"})  # doctest: +SKIP
+    >>> X, y = pair_bids("bids", labels="task", every=5, eeg_window=(0, 4))  # doctest: +SKIP
     """
-    options = ReadOptions(
-        length_unit, eeg_unit, fnirs_unit, channel_types=channel_types, channels=channels
-    )
-    design = Design.checked(events, shifts, stop_markers)
-    settings = Settings.checked(design, eeg_window, fnirs_window, preprocessing, tolerance, options)
-    found = _find(Path(root).expanduser().absolute(), subjects, task)
-    sides = {side for paths in found.values() for side in paths}
-    complete = {key: paths for key, paths in found.items() if set(paths) == sides}
-    lone = [path for key in found if key not in complete for path in found[key].values()]
-    names = listing(path.basename for path in lone)
-    if not complete:
-        raise ValueError(
-            f"No EEG and fNIRS file in {root} share subject, session, task and run: {names}. "
-            "Pass the pairs to pair_recordings."
-        )
-    log = [
-        LogEntry(
-            "warning",
-            "hybrid",
-            path.basename,
-            f"skipped, as there is no matching file of the other modality: {names}",
-            reason="no_partner",
-        )
-        for path in lone
-    ]
-    parts = []
-    for subject, runs in _runs(
-        complete, check_offsets(offset, len(complete)), TableOptions(marker_column=marker_column)
-    ).items():
-        try:
-            parts.append(make_trials(runs, settings))
-        except ValueError as error:
-            raise ValueError(f"sub-{subject}: {error}") from error
-    return warn_of_losses(_join_subjects(parts, log))
+    arguments = dict(locals())
+    require_classes(arguments)
+    settings, log = Settings.checked(arguments), list[LogEntry]()
+    root = Path(root).expanduser().absolute()
+    source = None if labels is None else str(*as_list(labels)[:1])
+    if len(as_list(labels)) > 1:
+        if task is not None:
+            raise ValueError("`labels` already names the tasks. Leave out `task`.")
+        source, task = "task", labels
+    found = _with_partner(_find(root, subjects, task, exclude, all_tasks=source == "task"), log)
+    classes = dict.fromkeys(found) if source is None else _classes(root, found, source, log)
+    names_tasks = len({key.task for key in found}) > 1
+    runs = []
+    for key, own_offset in zip(found, check_offsets(offset, len(found)), strict=True):
+        if key in classes:
+            runs.append(run := _describe(root, key, found, marked=source is None))
+            run.offset, run.table_options = own_offset, TableOptions(marker_column=marker_column)
+            run.label, run.task = classes[key], key.task if names_tasks else None
+    read_runs(runs, settings)
+    runs = _with_all_classes(runs, settings.scheme, log)
+    choose_rates(runs, settings)
+    return warn_of_losses(_join_subjects(_make_subjects(runs, settings), log))

@@ -5,7 +5,7 @@ import pandas as pd
 from ..._trials import NAMES, listing
 from ..events import count_markers, is_bad, lookalikes, read_events, read_markers, spellings
 from ..readers import Recording
-from ..sync import OTHER, Design, Device
+from ..sync import OTHER, Device, MarkerScheme
 from ._run import RunFiles
 
 _MARKER_DOUBTS = (
@@ -17,11 +17,11 @@ _MARKER_DOUBTS = (
 )
 
 
-def find_events(run: RunFiles, recordings: dict[str, Recording], design: Design) -> None:
+def find_events(run: RunFiles, recordings: dict[str, Recording], scheme: MarkerScheme) -> None:
     """Store the markers of each modality, from its event table or else from its recording."""
     for side, recording in recordings.items():
         markers = (
-            None if run.tables.get(side) is None else _from_table(run, side, recording, design)
+            None if run.tables.get(side) is None else _from_table(run, side, recording, scheme)
         )
         if markers is None:
             markers = _from_recording(run, side, recording)
@@ -35,17 +35,17 @@ def _from_recording(run: RunFiles, side: str, recording: Recording) -> pd.DataFr
 
 
 def _from_table(
-    run: RunFiles, side: str, recording: Recording, design: Design
+    run: RunFiles, side: str, recording: Recording, scheme: MarkerScheme
 ) -> pd.DataFrame | None:
     """Apply the bad spans of a table, and return its markers, or None if it has only bad spans."""
     table = read_events(
         run.tables[side],
-        design.wanted(side),
+        scheme.wanted(side),
         run.table_options,
         raw=recording.raw,
         warn=lambda detail: run.note("warning", side, "event table", detail, "table_clock"),
     )
-    used = table["marker"].isin(list(design.meanings(side, table)))
+    used = table["marker"].isin(list(scheme.meanings(side, table)))
     untimed = table["onset"].isna()
     if not table.attrs.pop("counts_samples"):
         table["onset"] = recording.raw_times(table["onset"])
@@ -69,10 +69,10 @@ def _from_table(
     return None if bad.all() else table[~bad]
 
 
-def check_markers(runs: list[RunFiles], design: Design) -> Design:
+def check_markers(runs: list[RunFiles], scheme: MarkerScheme) -> MarkerScheme:
     """Refuse a marker that no run has, unless the other device can place its trials.
 
-    Returns the design without such markers.
+    Returns the scheme without such markers.
     """
     names = {
         side: [run.devices[side].markers["marker"].unique() for run in runs]
@@ -80,40 +80,42 @@ def check_markers(runs: list[RunFiles], design: Design) -> Design:
     }
     unknown = {}
     for side, of_runs in names.items():
-        wanted = design.wanted(side)
+        wanted = scheme.wanted(side)
         unknown[side] = [m for m in wanted if not any(spellings(m, own) for own in of_runs)]
         for run, own in zip(runs, of_runs, strict=True):
             if slips := lookalikes(wanted, own):
                 detail = f"{listing(map(repr, slips))} resembles a marker in `events` but is unused"
                 run.note("warning", side, "markers", detail, "similar_marker")
-    reduced = design
+    reduced = scheme
     for side, markers in unknown.items():
         reduced = reduced.without(side, markers)
     lost = frozenset.intersection(*(reduced.unmarked(side) for side in names))
     for side, markers in unknown.items():
         if markers and (
-            lost or len(names) == 1 or not _can_do_without(runs, side, markers, design)
+            lost or len(names) == 1 or not _can_do_without(runs, side, markers, scheme)
         ):
             raise ValueError(_explain_unknown(runs, side, markers))
     if lost:
         side = next(iter(names))
         raise ValueError(
-            f"The label {design.labels[min(lost)]!r} has no {NAMES[side]} marker in `events`, and "
+            f"The label {scheme.labels[min(lost)]!r} has no {NAMES[side]} marker in `events`, and "
             f"there is no {NAMES[OTHER[side]]} recording to place its trials."
         )
     return reduced
 
 
-def _can_do_without(runs: list[RunFiles], side: str, unknown: list[str], design: Design) -> bool:
+def _can_do_without(
+    runs: list[RunFiles], side: str, unknown: list[str], scheme: MarkerScheme
+) -> bool:
     """Tell whether absent markers are part of the design, and log it if they may be a slip."""
-    labels = [label for label, own in design.events[side].items() if set(own) & set(unknown)]
+    labels = [label for label, own in scheme.events[side].items() if set(own) & set(unknown)]
     n_markers = sum(len(run.devices[side].markers) for run in runs)
     others = [run.devices[OTHER[side]].markers for run in runs]
     n_cues = sum(
-        own["marker"].isin(list(design.meanings(OTHER[side], own))).sum() for own in others
+        own["marker"].isin(list(scheme.meanings(OTHER[side], own))).sum() for own in others
     )
     only_pulses = n_markers <= max(2 * len(runs), n_cues / 4)
-    only_shifted = set(labels) <= set(design.shifts) and len(unknown) < len(design.wanted(side))
+    only_shifted = set(labels) <= set(scheme.shifts) and len(unknown) < len(scheme.wanted(side))
     if only_pulses or only_shifted:
         return True
     if any(run.offset is None for run in runs):
@@ -128,7 +130,9 @@ def _can_do_without(runs: list[RunFiles], side: str, unknown: list[str], design:
 
 def _explain_unknown(runs: list[RunFiles], side: str, unknown: list[str]) -> str:
     names = [name for run in runs for name in run.devices[side].markers["marker"]]
-    fix = "Use one of these." if names else f"Pass them as a table in {side}_events."
+    fix = "Use one of these."
+    if not names:
+        fix = f"List them in {side}_events. If each run has one class, pass `labels` instead."
     if len(set(names)) == 1 and len(runs[0].sources) == 2:
         fix = f"If it uses one marker for several classes, give each label {names[0]!r} there."
     if any(map(is_bad, unknown)):

@@ -1,14 +1,38 @@
-"""The sample times of a trial."""
+"""The rules for one trial: when it starts, which samples it has, and whether they are usable.
+
+They work on arrays and read nothing but the trial itself, so live decoding uses them too.
+"""
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import signal
+from scipy.interpolate import CubicSpline
 
-from ..._trials import NAMES, Window
+from ..._trials import Window
 
-_MAX_RATE_DIFFERENCE = 0.1
+# Rates within this share of each other are one nominal rate. Hardly anything can alias.
+SAME_RATE = 0.1
+# A rate that moves no sample of a trial by more than this needs no interpolation.
 _MAX_SHIFT_SAMPLES = 0.1
+# The filter against aliasing keeps 97% of the amplitude up to 0.72 of the new Nyquist frequency.
+_LOW_PASS_ORDER, _LOW_PASS_EDGE = 8, 0.9
+
+
+def block_steps(duration: float, window: Window, every: float) -> np.ndarray:
+    """Return the multiples of ``every``, from 0, whose window lies within a block."""
+    first = max(math.ceil(-window[0] / every - 1e-6), 0)
+    return every * np.arange(first, math.floor((duration - window[1]) / every + 1e-6) + 1)
+
+
+def resample(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Interpolate the last axis at evenly spaced positions, counted in samples."""
+    n_times = samples.shape[-1]
+    if (step := np.ptp(positions[:2])) > 1 + SAME_RATE:
+        low_pass = signal.butter(_LOW_PASS_ORDER, _LOW_PASS_EDGE / step, output="sos")
+        samples = signal.sosfiltfilt(low_pass, samples, padlen=min(n_times - 1, round(30 * step)))
+    return CubicSpline(np.arange(n_times), samples, axis=-1)(positions)
 
 
 class Grid(NamedTuple):
@@ -35,28 +59,42 @@ class Grid(NamedTuple):
         centres, steps = np.rint(onsets * sfreq).astype(np.int64), self.steps(sfreq)
         return centres, centres + math.floor(steps[0]), centres + math.ceil(steps[-1])
 
+    def read(self, samples: np.ndarray, sfreq: float) -> np.ndarray:
+        """Turn the samples of a span, from its first to its last, into a trial."""
+        steps = self.steps(sfreq)
+        if steps.dtype.kind != "f" or samples.shape[-1] == 1:
+            return samples
+        return resample(samples, steps - math.floor(steps[0]))
+
     def before(self, stop: float) -> Self:
         """Return the samples that are earlier than a time. There may be none."""
         times = (self.first + np.arange(self.n_times)) / self.sfreq
         return self._replace(n_times=int(np.count_nonzero(times < stop - 1e-9)))
 
-    def check_rate(self, modality: str, sfreq: float) -> None:
-        """Refuse a recording whose rate is too far from that of the first run."""
-        if abs(sfreq / self.sfreq - 1) > _MAX_RATE_DIFFERENCE:
-            raise ValueError(
-                f"This {NAMES[modality]} is sampled at {sfreq:.6g} Hz and the first at "
-                f"{self.sfreq:.6g} Hz. Resample the recordings to one rate first."
-            )
+
+class Fault(NamedTuple):
+    """Why a trial cannot be used."""
+
+    reason: str
+    detail: str
 
 
-def check_window(window: Any, parameter: str) -> Window:
-    """Return a window as two floats, or say what is wrong with it."""
-    try:
-        start, stop = (float(edge) for edge in window)
-    except (TypeError, ValueError):
-        start = stop = math.nan
-    if not -math.inf < start < stop < math.inf:
-        raise ValueError(
-            f"{parameter} must be (start, stop) in seconds, with start < stop; got {window!r}."
-        )
-    return start, stop
+def find_damage(
+    modality: str, samples: np.ndarray, ch_names: list[str], limit: float | None
+) -> Fault | None:
+    """Judge one trial of shape (n_channels, n_times). ``limit`` is peak to peak."""
+    ranges = np.ptp(samples, axis=1)
+    largest, name = ranges.max(), ch_names[ranges.argmax()]
+    if not np.isfinite(largest):
+        return Fault("invalid_samples", f"{name} is NaN or infinite")
+    # A filter or a reference turns a constant into rounding noise, far below a picovolt.
+    if modality == "eeg" and samples.shape[1] > 1 and largest < 1e-15:
+        return Fault("flat_trial", "every EEG channel is flat")
+    if limit is None or largest <= limit:
+        return None
+    unit = "µV" if modality == "eeg" else "µM"
+    return Fault(
+        "amplitude_limit",
+        f"{name} spans {largest * 1e6:.4g} {unit}, over the limit of {limit * 1e6:.4g} {unit} in "
+        f"{modality}_reject",
+    )

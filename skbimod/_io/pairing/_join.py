@@ -1,7 +1,8 @@
-"""Join: put the runs together, with their metadata, their channels and their logs."""
+"""Join: put the runs together with their metadata and logs, and warn of what was lost."""
 
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -16,18 +17,21 @@ from ..._trials import (
     find_blocks,
     join_auxiliary,
     listing,
+    log_entries,
 )
 from ..events import DESIGN_COLUMNS
 from ._cut import RunTrials
-from ._losses import count_reasons
 from ._run import RunFiles
 
-_COLUMNS = ("trial", "label", "onset", "fnirs_onset", "recovered", *DESIGN_COLUMNS, "subject")
+_COLUMNS = ("trial", "label", "onset", "fnirs_onset", "recovered", "next_block")
+_PLACES = (*DESIGN_COLUMNS, "task", "subject")
+_MAX_SENTENCES = 8
+_MAX_REASONS = 4
+# A channel that the user marked, and the rest of its pair, needs no warning.
+_EXPECTED_BAD = ("marked_bad", "pair_is_bad")
 
 
-def describe_trials(
-    runs: list[RunFiles], schedules: list[pd.DataFrame], labels: list
-) -> list[pd.DataFrame]:
+def describe_trials(runs: list[RunFiles], schedules: list[pd.DataFrame]) -> list[pd.DataFrame]:
     """Return the metadata of each run's trials, which are numbered across the runs."""
     # Every table may say "run 1", but two files are never one run.
     units = [
@@ -38,7 +42,9 @@ def describe_trials(
     own_runs = all("run" in part for part in schedules) and len(set(units)) == len(units)
     parts = []
     for number, (run, part) in enumerate(zip(runs, schedules, strict=True)):
-        part = part.assign(source=number, onset=part[next(iter(run.sources))])
+        part = part.assign(source=number, onset=part[run.lead])
+        if run.task is not None:
+            part["task"] = run.task
         for column in DESIGN_COLUMNS:  # a recovered trial belongs with the one before it
             if column in part and part[column].notna().any():
                 known = np.where(part[column].notna(), np.arange(len(part)), -1)
@@ -48,12 +54,27 @@ def describe_trials(
             part.assign(**{k: v for k, v in run.place.items() if k != "run" or not own_runs})
         )
     table = pd.concat(parts, ignore_index=True).infer_objects()
-    table = table.assign(trial=np.arange(len(table)), label=np.array(labels)[table["code"]])
+    table = table.assign(trial=np.arange(len(table)))
     if "fnirs" in table:
         table["fnirs_onset"] = table["fnirs"]
-    if "block" not in table and (blocks := find_blocks(table["code"], table["source"])) is not None:
+    if "next_block" in table:
+        table["next_block"] = table["next_block"].fillna(np.inf)
+    if len(table) and (blocks := _blocks(table)) is not None:
         table["block"] = blocks
     return [table[table["source"] == number] for number in range(len(runs))]
+
+
+def _blocks(table: pd.DataFrame) -> np.ndarray | None:
+    """Return the number of each block, or None if there are none or an event table gave them."""
+    if "part" not in table:
+        return None if "block" in table else find_blocks(table["label"], table["source"])
+    # The trials from one marker always share a block, and that block has one class.
+    if "block" in table and table.groupby(["source", "block"])["label"].nunique().max() == 1:
+        return None
+    parts = table.groupby(["source", "part"]).ngroup().to_numpy()
+    firsts = table.drop_duplicates(["source", "part"])
+    longer = find_blocks(firsts["label"], firsts["source"])
+    return parts if longer is None else longer[parts]
 
 
 def join_runs(parts: list[RunTrials]) -> PairedTrials:
@@ -77,7 +98,7 @@ def join_runs(parts: list[RunTrials]) -> PairedTrials:
                 warnings.simplefilter("ignore")  # the log has this, with the option that fixes it
             check_values(signals)
     metadata = pd.concat([part.metadata for part in parts])
-    metadata = metadata[[column for column in _COLUMNS if column in metadata]]
+    metadata = metadata[[column for column in (*_COLUMNS, *_PLACES) if column in metadata]]
     lengths = [len(part.metadata) for part in parts]
     auxiliary = join_auxiliary([part.auxiliary for part in parts], lengths, log)
     return PairedTrials(
@@ -118,3 +139,35 @@ def _stack(parts: list[tuple[RunFiles, Signals]], log: list[LogEntry]) -> Signal
         done += len(signals)
     channels = channels_of(first).take(channels_of(first).find(shared))
     return Signals(data, first.sfreq, first.tmin, channels)
+
+
+def count_reasons(log: Iterable[LogEntry]) -> str:
+    """List the commonest reasons for dropping a trial, each with a count and its first case."""
+    details = defaultdict(list)
+    for entry in log:
+        if entry.kind == "dropped trial":
+            details[entry.modality, entry.reason].append(entry.detail)
+    commonest = sorted(details.values(), key=len, reverse=True)[:_MAX_REASONS]
+    return "; ".join(
+        f"{same[0]} ({len(same)}{' similar cases' if len(set(same)) > 1 else ''})"
+        for same in commonest
+    )
+
+
+def warn_of_losses(X: PairedTrials) -> tuple[PairedTrials, np.ndarray]:
+    """Warn once of what was lost or is in doubt, and return the trials with their labels."""
+    log = log_entries(X)
+    lines = list(dict.fromkeys(entry.detail for entry in log if entry.kind == "warning"))
+    if dropped := sum(entry.kind == "dropped trial" for entry in log):
+        lines.insert(0, f"Dropped {dropped} trial(s) and kept {len(X)}: {count_reasons(log)}")
+    bad = [entry for entry in log if entry.kind == "bad channel"]
+    if found := {e.item: e.detail for e in bad if e.reason not in _EXPECTED_BAD}:
+        told = listing(f"{name} ({why})" for name, why in found.items())
+        lines.append(f"Left out bad channels: {told}")
+    if lost := [entry.item for entry in log if entry.reason == "not_in_all_runs"]:
+        lines.append(f"Left out channels that some runs lack: {listing(dict.fromkeys(lost))}")
+    if lines:
+        sentences = [line[0].upper() + line[1:].rstrip(".") + "." for line in lines]
+        more = f" for {len(lines) - _MAX_SENTENCES} more" * (len(lines) > _MAX_SENTENCES)
+        warnings.warn(f"{' '.join(sentences[:_MAX_SENTENCES])} See X.log{more}.", stacklevel=3)
+    return X, np.array(X.metadata["label"].tolist())

@@ -26,14 +26,14 @@ class End(NamedTuple):
         return End(-self.limit, -self.jump)
 
 
-class Rhythm(NamedTuple):
+class Spacing(NamedTuple):
     """The range of plausible intervals between trials, in seconds."""
 
     shortest: float
     longest: float
 
     @classmethod
-    def of(cls, intervals: np.ndarray) -> "Rhythm":
+    def of(cls, intervals: np.ndarray) -> "Spacing":
         """Estimate the range from the intervals between paired markers."""
         if not len(intervals):
             return cls(0.0, np.inf)
@@ -41,7 +41,7 @@ class Rhythm(NamedTuple):
 
 
 class _Limits(NamedTuple):
-    rhythm: Rhythm
+    spacing: Spacing
     gate: float
     tolerance: float
 
@@ -62,7 +62,7 @@ class _Tail:
     def is_empty(self) -> bool:
         return not any(map(len, self.delays))
 
-    def shows_jump(self, rhythm: Rhythm, tolerance: float) -> bool:
+    def shows_jump(self, spacing: Spacing, tolerance: float) -> bool:
         """Tell whether both devices go on marking trials, but at times that disagree."""
         shared = count_shared(*self.codes)
         if not shared:
@@ -70,8 +70,8 @@ class _Tail:
         if np.array_equal(*self.codes) and np.abs(np.subtract(*self.delays)).max() <= tolerance:
             return False
         delays = np.concatenate(self.delays)
-        in_rhythm = (rhythm.shortest <= delays) & (delays <= rhythm.longest)
-        return shared > 1 or bool(in_rhythm.any())
+        in_step = (spacing.shortest <= delays) & (delays <= spacing.longest)
+        return shared > 1 or bool(in_step.any())
 
     def only_lost_markers(self, paired: np.ndarray, gate: float) -> bool:
         """Tell whether the markers go on in the beat of the paired times, each on one device."""
@@ -99,7 +99,7 @@ def _before_holes(
     times = eeg.times[pairs[:, 0]]
     if is_regular(times, limits.gate):  # after a jump, all markers keep the beat or none does
         return pairs
-    holes = (np.diff(pairs, axis=0).min(axis=1) > 1) & (np.diff(times) > limits.rhythm.longest)
+    holes = (np.diff(pairs, axis=0).min(axis=1) > 1) & (np.diff(times) > limits.spacing.longest)
     broken = np.zeros(len(holes), dtype=bool)
     for step in np.flatnonzero(holes):
         first, stop = pairs[step] + 1, pairs[step + 1]
@@ -140,7 +140,7 @@ def _find_end(
     if not tail.is_empty:
         kept = _before_holes(eeg, fnirs, pairs, limits)
         kept = min(kept, _before_rival_end(eeg, fnirs, pairs, limits.gate), key=len)
-    disagree = tail.shows_jump(limits.rhythm, limits.tolerance)
+    disagree = tail.shows_jump(limits.spacing, limits.tolerance)
     disagree = disagree and not tail.only_lost_markers(eeg.times[pairs[:, 0]], limits.gate)
     if not (known_jump or disagree or len(kept) < len(pairs)):
         return 0, End(tail.time + tail.room, np.inf)
@@ -157,10 +157,10 @@ def find_ends(
     stretches: list[np.ndarray],
     gate: float,
     tolerance: float,
-) -> tuple[Rhythm, list[tuple[np.ndarray, End, End]]]:
-    """Return the rhythm of the trials, and the safe pairs and the two ends of each stretch."""
+) -> tuple[Spacing, list[tuple[np.ndarray, End, End]]]:
+    """Return the spacing of the trials, and the safe pairs and the two ends of each stretch."""
     intervals = np.concatenate([np.diff(eeg.times[pairs[:, 0]]) for pairs in stretches])
-    limits = _Limits(Rhythm.of(intervals), gate, tolerance)
+    limits = _Limits(Spacing.of(intervals), gate, tolerance)
     segments = [(eeg.segments[pairs[0, 0]], fnirs.segments[pairs[0, 1]]) for pairs in stretches]
     unmarked = [False, *(ours == theirs for ours, theirs in pairwise(segments)), False]
     # The start of a stretch is its end when time is reversed.
@@ -176,4 +176,4 @@ def find_ends(
         n_last, stop = _find_end((eeg, fnirs), pairs, limits, after)
         if n_first + n_last < len(pairs):
             bounded.append((pairs[n_first : len(pairs) - n_last], start.mirrored(), stop))
-    return limits.rhythm, bounded
+    return limits.spacing, bounded

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ..._trials import listing
 from ..events import marker_key
 from ._clocks import check_count, match_stretches
-from ._device import Breaks
 from ._marker_match import MarkerMatch
+from ._markers import Breaks
 
 TOLERANCE = 0.5
 

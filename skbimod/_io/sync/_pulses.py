@@ -10,9 +10,9 @@ import pandas as pd
 from ..._trials import MODALITIES, NAMES, LogEntry
 from ..events import count_markers, marker_key
 from ._clocks import MAX_MARKERS, Matched, Stretch, match_stretches
-from ._device import OTHER, Device
 from ._ends import End
 from ._marker_match import MarkerMatch
+from ._markers import OTHER, Device
 from ._search import USUAL_DRIFT
 from ._validate import ASK_FOR_OFFSET
 

@@ -12,15 +12,12 @@ import pandas as pd
 
 from ..._trials import MODALITIES, NAMES, LogEntry, Window
 from .._nearest import nearest
-from ._clocks import Matched, Stretch, check_count, match_stretches
-from ._design import Design, code_markers, labels_of
-from ._device import OTHER, Device
-from ._doubles import first_of_doubles
+from ._clocks import Matched, Stretch, check_count, first_of_doubles, match_stretches
+from ._markers import OTHER, Device, MarkerScheme, code_markers, labels_of
 from ._pulses import join_by_pulses
-from ._recovery import crowded, place, recover
-from ._refusals import refuse
+from ._recovery import crowded, place, recover, refuse, without_stops
 from ._search import Aligner, MarkerSeries, times_of
-from ._stops import without_stops
+from ._validate import ASK_FOR_OFFSET
 
 # A device with at most two markers, against this many on the other, has a start and an end pulse.
 _MANY_MARKERS = 5
@@ -28,7 +25,7 @@ _MANY_MARKERS = 5
 
 def list_trials(
     devices: dict[str, Device],
-    design: Design,
+    scheme: MarkerScheme,
     offset: float | None,
     tolerance: float,
     reach: Window = (0, 0),
@@ -39,29 +36,53 @@ def list_trials(
     ``recovered``, and the onset on each modality's clock under that modality's name. ``reach``
     is the span around a marker that its trials read, which no unmarked jump may fall into.
     """
-    markers = code_markers({side: own.markers for side, own in devices.items()}, design)
+    markers = code_markers({side: own.markers for side, own in devices.items()}, scheme)
     markers = {side: table.assign(side=side) for side, table in markers.items()}
     if not any(map(len, markers.values())):
         raise ValueError("None of the markers in `events` is in this run. Leave the run out.")
     finder = _CueFinder(devices, markers, offset, tolerance, reach)
     cues, log = finder.find(), finder.log
-    if design.stop_markers:  # the user has confirmed that the first of each two is the start
+    if scheme.stop_markers:  # the user has confirmed that the first of each two is the start
         log = [entry for entry in log if entry.reason != "start_or_stop"]
     cues = cues.assign(time=cues[next(iter(devices))]).sort_values("time", kind="stable")
-    cues = without_stops(cues, design.stop_markers, tolerance, log)
-    return _trials_of(cues, design, list(devices), log), log
+    cues = without_stops(cues, scheme.stop_markers, tolerance, log)
+    return _trials_of(cues, scheme, list(devices), log), log
+
+
+def place_onsets(
+    devices: dict[str, Device],
+    onsets: np.ndarray,
+    offset: float | None,
+    tolerance: float,
+    reach: Window,
+) -> tuple[pd.DataFrame, list[LogEntry]]:
+    """Put onsets that no marker gives on every clock. They are on that of the first device."""
+    side = next(iter(devices))
+    cues = pd.DataFrame({"onset": onsets, "side": side, "marker": "of a trial", side: onsets})
+    if len(devices) == 1:
+        return cues, []
+    try:
+        stretches, log = join_by_pulses(devices, side, set(), offset, tolerance)
+    except ValueError:
+        detail = (
+            "No markers join the two clocks, so the recordings are taken to start together. To "
+            f"confirm or correct this, pass {ASK_FOR_OFFSET}."
+        )
+        warning = LogEntry("warning", "hybrid", "offset", detail, reason="clock_assumed")
+        return cues.assign(fnirs=onsets), [warning]
+    return _clear_of_jumps(place(cues, stretches, log), stretches, reach, log), log
 
 
 def _trials_of(
-    cues: pd.DataFrame, design: Design, sides: list[str], log: list[LogEntry]
+    cues: pd.DataFrame, scheme: MarkerScheme, sides: list[str], log: list[LogEntry]
 ) -> pd.DataFrame:
     """Make one trial for each label of each cue, at that label's shift."""
-    labels = [labels_of(cue, design) for cue in cues.filter(like="_meaning").to_dict("records")]
+    labels = [labels_of(cue, scheme) for cue in cues.filter(like="_meaning").to_dict("records")]
     counts = np.array([len(own) for own in labels], dtype=int)
     log += refuse(cues[counts == 0], "unknown_label")
     codes = np.array([code for own in labels for code in own], dtype=int)
     trials = cues.iloc[np.repeat(np.arange(len(cues)), counts)]
-    trials = trials.assign(code=codes, shift=design.delays[codes])
+    trials = trials.assign(code=codes, shift=scheme.delays[codes])
     trials = trials.assign(**{side: trials[side] + trials["shift"] for side in sides})
     trials = trials.sort_values(sides[0], kind="stable")
     clash = crowded(trials[sides[0]].to_numpy(), 1e-3)
@@ -170,7 +191,7 @@ class _CueFinder:
         self.log += log
         markers = pd.concat([self._unpaired(own), self._unpaired(other[other["solo"]])])
         cues = place(markers, stretches, self.log).assign(recovered="")
-        return self._clear_of_jumps(cues, stretches)
+        return _clear_of_jumps(cues, stretches, self.reach, self.log)
 
     def _from_both_devices(self, shared: dict[str, pd.DataFrame], matched: Matched) -> pd.DataFrame:
         self.log += matched.log()
@@ -193,20 +214,21 @@ class _CueFinder:
         for number, stretch in enumerate(matched.stretches):
             paired = _paired(shared, stretch).assign(stretch=number)
             own = lone[~lone["solo"] & (lone["stretch"] == number)]
-            parts += [
-                paired,
-                recover(paired, own, matched.rhythm, self.devices, self.tolerance, self.log),
-            ]
-        return self._clear_of_jumps(pd.concat(parts, ignore_index=True), matched.stretches)
+            parts.append(
+                recover(paired, own, matched.spacing, self.devices, self.tolerance, self.log)
+            )
+        cues = pd.concat(parts, ignore_index=True)
+        return _clear_of_jumps(cues, matched.stretches, self.reach, self.log)
 
-    def _clear_of_jumps(self, cues: pd.DataFrame, stretches: list[Stretch]) -> pd.DataFrame:
-        """Leave out the cues whose trials reach into a span that holds an unmarked jump."""
-        jumps = np.array([(own.start.jump, own.stop.jump) for own in stretches])[cues["stretch"]]
-        touch = (cues["eeg"] + self.reach[0] < jumps[:, 0]) | (
-            cues["eeg"] + self.reach[1] > jumps[:, 1]
-        )
-        self.log += refuse(cues[touch], "clock_jump")
-        return cues[~touch]
+
+def _clear_of_jumps(
+    cues: pd.DataFrame, stretches: list[Stretch], reach: Window, log: list[LogEntry]
+) -> pd.DataFrame:
+    """Leave out the cues whose trials reach into a span that holds an unmarked jump."""
+    jumps = np.array([(own.start.jump, own.stop.jump) for own in stretches])[cues["stretch"]]
+    touch = (cues["eeg"] + reach[0] < jumps[:, 0]) | (cues["eeg"] + reach[1] > jumps[:, 1])
+    log += refuse(cues[touch], "clock_jump")
+    return cues[~touch]
 
 
 def _repeats_solo(lone: pd.DataFrame, tolerance: float) -> np.ndarray:
@@ -230,4 +252,5 @@ def _paired(markers: dict[str, pd.DataFrame], stretch: Stretch) -> pd.DataFrame:
         for side, rows in zip(MODALITIES, stretch.match.pairs.T, strict=True)
     )
     extras = {column: fnirs[column] for column in fnirs if column not in eeg}
+    extras["duration"] = eeg["duration"].fillna(fnirs["duration"])
     return eeg.assign(**extras, eeg=eeg["onset"], fnirs=fnirs["onset"], recovered="")

@@ -1,4 +1,4 @@
-"""Apply the ``channels.tsv`` of a BIDS recording: its bad channels and its channel types."""
+"""The tables of a BIDS data set: which one applies to a recording, and what it says."""
 
 import csv
 import re
@@ -12,22 +12,58 @@ from ..events import decode
 from ..readers import ReadOptions, Recording
 
 _KINDS = {"EOG": "eog", "HEOG": "eog", "VEOG": "eog", "ECG": "ecg", "EMG": "emg", "TRIG": "stim"}
-_UNTYPED = ("", "N/A")
+_MISSING = ("", "N/A")
 
 Row = dict[str, str]
 
 
-def read_lines(table: Path | None) -> list[str]:
-    """Return the lines of a table that are not blank."""
+def entities(name: str) -> set[str]:
+    """Return the ``key-value`` parts of a name, in which ``run-01`` equals ``run-1``."""
+    return {re.sub(r"-0+(?=\d+$)", "-", part) for part in name.split("_") if "-" in part}
+
+
+def find_table(root: Path, recording: Path, suffix: str) -> Path | None:
+    """Find the table that applies to a recording, by the Inheritance Principle of BIDS.
+
+    It has no entity that the recording lacks. The one that is lowest in the tree counts, and
+    there the most specific. mne-bids ranks them otherwise, and also takes another modality's.
+    """
+    for folder in recording.parents:
+        tables = [
+            path
+            for path in sorted(folder.glob(f"*{suffix}.tsv"))
+            if re.fullmatch(rf"([a-z]+-[^_]+_)*{suffix}", path.stem)
+            and entities(path.stem) <= entities(recording.name)
+        ]
+        if tables or folder == root:
+            break
+    return max(tables, key=lambda path: len(entities(path.stem)), default=None)
+
+
+def read_rows(table: Path | None) -> list[Row]:
+    """Return the rows of a table, with the headings in lower case."""
     lines = decode(table.read_bytes()).splitlines() if table else []
-    return [line for line in lines if line.strip()]
-
-
-def _read_rows(table: Path | None) -> list[Row]:
     return [
         {str(heading).strip().lower(): str(cell).strip() for heading, cell in line.items()}
-        for line in csv.DictReader(read_lines(table), delimiter="\t", restval="")
+        for line in csv.DictReader(filter(str.strip, lines), delimiter="\t", restval="")
     ]
+
+
+def read_participants(root: Path, column: str) -> dict[str, str]:
+    """Map each subject who has a value in a column of ``participants.tsv`` to that value."""
+    table = root / "participants.tsv"
+    rows = read_rows(table if table.is_file() else None)
+    columns = [name for row in rows[:1] for name in row if name != "participant_id"]
+    if column.lower() not in columns:
+        raise ValueError(
+            "`labels` must be 'task', 'session', the names of several tasks, or a column of "
+            f"participants.tsv ({listing(columns, 20) or 'there is none'}); got {column!r}."
+        )
+    return {
+        row.get("participant_id", "").removeprefix("sub-"): row[column.lower()]
+        for row in rows
+        if row[column.lower()].upper() not in _MISSING
+    }
 
 
 def _spelling(name: str) -> str:
@@ -76,7 +112,7 @@ def _by_optodes(row: Row, names: list[str], labels: dict[str, list[str]]) -> lis
 
 def _is_signal(row: Row) -> bool:
     kind = row.get("type", "").upper()
-    return kind in ("EEG", *_UNTYPED) or kind.startswith("NIRS")
+    return kind in ("EEG", *_MISSING) or kind.startswith("NIRS")
 
 
 def _find_bad(rows: list[Row], names: list[str], path: Path, table: Path | None) -> set[str]:
@@ -104,7 +140,10 @@ def apply_channels(
     tables: dict[Path, Path | None], recording: Recording, path: Path, options: ReadOptions
 ) -> None:
     """Take bad channels, and types that the user has not given, from a recording's table."""
-    rows, raw = _read_rows(tables[path]), recording.raw
+    # An inherited table may list the channels of both modalities.
+    foreign = "EEG" if path.parent.name == "nirs" else "NIRS"
+    rows = [r for r in read_rows(tables[path]) if not r.get("type", "").upper().startswith(foreign)]
+    raw = recording.raw
     bad = _find_bad(rows, recording.stored_names, path, tables[path])
     raw.info["bads"] = sorted({*raw.info["bads"], *bad.intersection(raw.ch_names)})
     given = {_spelling(name) for name in options.channel_types or ()}

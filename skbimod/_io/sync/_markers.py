@@ -1,4 +1,4 @@
-"""Which marker stands for which label, also where labels share markers or a device has none."""
+"""The markers of each device, and the labels that they stand for."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -6,24 +6,72 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from numbers import Real
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from ..._cleaning import find_breaks
 from ..._trials import listing
+from .._nearest import nearest
 from ..events import EventMap, parse_events, spellings
+from ._search import MarkerSeries
 
-# The labels that a marker can stand for, as positions in ``Design.labels``.
+OTHER = {"eeg": "fnirs", "fnirs": "eeg"}
+# Many files give a marker the duration of one sample, which is up to 0.3 s in an fNIRS.
+PULSE_SECONDS = 0.3
+# The labels that a marker can stand for, as positions in ``MarkerScheme.labels``.
 Meaning = frozenset[int]
 
 
-@dataclass(frozen=True)
-class Design:
-    """The arguments ``events``, ``shifts`` and ``stop_markers``."""
+class Breaks(NamedTuple):
+    """The marked times at which a clock may jump, and the seconds cut out there, if stated."""
 
-    events: EventMap
+    times: np.ndarray = np.empty(0)
+    removed: np.ndarray = np.empty(0)
+
+    @classmethod
+    def of(cls, raw: Any) -> Self:
+        """Read the breaks from the annotations of a Raw."""
+        sfreq, notes = raw.info["sfreq"], raw.annotations
+        # A break lies between two samples, so a marker on either sample stays on its own side.
+        times = np.array([(own.start - 0.5) / sfreq for own in find_breaks(raw) if own.may_jump])
+        removed = np.zeros(len(times))
+        # EEGLAB stores the length of the removed data as the duration of its boundary.
+        stated = np.flatnonzero([text == "boundary" for text in notes.description])
+        if len(times) and len(stated):
+            onsets = notes.onset[stated] - raw.first_time
+            rows = nearest(times, onsets)
+            close = np.abs(times[rows] - onsets) <= 2 / sfreq
+            np.maximum.at(removed, rows[close], np.nan_to_num(notes.duration[stated][close]))
+        return cls(times, removed)
+
+    def restore(self, series: MarkerSeries) -> MarkerSeries:
+        """Return markers on the time axis that they had before data were cut out."""
+        before = np.r_[0, np.cumsum(self.removed)]
+        times = series.times + before[series.segments]
+        return MarkerSeries(times, series.codes, self.times + before[:-1])
+
+
+class Device(NamedTuple):
+    """One device's markers, with ``onset``, ``marker`` and ``duration``, and its time axis."""
+
+    markers: pd.DataFrame
+    duration: float = np.inf
+    breaks: Breaks = Breaks()
+
+    @classmethod
+    def of(cls, raw: Any, markers: pd.DataFrame) -> Self:
+        """Describe a Raw that has these markers."""
+        return cls(markers, raw.n_times / raw.info["sfreq"], Breaks.of(raw))
+
+
+@dataclass(frozen=True)
+class MarkerScheme:
+    """Which marker stands for which label: ``events``, ``shifts`` and ``stop_markers``."""
+
+    events: EventMap = field(default_factory=lambda: {side: {} for side in OTHER})
     shifts: dict[Any, float] = field(default_factory=dict)
     stop_markers: bool | None = None
 
@@ -66,7 +114,7 @@ class Design:
         return frozenset(n for n, group in enumerate(self.events[side].values()) if not group)
 
     def without(self, side: str, markers: list[str]) -> Self:
-        """Return the design without some markers of one device."""
+        """Return the scheme without some markers of one device."""
         kept = {
             label: [name for name in group if name not in markers]
             for label, group in self.events[side].items()
@@ -109,20 +157,23 @@ def _link(meanings: dict[str, dict[str, Meaning]]) -> dict[tuple[str, Meaning], 
     return dict(zip(kinds, connected_components(closest, directed=False)[1], strict=True))
 
 
-def code_markers(markers: dict[str, pd.DataFrame], design: Design) -> dict[str, pd.DataFrame]:
+def code_markers(markers: dict[str, pd.DataFrame], scheme: MarkerScheme) -> dict[str, pd.DataFrame]:
     """Keep the markers that stand for a label, and add three columns.
 
     ``code`` is equal for markers of the two devices that may be the same event. ``eeg_meaning``
     or ``fnirs_meaning`` holds the labels. ``solo`` is true if the other device never marks them.
+    The ``duration`` of a mere pulse becomes NaN.
     """
-    meanings = {side: design.meanings(side, table) for side, table in markers.items()}
-    design.check_distinct(meanings)
+    meanings = {side: scheme.meanings(side, table) for side, table in markers.items()}
+    scheme.check_distinct(meanings)
     codes, coded = _link(meanings), {}
     for side, table in markers.items():
         kept = table[table["marker"].isin(list(meanings[side]))].sort_values("onset", kind="stable")
         own = [meanings[side][name] for name in kept["marker"]]
-        elsewhere = design.unmarked("fnirs" if side == "eeg" else "eeg")
+        elsewhere = scheme.unmarked("fnirs" if side == "eeg" else "eeg")
+        durations = kept.reindex(columns=["duration"])["duration"]
         coded[side] = kept.assign(
+            duration=durations.where(durations > PULSE_SECONDS),
             code=np.array([codes[side, meaning] for meaning in own], dtype=int),
             solo=np.array([meaning <= elsewhere for meaning in own], dtype=bool),
             **{f"{side}_meaning": np.array(own, dtype=object)},
@@ -130,14 +181,14 @@ def code_markers(markers: dict[str, pd.DataFrame], design: Design) -> dict[str, 
     return coded
 
 
-def labels_of(cue: Mapping[str, Any], design: Design) -> list[int]:
+def labels_of(cue: Mapping[str, Any], scheme: MarkerScheme) -> list[int]:
     """Return the labels that the markers of one event settle; each has another shift."""
-    cells = {side: cue.get(f"{side}_meaning") for side in design.events}
+    cells = {side: cue.get(f"{side}_meaning") for side in scheme.events}
     meanings = {side: own for side, own in cells.items() if isinstance(own, frozenset)}
     possible = frozenset().union(*meanings.values())
     for side, own in meanings.items():
-        possible &= own | design.unmarked(side)
-    delays = design.delays[sorted(possible)].tolist()
+        possible &= own | scheme.unmarked(side)
+    delays = scheme.delays[sorted(possible)].tolist()
     return [
         n for n, delay in zip(sorted(possible), delays, strict=True) if delays.count(delay) == 1
     ]
