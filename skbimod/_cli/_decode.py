@@ -2,20 +2,26 @@
 
 import re
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .. import save_model
+from .. import activation_patterns, save_model, viz
 from .._evaluation import evaluate_by_modality
-from .._report import results_folder, write_results
+from .._report import results_folder, write_csv, write_results
 from ._decode_report import decode_chapter, permutation_tests
 from ._decode_setup import alignment_note, groups_of, make_decoder, make_splitter, modalities_used
 from ._decode_trials import read_trials, shared_channels
 from ._options import running
 from ._output import print_chapter
+
+_WHERE = (
+    "What the views with weight respond to. The maps use all trials, so they describe the decoder "
+    "and test nothing"
+)
 
 
 def _weights(models: dict[Any, Any]) -> pd.DataFrame:
@@ -47,13 +53,20 @@ def run(arguments: Namespace) -> None:
     if arguments.align:
         result.notes.append(alignment_note(arguments))
 
-    chapter = decode_chapter(arguments, result, X, y, options=options, cv=cv, unit=unit, null=null)
+    patterns = pd.concat(
+        activation_patterns(models[name], trials).assign(subject=name) for name, trials, _ in groups
+    )
+    drawings = {_WHERE: partial(viz.plot_patterns, patterns, X, title="Where the classes differ")}
+    chapter = decode_chapter(
+        arguments, result, X, y, drawings, options=options, cv=cv, unit=unit, null=null
+    )
     with results_folder(arguments.out) as folder:
         for subject, model in models.items():
             suffix = f"-{re.sub(r'[^A-Za-z0-9]', '_', str(subject))}" if len(models) > 1 else ""
             save_model(folder / f"model{suffix}.npz", model, options)
         if arguments.save_trials:
             all_trials.save(folder / "trials.npz", y)
+        write_csv(folder / "patterns.csv", patterns)
         write_results(folder, "skbimod decode", [chapter])
     print_chapter(chapter)
     print(f"\nWrote {arguments.out / 'report.html'}, with the scores and the decoder beside it.")

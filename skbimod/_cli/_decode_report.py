@@ -1,27 +1,16 @@
 """The tests, the controls and the chapter of ``skbimod decode``."""
 
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from sklearn.pipeline import make_union
 
-from .. import (
-    EEGBandPower,
-    Evaluation,
-    FNIRSWindowMean,
-    MutualInfoSelector,
-    PairedTrials,
-    grouped_permutation_test,
-    viz,
-)
-from .._fusion import RHYTHMS, VIEWS, is_linear_in_labels
-from .._report import Chapter, describe, leading_views
+from .. import Evaluation, PairedTrials, grouped_permutation_test
+from .._fusion import built_in_views, is_linear_in_labels
+from .._report import Chapter, Drawing, describe
 from .._splitting import make_splits
-from ._decode_setup import Group, alignment_note, groups_of
+from ._decode_setup import Group, alignment_note
 from ._messages import in_flags
 from ._options import for_these_files, given
 
@@ -75,32 +64,12 @@ def permutation_tests(
     return np.mean(scores, axis=0)
 
 
-def _feature_maps(X: PairedTrials, y: np.ndarray, steps: list[Any]) -> Figure:
-    """Map how much each channel tells of the label. All trials are used, so this is no score."""
-    scores = []
-    for _, trials, labels in groups_of(X, y, pooled=False):
-        union = make_union(*steps)
-        selector = MutualInfoSelector().fit(union.fit_transform(trials), labels)
-        scores.append(pd.Series(selector.scores_, union.get_feature_names_out()))
-    return viz.plot_scalp(pd.concat(scores, axis=1).mean(axis=1), X, label="Mutual information")
-
-
-def _bands(arguments: Namespace) -> dict[str, Any]:
-    return RHYTHMS | ({"wideband": tuple(arguments.decode_band)} if arguments.decode_band else {})
-
-
-def _leading_band(arguments: Namespace, result: Evaluation) -> tuple[float, float] | None:
-    """Return the EEG band that the decoder relies on most, if it relies on a rhythm."""
-    bands, views = _bands(arguments), leading_views(result.tables.get("views")) or ["wideband"]
-    return next((bands[view] for view in views if view in bands), None)
-
-
 def _views_in_words(arguments: Namespace, result: Evaluation) -> str:
-    used, bands = set(result.tables["views"]["view"]), _bands(arguments)
-    others = used - bands.keys()
-    texts = [text for own in VIEWS.values() for name, text in own.items() if name in others]
-    if rhythms := [f"{low:g}-{high:g}" for name, (low, high) in bands.items() if name in used]:
-        texts.insert(0, f"the EEG covariance in tangent space, per band ({', '.join(rhythms)} Hz)")
+    known = built_in_views(arguments.decode_band)
+    views = [known[name] for name in result.tables["views"]["view"].unique()]
+    texts = [view.description for view in views if view.kind != "rhythm"]
+    if bands := ["{:g}-{:g}".format(*v.band) for v in views if v.kind == "rhythm" and v.band]:
+        texts.insert(0, f"the EEG covariance in tangent space, per band ({', '.join(bands)} Hz)")
     return "; ".join(texts)
 
 
@@ -138,6 +107,7 @@ def decode_chapter(
     result: Evaluation,
     X: PairedTrials,
     y: np.ndarray,
+    drawings: dict[str, Drawing],
     *,
     options: dict[str, Any],
     cv: Any,
@@ -145,22 +115,16 @@ def decode_chapter(
     null: np.ndarray | None,
 ) -> Chapter:
     """Run the controls on the decoder's folds, and gather all that the report shows."""
-    band, steps = _leading_band(arguments, result), []
-    if X.eeg is not None and band:
-        steps.append(EEGBandPower({f"{band[0]:g}-{band[1]:g} Hz": band}))
-    if X.fnirs is not None:
-        steps.append(FNIRSWindowMean())
-    maps = {"Mutual information with the label": partial(_feature_maps, X, y, steps)}
     return describe(
         f"Decoding {', '.join(map(str, options.get('events') or np.unique(y)))}",
         result,
         X,
         y,
         _parameters(arguments, options),
-        maps if steps else {},
+        drawings,
         folds={"cv": cv, "pooled": arguments.by == "subject"},
         null=null,
-        band=band,
+        eeg_band=arguments.decode_band,
         decoding=_decoding(arguments, result, unit),
         reword=in_flags,
     )

@@ -1,14 +1,15 @@
 """The files that the commands write."""
 
 from ._chapter import Chapter, describe
-from ._figures import leading_views
+from ._figures import Drawing
 from ._folder import results_folder, write_csv, write_results
-from ._tables import with_headings
+from ._tables import cell, with_headings
 
 __all__ = [
     "Chapter",
+    "Drawing",
+    "cell",
     "describe",
-    "leading_views",
     "results_folder",
     "with_headings",
     "write_csv",

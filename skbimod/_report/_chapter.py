@@ -11,10 +11,10 @@ import pandas as pd
 from .. import viz
 from .._controls import SourceAnswer, answer_sources, audit_sources, unchecked_controls
 from .._evaluation import ALPHA, Caution, Evaluation, LeakageAudit, Verdict, judge, main_predictions
-from .._trials import PairedTrials
-from ._figures import Drawing, Images, leading_views, render, signal_drawings
+from .._trials import PairedTrials, Window
+from ._figures import Drawing, Images, quality_drawings, render, response_drawings
 from ._methods import methods_paragraph
-from ._tables import score_table
+from ._tables import CELLS, score_table, summarise, tested_scores, view_table
 
 # The controls take a time proportional to permutations x trials x classes.
 _CONTROL_BUDGET, _CONTROL_PERMUTATIONS = 10**6, (239, 999)
@@ -26,7 +26,7 @@ class Chapter:
 
     title: str
     result: Evaluation
-    scores: pd.DataFrame  # one row per decoder, and one column per protocol
+    scores: dict[str, pd.DataFrame]  # each table, under the sentence that says what it counts
     verdict: Verdict
     judged: str  # which classifier and protocol the verdict is about
     controls: pd.DataFrame
@@ -73,6 +73,47 @@ def _in_one_line(X: PairedTrials) -> str:
     return text.replace("\n  ", "; ").removesuffix(" (see .log)")
 
 
+def _scores(
+    result: Evaluation, verdict: Verdict, main: pd.DataFrame, y: np.ndarray
+) -> tuple[dict[str, pd.DataFrame], Drawing]:
+    """Return the tables of scores, and a figure that marks the same numbers.
+
+    If the answers speak of every decoder and prediction, theirs is the only table. Otherwise the
+    two tables count different things, and each says what.
+    """
+    classifier, protocol = main[["classifier", "protocol"]].iloc[0]
+    voted = len(main) > verdict.table["n_trials"].sum()
+    alone = len(main) == len(result.predictions) and not voted and "task" not in result.scores
+    balanced = alone or bool(np.ptp(np.unique(y, return_counts=True)[1]))
+    metric = "balanced_accuracy" if balanced else "accuracy"
+    summary = summarise(result, balanced=balanced)
+    if alone:
+        quoted = verdict.table.set_index("modality")["balanced_accuracy"]
+        summary["accuracy"] = summary["modality"].map(quoted)
+        table = tested_scores(verdict, f"{metric}, {protocol}")
+        if summary["sd"].notna().any():
+            spread = table["modality"].map(summary.set_index("modality")["sd"])
+            table.insert(2, "SD over subjects", spread)
+        tables = {"": table}
+    else:
+        unit = "window" if "trial_accuracy" in result.scores else "trial"
+        every = f"All decoders. Each prediction of a held-out {unit} counts by itself."
+        answers = f"The scores in the answers: {classifier}, {protocol} protocol."
+        answers += " Each trial counts once, by the vote of its windows and repeats." * voted
+        tables = {
+            every: score_table(result, summary, f"{metric} per {unit}"),
+            answers: tested_scores(verdict, "balanced_accuracy" + " by vote" * voted),
+        }
+    tables["Each view alone, and its weight in the decoder."] = view_table(result)
+
+    cells = [name for name in CELLS if name in summary]
+    folds = result.scores.merge(summary[cells].assign(overall=summary["accuracy"]))
+    by = [name for name in cells if name != "modality" and folds[name].nunique() > 1]
+    levels: dict[str, Any] = {"chance": verdict.chance, "threshold": verdict.threshold}
+    drawing = partial(viz.plot_scores, folds, by=by, value=metric, overall="overall", **levels)
+    return {caption: table for caption, table in tables.items() if len(table)}, drawing
+
+
 def describe(
     title: str,
     result: Evaluation,
@@ -84,15 +125,15 @@ def describe(
     changed: Mapping[str, Any] | None = None,
     folds: Mapping[str, Any] | None = None,
     null: np.ndarray | None = None,
-    band: tuple[float, float] | None = None,
+    eeg_band: Window | None = None,
     decoding: str | None = None,
     reword: Callable[[str], str] = str,
 ) -> Chapter:
     """Judge the first classifier under the strictest protocol, run the controls and draw.
 
     ``changed`` holds the parameters that the user set in a study. ``folds`` holds the arguments
-    that give the controls the decoder's folds, and ``null`` is as in ``judge``. ``band`` is the
-    EEG rhythm to plot. ``decoding`` describes the decoder for the Methods, and ``reword`` is
+    that give the controls the decoder's folds, and ``null`` is as in ``judge``. ``eeg_band`` is
+    the decoder's wide band. ``decoding`` describes the decoder for the Methods, and ``reword`` is
     applied to the advice.
     """
     main, findings = main_predictions(result), result.audit.findings
@@ -105,30 +146,25 @@ def describe(
     fullest = verdict.table.iloc[-1]
     sources = answer_sources(controls, bool(fullest["p"] <= ALPHA), leaky=leaky, reword=reword)
 
-    unequal = bool(np.ptp(np.unique(y, return_counts=True)[1]))
     label = "Simulated" if X.simulated else None
-    metric = "balanced_accuracy" if unequal else "accuracy"
-    levels: dict[str, Any] = {"chance": verdict.chance, "threshold": verdict.threshold}
+    scores, accuracy = _scores(result, verdict, main, y)
     sections: dict[str, dict[str, Drawing]] = {
-        "results": {
-            "Accuracy": partial(viz.plot_scores, result.scores, value=metric, **levels),
-            "Confusion": partial(viz.plot_confusion, main, title=label),
-            **drawings,
-            **signal_drawings(X, y, leading_views(result.tables.get("views")), band),
-        },
+        "main": {**drawings, "Accuracy": accuracy},
+        "responses": response_drawings(X, y, result.tables.get("views"), eeg_band),
+        "confusion": {"Confusion": partial(viz.plot_confusion, main, title=label)},
         "controls": {
             "Controls": partial(
                 viz.plot_controls, controls, decoder=fullest["balanced_accuracy"], title=label
             )
         },
-        "quality": {"Signal quality": partial(viz.plot_quality, X)} if len(X.quality) else {},
+        "quality": quality_drawings(X),
     }
     warnings = _warnings(result, X, audit, changed or {})
     decoding = decoding or f"The classifier was {classifier}, under the {protocol} protocol."
     return Chapter(
         title=title,
         result=result,
-        scores=score_table(result, balanced=unequal),
+        scores=scores,
         verdict=verdict,
         judged=f"{classifier}, {protocol} protocol",
         controls=controls.assign(note=controls["note"].map(reword)),

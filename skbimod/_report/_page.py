@@ -1,18 +1,17 @@
 """``report.html``: one file, with no script and nothing to fetch."""
 
 import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
 
-from .._evaluation import LeakageAudit, package_versions
+from .._evaluation import Evaluation, LeakageAudit, package_versions
 from ._chapter import Chapter
 from ._figures import DPI, Images
 from ._tables import cell, channel_quality, condensed_log, heading, with_headings
 
-_MOST_OPEN_ROWS = 40  # a longer table is folded
 _MOST_ROWS = 300
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 66rem;
@@ -27,12 +26,13 @@ h3 { margin: 1.6rem 0 .4rem; }
 .warning { background: #fff4d6; border-left: 5px solid #e69f00; padding: .5rem 1.2rem;
            margin: .4rem 0; white-space: pre-line; }
 .small, figcaption { color: #4d5866; font-size: .9rem; }
-.scroll { overflow-x: auto; }
+.scroll { overflow-x: auto; margin: .5rem 0 1rem; }
 table { border-collapse: collapse; font-size: .9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e1e6ec; text-align: left;
          vertical-align: top; max-width: 34rem; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; height: auto; }
-summary { cursor: pointer; margin: .5rem 0; }
+details { border-top: 1px solid #e1e6ec; } details[open] { padding-bottom: 1rem; }
+summary { cursor: pointer; padding: .4rem 0; }
 """
 
 
@@ -43,6 +43,8 @@ def _tag(name: str, text: Any, css_class: str = "") -> str:
 
 
 def _table(table: pd.DataFrame) -> str:
+    if table.empty:
+        return ""
     table = table.replace("", None).dropna(axis=1, how="all").drop(columns="study", errors="ignore")
     table = with_headings(table)
     head = "".join(_tag("th", name) for name in table)
@@ -56,13 +58,13 @@ def _table(table: pd.DataFrame) -> str:
     return html
 
 
-def _folded(summary: str, table: pd.DataFrame) -> str:
-    return f"<details>{_tag('summary', summary)}{_table(table)}</details>" if len(table) else ""
+def _folded(summary: str, parts: Iterable[str]) -> str:
+    """Hide some detail until it is clicked. A section without content is left out."""
+    content = "\n".join(filter(None, parts))
+    return content and f"<details>{_tag('summary', summary)}{content}</details>"
 
 
 def _titled(title: str, table: pd.DataFrame) -> str:
-    if len(table) > _MOST_OPEN_ROWS:
-        return _folded(f"{title} ({len(table)} rows)", table)
     return _tag("h4", title) + _table(table) if len(table) else ""
 
 
@@ -95,28 +97,22 @@ def _answers(chapter: Chapter, titled: bool) -> Iterator[str]:
     yield from (_tag("p", warning, "warning") for warning in chapter.warnings)
 
 
-def _scores(chapter: Chapter) -> Iterator[str]:
-    result = chapter.result
-    yield _tag("h3", "Scores, simulated" if chapter.simulated else "Scores")
+def _overview(chapter: Chapter) -> Iterator[str]:
     yield _tag("p", chapter.trials + ".")
-    yield _table(chapter.scores)
-    yield _titled(f"Tests against chance ({chapter.judged})", chapter.verdict.table)
-    yield _tag("p", "The limits are those of the 95% confidence interval.", "small")
-    yield _folded("Every fold", result.scores)
-    if notes := [note for note in result.notes if note not in chapter.warnings]:
+    yield _tag("h3", "Figures")
+    yield from _images(chapter.figures["main"])
+    yield _tag("h3", "Scores, simulated" if chapter.simulated else "Scores")
+    for caption, table in chapter.scores.items():
+        yield (caption and _tag("p", caption)) + _table(table)
+    if notes := [note for note in chapter.result.notes if note not in chapter.warnings]:
         yield f"<ul>{''.join(_tag('li', note) for note in notes)}</ul>"
-    for name, table in result.tables.items():
-        if name == "permutation test":  # the file keeps its released column name
-            table = table.rename(columns={"accuracy": "balanced_accuracy"})
-        yield _titled(heading(name), table)
-
-
-def _controls(chapter: Chapter) -> Iterator[str]:
-    table = chapter.controls
-    names = ["subject", "control"] if table["subject"].nunique() > 1 else ["control"]
     yield _tag("h3", "Controls")
     yield _tag("p", "Each control predicts the labels from a source that should not carry them.")
     yield from _images(chapter.figures["controls"])
+
+
+def _controls(table: pd.DataFrame) -> Iterator[str]:
+    names = ["subject", "control"] if table["subject"].nunique() > 1 else ["control"]
     scores = ["balanced_accuracy", "p", "p_corrected", "flagged", "source"]
     yield _titled("Checked controls", table.loc[table["checked"], [*names, *scores]])
     tests = ["p_adjusted", "left_out", "accuracy_without", "p_without", "beyond"]
@@ -127,29 +123,47 @@ def _controls(chapter: Chapter) -> Iterator[str]:
 
 
 def _quality(chapter: Chapter) -> Iterator[str]:
+    yield from _images(chapter.figures["quality"])
     if len(chapter.quality):
-        yield _tag("h3", "Signal quality")
-        yield from _images(chapter.figures["quality"])
-        yield _folded("Each channel, as the median over runs", channel_quality(chapter.quality))
+        yield _titled("Each channel, as the median over runs", channel_quality(chapter.quality))
 
 
-def _provenance(chapter: Chapter) -> Iterator[str]:
-    findings, log = chapter.result.audit.findings, chapter.log
-    yield _tag("h3", "Leakage audit")
-    for protocol in chapter.result.scores["protocol"].unique():
-        audit = LeakageAudit(findings[findings["protocol"] == protocol], chapter.result.audit.timed)
+def _leaks(result: Evaluation) -> Iterator[str]:
+    findings = result.audit.findings
+    for protocol in result.scores["protocol"].unique():
+        audit = LeakageAudit(findings[findings["protocol"] == protocol], result.audit.timed)
         yield from (_tag("p", f"{protocol}: {line}") for line in str(audit).splitlines())
-    yield _tag("h3", "Dropped and recovered trials and channels")
+
+
+def _details(chapter: Chapter) -> Iterator[str]:
+    result, log = chapter.result, chapter.log
+    short = log["reason"] == "short_channel"  # they are used, and the line of trials counts them
     routine = log["kind"].isin(["step", "clock"])
-    yield _table(condensed_log(log[~routine])) if (~routine).any() else "<p>None.</p>"
-    yield _tag("h3", "Parameters")
-    yield _pairs(chapter.parameters)
-    yield _folded("Preprocessing and clock fits", condensed_log(log[routine]))
-    yield _folded("Parameters chosen in each fold", chapter.result.params)
+    sections: dict[str, Iterable[str]] = {
+        "Mean response of each class": _images(chapter.figures["responses"]),
+        "Which classes are confused": _images(chapter.figures["confusion"]),
+        "Tests of the controls": _controls(chapter.controls),
+        "Signal quality and clocks": _quality(chapter),
+        "Dropped and recovered trials and channels": [
+            _table(condensed_log(log[~routine & ~short])) or "<p>None.</p>"
+        ],
+        "Leakage audit": _leaks(result),
+        "Every fold": [_table(result.scores), _titled("Chosen parameters", result.params)],
+    }
+    for name, table in result.tables.items():
+        if name == "permutation test":  # the file keeps its released column name
+            table = table.rename(columns={"accuracy": "balanced_accuracy"})
+        sections[heading(name)] = [_table(table)]
+    sections["Parameters and preprocessing"] = [
+        _pairs(chapter.parameters),
+        _table(condensed_log(log[routine])),
+    ]
+    yield _tag("h3", "Details")
+    yield from (_folded(summary, parts) for summary, parts in sections.items())
 
 
 def render_page(title: str, chapters: Sequence[Chapter]) -> str:
-    """Lay out the answers first, then each chapter's evidence, and last the Methods."""
+    """Lay out the answers first, then each chapter's figures, tables and details."""
     several = len(chapters) > 1
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -159,13 +173,11 @@ def render_page(title: str, chapters: Sequence[Chapter]) -> str:
     for chapter in chapters:
         parts += _answers(chapter, several)
     for chapter in chapters:
-        parts += [_tag("h2", chapter.title), *_scores(chapter), *_controls(chapter)]
-        parts += [_tag("h3", "Figures"), *_images(chapter.figures["results"])]
-        parts += [*_quality(chapter), *_provenance(chapter)]
-    parts += [_tag("h2", "Versions"), _pairs(package_versions()), _tag("h2", "Methods")]
+        parts += [_tag("h2", chapter.title), *_overview(chapter), *_details(chapter)]
+    parts.append(_tag("h2", "Methods"))
     parts.append(
         _tag("p", "You can paste this into a paper. Add how the data were recorded.", "small")
     )
     for chapter in chapters:
         parts += [_tag("h3", chapter.title) * several, _tag("p", chapter.methods, "methods")]
-    return "\n".join([*parts, "</body></html>"])
+    return "\n".join([*parts, _folded("Versions", [_pairs(package_versions())]), "</body></html>"])

@@ -4,10 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-from .._evaluation import Evaluation
+from .._evaluation import Evaluation, Verdict
 from .._trials import NAMES
 
-_CELLS = ("task", "classifier", "modality")
+CELLS = ("task", "classifier", "modality", "protocol")  # what tells the scores of a result apart
 _HEADINGS = {
     "a": "First",
     "b": "Second",
@@ -71,7 +71,7 @@ def cell(value: Any) -> Any:
 
 def _balanced_summary(predictions: pd.DataFrame) -> pd.DataFrame:
     """Average the recall of the classes within each subject, and then the subjects."""
-    cells = [name for name in (*_CELLS, "protocol") if name in predictions]
+    cells = [name for name in CELLS if name in predictions]
     hits = predictions.assign(hit=predictions["y_true"] == predictions["y_pred"])
     options: dict[str, Any] = {"sort": False, "dropna": False}
     recalls = hits.groupby([*cells, "subject", "y_true"], **options)["hit"].mean()
@@ -79,19 +79,42 @@ def _balanced_summary(predictions: pd.DataFrame) -> pd.DataFrame:
     return subjects.agg(n_subjects="size", accuracy="mean", sd="std").reset_index()
 
 
-def score_table(result: Evaluation, *, balanced: bool) -> pd.DataFrame:
-    """Return one column of mean accuracy per protocol, with its SD over subjects."""
-    summary = _balanced_summary(result.predictions) if balanced else result.summary()
+def summarise(result: Evaluation, *, balanced: bool) -> pd.DataFrame:
+    """Return the ``accuracy`` of each decoder under each protocol, and its ``sd`` over subjects."""
+    return _balanced_summary(result.predictions) if balanced else result.summary()
+
+
+def score_table(result: Evaluation, summary: pd.DataFrame, metric: str) -> pd.DataFrame:
+    """Lay out a summary with one column per protocol."""
     spread = summary["sd"].map(lambda sd: "" if pd.isna(sd) else f" ± {sd:.3f}")
     text = summary.assign(text=summary["accuracy"].map("{:.3f}".format) + spread)
     pooled = result.scores.loc[result.scores["subject"] == "pooled", "classifier"]
     text["n_subjects"] = (
         text["n_subjects"].astype(str).mask(text["classifier"].isin(pooled), "pooled")
     )
-    rows = [name for name in (*_CELLS, "n_subjects") if name in summary]
+    rows = [name for name in (*CELLS, "n_subjects") if name in summary and name != "protocol"]
     wide = text.groupby([*rows, "protocol"], sort=False)["text"].first().unstack(sort=False)
-    metric = "balanced accuracy" if balanced else "accuracy"
     return wide.rename(columns=f"{metric}, {{}}".format).rename_axis(columns=None).reset_index()
+
+
+def tested_scores(verdict: Verdict, metric: str) -> pd.DataFrame:
+    """Lay out the scores that the answers quote, with their intervals and tests."""
+    table = verdict.table
+    limits = zip(table["low"], table["high"], strict=True)
+    columns = {
+        "modality": table["modality"],
+        metric: table["balanced_accuracy"],
+        "95% CI": [f"{low:.2f} to {high:.2f}" for low, high in limits],
+    }
+    return pd.DataFrame(columns).join(table[["p", "test", "bits_per_trial"]])
+
+
+def view_table(result: Evaluation) -> pd.DataFrame:
+    """Return each view's own held-out score and its weight, as means over the subjects."""
+    if (views := result.tables.get("views")) is None:
+        return pd.DataFrame()
+    means = views.groupby(["view", "modality"], sort=False)[["balanced_accuracy", "weight"]].mean()
+    return means.reset_index()
 
 
 def condensed_log(log: pd.DataFrame) -> pd.DataFrame:
