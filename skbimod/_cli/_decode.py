@@ -1,6 +1,7 @@
 """``skbimod decode``."""
 
 import re
+import warnings
 from argparse import Namespace
 from functools import partial
 from typing import Any
@@ -12,7 +13,7 @@ from sklearn.pipeline import Pipeline
 from .. import activation_patterns, save_model, viz
 from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
-from ._decode_report import decode_chapter, permutation_tests
+from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
 from ._decode_setup import alignment_note, groups_of, make_decoder, make_splitter, modalities_used
 from ._decode_trials import read_trials, shared_channels
 from ._options import running
@@ -41,6 +42,9 @@ def run(arguments: Namespace) -> None:
     all_trials, y, options = read_trials(arguments)
     X = modalities_used(arguments, all_trials)
     X = shared_channels(X) if pooled else X
+    advice = window_advice(arguments, X)
+    for sentence in advice:  # now, so that a long run can be stopped
+        warnings.warn(sentence, stacklevel=1)
     groups = groups_of(X, y, pooled=pooled)
     cv, unit = make_splitter(arguments, groups)
 
@@ -52,6 +56,7 @@ def run(arguments: Namespace) -> None:
     result.notes.append(f"Each fold holds out whole {unit}s.")
     if arguments.align:
         result.notes.append(alignment_note(arguments))
+    result.notes.extend([*causal_notes(arguments, options), *advice])
 
     patterns = pd.concat(
         activation_patterns(models[name], trials).assign(subject=name) for name, trials, _ in groups

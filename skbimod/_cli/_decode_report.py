@@ -7,15 +7,42 @@ import numpy as np
 import pandas as pd
 
 from .. import Evaluation, PairedTrials, grouped_permutation_test
+from .._evaluation import Caution
 from .._fusion import built_in_views, is_linear_in_labels
 from .._report import Chapter, Drawing, describe
 from .._splitting import make_splits
+from .._trials import NAMES, recording_ids
 from ._decode_setup import Group, alignment_note
 from ._messages import in_flags
 from ._options import for_these_files, given
 
 # The cost of a permutation grows with the trials, so large data sets get fewer.
 _MOST_PERMUTATIONS, _FEWEST_PERMUTATIONS, _MANY_TRIALS = 999, 199, 400
+# The shortest window that holds a response: an evoked potential, or the peak of blood flow.
+_SHORTEST_WINDOWS = {"eeg": (-0.2, 0.8), "fnirs": (-1.0, 6.0)}
+_BLOOD_DELAY = 2.0  # seconds for which the fNIRS shows nothing of the next stimulus
+
+
+def window_advice(arguments: Namespace, X: PairedTrials) -> list[Caution]:
+    """Suggest a window where the default one would hold the response to another stimulus."""
+    if arguments.trials or getattr(arguments, "every", None):
+        return []
+    onsets = X.metadata["onset"].sort_values()
+    gaps = onsets.groupby(recording_ids(X.metadata)[onsets.index]).diff()
+    interval, advice = gaps[gaps > 0].median(), []
+    for name, signals in X.signals.items():
+        free = interval + _BLOOD_DELAY * (name == "fnirs")
+        too_long = free < signals.tstop - signals.tmin * (name == "eeg")
+        if too_long and not getattr(arguments, f"{name}_window"):
+            start, stop = _SHORTEST_WINDOWS[name]
+            text = (
+                f"Stimuli come every {interval:.2g} s, but the default {NAMES[name]} window runs "
+                f"from {round(signals.tmin, 1):g} to {round(signals.tstop, 1):g} s, so it holds "
+                f"other stimuli too. Try --{name}-window {start:g} "
+                f"{max(stop, np.floor(10 * min(free + start, signals.tstop)) / 10):g}."
+            )
+            advice.append(Caution(text))
+    return advice
 
 
 def permutation_tests(
@@ -94,6 +121,17 @@ def _decoding(arguments: Namespace, result: Evaluation, unit: str) -> str:
     return f"{text} The decoder was cross-validated {scope}, in {folds}.{aligned}"
 
 
+def causal_notes(arguments: Namespace, options: dict[str, Any]) -> list[str]:
+    """Say that nothing looked ahead, if that is so."""
+    cleaned_causally = options.get("preprocessing", {}).get("causal")
+    if not cleaned_causally or (arguments.align and not arguments.causal):
+        return []
+    return [
+        "Processing was causal: no decision used a sample or trial that came after its window. "
+        "The score is therefore one that a live system could reach."
+    ]
+
+
 def _parameters(arguments: Namespace, options: dict[str, Any]) -> dict[str, Any]:
     sources = given(arguments, "eeg", "fnirs", "bids", "trials", "task", "subject")
     decoding = given(arguments, "views", "decode_band", "align", "by", "folds", "permutations")
@@ -125,6 +163,6 @@ def decode_chapter(
         folds={"cv": cv, "pooled": arguments.by == "subject"},
         null=null,
         eeg_band=arguments.decode_band,
-        decoding=_decoding(arguments, result, unit),
+        decoding=" ".join([_decoding(arguments, result, unit), *causal_notes(arguments, options)]),
         reword=in_flags,
     )

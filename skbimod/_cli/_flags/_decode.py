@@ -35,8 +35,9 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
         help="remove the scale and covariance of each of these units; uses unlabelled test trials",
     )  # fmt: skip
     parser.add_argument(
-        "--causal", action="store_true", help="with --align, use no trial that comes later"
-    )
+        "--causal", action="store_true",
+        help="clean and align without any later sample or trial, as live decoding needs",
+    )  # fmt: skip
     parser.add_argument(
         "--permutations", type=int, metavar="N",
         help="the number of label permutations for the test against chance (default: 999; 199 for "
