@@ -61,7 +61,11 @@ def run(arguments: Namespace) -> None:
     patterns = pd.concat(
         activation_patterns(models[name], trials).assign(subject=name) for name, trials, _ in groups
     )
-    drawings = {_WHERE: partial(viz.plot_patterns, patterns, X, title="Where the classes differ")}
+    shown = patterns
+    if "views" in result.tables:  # the weights of the table, not those of the saved decoder
+        weights = result.tables["views"].groupby("view")["weight"].mean()
+        shown = patterns.assign(weight=patterns["view"].map(weights))
+    drawings = {_WHERE: partial(viz.plot_patterns, shown, X, title="Where the classes differ")}
     chapter = decode_chapter(
         arguments, result, X, y, drawings, options=options, cv=cv, unit=unit, null=null
     )

@@ -104,13 +104,15 @@ def _scores(
             every: score_table(result, summary, f"{metric} per {unit}"),
             answers: tested_scores(verdict, "balanced_accuracy" + " by vote" * voted),
         }
-    tables["Each view alone, and its weight in the decoder."] = view_table(result)
+    tables["Each view alone, and its mean weight in the folds."] = view_table(result)
 
     cells = [name for name in CELLS if name in summary]
     folds = result.scores.merge(summary[cells].assign(overall=summary["accuracy"]))
     by = [name for name in cells if name != "modality" and folds[name].nunique() > 1]
     levels: dict[str, Any] = {"chance": verdict.chance, "threshold": verdict.threshold}
-    drawing = partial(viz.plot_scores, folds, by=by, value=metric, overall="overall", **levels)
+    drawing = partial(
+        viz.plot_scores, folds, by=by or None, value=metric, overall="overall", **levels
+    )
     return {caption: table for caption, table in tables.items() if len(table)}, drawing
 
 
@@ -149,14 +151,15 @@ def describe(
     label = "Simulated" if X.simulated else None
     scores, accuracy = _scores(result, verdict, main, y)
     sections: dict[str, dict[str, Drawing]] = {
-        "main": {**drawings, "Accuracy": accuracy},
+        "main": {
+            **drawings,
+            "The held-out scores": accuracy,
+            "Each control predicts the labels from a source that should not carry them": partial(
+                viz.plot_controls, controls, decoder=fullest["balanced_accuracy"], title=label
+            ),
+        },
         "responses": response_drawings(X, y, result.tables.get("views"), eeg_band),
         "confusion": {"Confusion": partial(viz.plot_confusion, main, title=label)},
-        "controls": {
-            "Controls": partial(
-                viz.plot_controls, controls, decoder=fullest["balanced_accuracy"], title=label
-            )
-        },
         "quality": quality_drawings(X),
     }
     warnings = _warnings(result, X, audit, changed or {})

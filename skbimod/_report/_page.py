@@ -75,7 +75,7 @@ def _pairs(values: Mapping[str, Any]) -> str:
 def _images(images: Images) -> Iterator[str]:
     for title, image in images.items():
         if isinstance(image, str):
-            yield _tag("p", f"{title}: not drawn. {image}", "small")
+            yield _tag("p", f"{title.partition('. ')[0]}: not drawn. {image}", "small")
             continue
         width = round(int.from_bytes(image[16:20]) * 100 / DPI)  # from the PNG's header
         source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
@@ -106,9 +106,6 @@ def _overview(chapter: Chapter) -> Iterator[str]:
         yield (caption and _tag("p", caption)) + _table(table)
     if notes := [note for note in chapter.result.notes if note not in chapter.warnings]:
         yield f"<ul>{''.join(_tag('li', note) for note in notes)}</ul>"
-    yield _tag("h3", "Controls")
-    yield _tag("p", "Each control predicts the labels from a source that should not carry them.")
-    yield from _images(chapter.figures["controls"])
 
 
 def _controls(table: pd.DataFrame) -> Iterator[str]:

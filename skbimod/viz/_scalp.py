@@ -181,7 +181,7 @@ def _plot_maps(
         for (kind, measure), _ in panels
     ]
     height = 2.4 + 0.22 * max(heading.count("\n") for heading in headings)
-    canvas = Canvas(ax, len(panels), size=(2.1, height), margin=(1.2, 0.6), n_columns=n_columns)
+    canvas = Canvas(ax, len(panels), size=(2.1, height), margin=(1.2, 0.9), n_columns=n_columns)
     n_electrodes = np.isfinite(X.eeg.positions).all(axis=1).sum() if X.eeg is not None else 0
     for axes, heading, ((kind, _), rows) in zip(canvas.axes, headings, panels, strict=True):
         smooth = kind == NAMES["eeg"] and len(rows) == n_electrodes >= _MIN_INTERPOLATED

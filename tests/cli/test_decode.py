@@ -56,10 +56,11 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
         name: [12, 12] for name in ("eeg", "fnirs", "hybrid")
     }
     page = Page(tmp_path / "report.html")
-    order = ["Is it above chance?", "Does it come from the brain?", "Simulated data", "Scores",
-             "Corrected p", "Figures", "Scalp coupling index", "Leakage audit", "placed at",
-             "eeg_reference", "Versions", "Methods", "We analysed 24 simulated trials",
-             "The software was skbimod"]  # fmt: skip
+    order = ["Is it above chance?", "Does it come from the brain?", "Simulated data", "Figures",
+             "What the views", "Scores", "Details", "Corrected p", "Scalp coupling index",
+             "placed at", "Leakage audit", "eeg_reference", "Methods",
+             "We analysed 24 simulated trials", "The software was skbimod", "Versions"]  # fmt: skip
+    assert "not drawn" not in page.text
     assert sorted(order, key=page.text.index) == order
     assert "0.02-0.5 Hz" in page.text.partition("We analysed")[2]
     assert len(page.links) >= 7
