@@ -1,6 +1,5 @@
 """``skbimod decode``."""
 
-import re
 import warnings
 from argparse import Namespace
 from functools import partial
@@ -11,6 +10,7 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from .. import activation_patterns, save_model, viz
+from .._adaptation import model_name
 from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
 from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
@@ -71,8 +71,7 @@ def run(arguments: Namespace) -> None:
     )
     with results_folder(arguments.out) as folder:
         for subject, model in models.items():
-            suffix = f"-{re.sub(r'[^A-Za-z0-9]', '_', str(subject))}" if len(models) > 1 else ""
-            save_model(folder / f"model{suffix}.npz", model, options)
+            save_model(folder / model_name(subject if len(models) > 1 else None), model, options)
         if arguments.save_trials:
             all_trials.save(folder / "trials.npz", y)
         write_csv(folder / "patterns.csv", patterns)
