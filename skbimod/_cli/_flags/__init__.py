@@ -17,10 +17,13 @@ def build_parser() -> argparse.ArgumentParser:
     return _parsers()[0]
 
 
-def all_flags() -> set[str]:
-    """Return the flags of all commands."""
-    usages = " ".join(parser.format_usage() for parser in _parsers())
-    return set(re.findall(r"--[a-z][a-z-]*", usages))
+def all_flags() -> dict[str, list[str]]:
+    """Map each flag to the commands that take it."""
+    commands: dict[str, list[str]] = {}
+    for parser in _parsers()[1:]:
+        for flag in dict.fromkeys(re.findall(r"--[a-z][a-z-]*", parser.format_usage())):
+            commands.setdefault(flag, []).append(parser.prog.split()[-1])
+    return commands
 
 
 def _parsers() -> list[argparse.ArgumentParser]:
