@@ -9,8 +9,9 @@ from scipy import signal
 from ._cleaner import Chunk, Cleaner
 
 _ORDER = 4
-# Run forwards only, a steep high-pass filter adds a late swing of opposite sign to a slow response.
-_CAUSAL_HIGH_PASS_ORDER = 2
+# Run forwards only, a high-pass filter bends whatever lies near its edge, the more so the higher
+# its order. The haemodynamic response lies near the usual edge.
+_CAUSAL_HIGH_PASS_ORDER = {"eeg": 2, "fnirs": 1}
 # A causal notch reaches this many hertz to either side. A narrower one rings beyond the warm-up.
 _CAUSAL_NOTCH_REACH = 1.0
 # A Butterworth filter has rung out after this many periods of its lowest edge.
@@ -79,7 +80,10 @@ def band_pass(cleaner: Cleaner) -> None:
 
 def _causal_band(cleaner: Cleaner, low: float | None, high: float | None) -> str:
     """Filter forwards only, and return the design in words."""
-    edges = {"high-pass": (_CAUSAL_HIGH_PASS_ORDER, low), "low-pass": (_ORDER, high)}
+    edges = {
+        "high-pass": (_CAUSAL_HIGH_PASS_ORDER[cleaner.modality], low),
+        "low-pass": (_ORDER, high),
+    }
     edges = {kind: (order, edge) for kind, (order, edge) in edges.items() if edge}
     sections = [
         signal.butter(order, edge, kind.replace("-", ""), fs=cleaner.sfreq, output="sos")

@@ -215,7 +215,7 @@ def test_pairing_drops_the_trials_in_the_warm_up():
 
 def test_what_cannot_be_done_is_refused():
     for field in ("eeg_ica", "fnirs_tddr"):
-        with pytest.raises(ValueError, match=f"cannot be causal. Set {field}=False"):
+        with pytest.raises(ValueError, match=f"cannot be causal. Use {field}=False"):
             Preprocessing(causal=True, **{field: True})
     data, info = white_noise(2, 300)
     with pytest.raises(ValueError, match="causal=True"):
