@@ -1,10 +1,12 @@
-"""Concatenation of signals and of their metadata."""
+"""Concatenation of signals and of their metadata, and the resampling that it may need."""
 
+import math
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.signal import CZT
 
 from ._channels import NAMES, Channels
 from ._log import LogEntry, listing
@@ -42,6 +44,23 @@ def same_times(first: Signals, other: Signals) -> bool:
     """Return whether two sets of trials have their samples at the same times."""
     shift = max(abs(other.tmin - first.tmin), abs(other.tstop - first.tstop)) * first.sfreq
     return other._n_times == first._n_times and shift <= _MAX_SHIFT_SAMPLES
+
+
+def resample(data: np.ndarray, first: float, step: float, n_new: int) -> np.ndarray:
+    """Read the last axis at ``first + step * arange(n_new)``, counted in samples.
+
+    The Fourier method keeps all that is below both Nyquist frequencies, and nothing else. It would
+    ring where the two ends differ, so the line between them is taken out first.
+    """
+    n_old = data.shape[-1]
+    slope = (data[..., -1:] - data[..., :1]) / max(n_old - 1, 1)
+    n_kept = math.ceil(n_old / max(step, 1) / 2 - 1e-6)
+    spectrum = np.fft.rfft(data - slope * np.arange(n_old), norm="forward")[..., :n_kept]
+    # The chirp z-transform sums a Fourier series at evenly spaced times of any step and start.
+    turn = 2j * np.pi / n_old
+    series = CZT(n_kept, n_new, w=np.exp(turn * step), a=np.exp(-turn * first))(spectrum).real
+    line = slope * (first + step * np.arange(n_new))
+    return (2 * series - spectrum[..., :1].real + line).astype(data.dtype)
 
 
 def join_signals(parts: Sequence[Signals], join: str, log: list[LogEntry]) -> Signals:
