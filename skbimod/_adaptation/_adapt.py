@@ -122,8 +122,10 @@ class Adapted:
             warnings.warn(message, UnlikeTrainingWarning, stacklevel=3)
 
     def _is_widespread(self, finding: Finding) -> bool:
-        runs = recording_ids(self.trials.metadata)
-        shares = np.bincount(runs, finding.rows) / np.bincount(runs).clip(1)
+        runs, rows = recording_ids(self.trials.metadata), finding.rows
+        if finding.reason == "amplitude":  # another reference also changes single channels
+            rows = rows & ~self.marked(finding.modality, "doubted")
+        shares = np.bincount(runs, rows) / np.bincount(runs).clip(1)
         return finding.outcome == "unusable" or shares.max() >= _SHARE_TO_WARN
 
     def _message(self, findings: list[Finding]) -> str:
@@ -302,9 +304,9 @@ class _Adapter:
         if signals.modality == "fnirs":  # both haemoglobins come from the same light
             pairs = np.array([name.rpartition(" ")[0] or name for name in watched.ch_names])
             loud = loud @ (pairs[:, None] == pairs)
-        mixed = np.zeros_like(loud)
-        limit = (self.recipe.usual["weakest"] - limits["weakest"]).item()
-        for row in np.flatnonzero(found["weakest"] < -limits["weakest"]):
+        mixed, drop = np.zeros_like(loud), limits.get("weakest", np.inf)
+        for row in np.flatnonzero(found["weakest"] < -drop):
+            limit = (self.recipe.usual["weakest"] - drop).item()
             trial = watched[row].data[0]
             mixed[row, mixed_channels(trial, signals.sfreq, self.recipe.band, limit)] = True
         return {"amplitude": loud, "interpolated": mixed & ~loud}

@@ -40,6 +40,8 @@ def find_model(path: str | PathLike, subject: Any = None) -> Path:
     """Return a model file itself, or the file of a person's decoder in a results folder."""
     path = Path(path)
     files = {file.name: file for file in sorted(path.glob("model-*.npz"))}
+    if not files and subject is not None and path.exists():
+        raise ValueError(f"{path} holds a single decoder, so leave out `subject`.")
     if not files:
         return path / model_name() if path.is_dir() else path
     people = listing((name[len("model-") : -len(".npz")] for name in files), 40)

@@ -29,6 +29,11 @@ class Measures(NamedTuple):
     weakest: np.ndarray  # of the weakest mixture of differential signals, relative to the median
 
 
+def as_float32(data: np.ndarray) -> np.ndarray:
+    """Halve the work on some samples. An amplifier's offset would use up the digits, so it goes."""
+    return np.subtract(data, data[..., :1], out=np.empty(data.shape, dtype=np.float32))
+
+
 def cosines(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the cosine transform along time, and its frequencies.
 
@@ -40,8 +45,8 @@ def cosines(data: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
 
 def in_band(data: np.ndarray, sfreq: float, band: Window) -> np.ndarray:
     """Keep one band, in as few samples as hold it and with the amplitude that it had."""
-    coefficients, hertz = cosines(data, sfreq)
-    kept = coefficients[..., (hertz >= band[0]) & (hertz <= band[1])].astype(float)
+    coefficients, hertz = cosines(as_float32(data), sfreq)
+    kept = coefficients[..., slice(*hertz.searchsorted(band, "right"))].astype(float)
     n_times = _N_PARTS * fft.next_fast_len(kept.shape[-1] // _N_PARTS + 1, real=True)
     return fft.idct(kept, n=n_times, norm="ortho") * np.sqrt(n_times / data.shape[-1])
 
@@ -93,7 +98,7 @@ def departures(new: Measures, usual: Measures) -> dict[str, np.ndarray]:
         "common": common,
         # The nearer an electrode is to the reference, the less it records.
         "pattern": np.sqrt(np.mean((steady - differential) ** 2, axis=1)),
-        "steady": steady - np.median(steady, axis=1, keepdims=True),
+        "steady": (steady - np.median(steady, axis=1, keepdims=True)).clip(0),
         "burst": total - np.median(total, axis=1, keepdims=True),
         "weakest": np.minimum(weakest, 0),
     }

@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 
 from .._trials import PairedTrials, Signals, Window, channels_of, site_of
-from ._measures import Measures, cosines, dead_channels, departures, has_reference, measure
+from ._measures import (
+    Measures,
+    as_float32,
+    cosines,
+    dead_channels,
+    departures,
+    has_reference,
+    measure,
+)
 
 # Medians and covariances settle with this many trials, and every fold of a test pays for them.
-_MOST_TRIALS = 60
+_MOST_TRIALS = 40
 _FEWEST_TRIALS = 5
 # Recorders damp all that lies above this part of their rate.
 USABLE_PART_OF_RATE = 0.45
@@ -24,12 +32,16 @@ BAND_EDGES = {"eeg": (0, 4, 8, 13, 20, 30, 45, np.inf), "fnirs": (0, 0.1, np.inf
 # A trial is unlike the training trials if it departs from the usual one by more than these
 # factors, and also by more than the training trials themselves do.
 _LEAST_FACTORS = {
-    "size": 1.75,  # a gain is set in steps of 2 or more, and a person's runs differ by up to 1.4
-    "common": 2.0,  # as for the size, but one signal is measured less exactly than many
-    "pattern": 1.4,  # a run with the same reference reaches 1.25
-    "steady": 3.5,  # tense muscles under an electrode reach 3
-    "burst": 6.0,  # blinks reach 4
-    "weakest": 4.0,  # the sensors' own noise keeps it within 2, and interpolation removes that
+    "eeg": {
+        "size": 1.75,  # a gain is set in steps of 2 or more, and a person's runs differ by 1.4
+        "common": 2.0,  # as for the size, but one signal is measured less exactly than many
+        "pattern": 1.4,  # a run with the same reference reaches 1.25
+        "steady": 3.5,  # tense muscles under an electrode reach 3
+        "burst": 6.0,  # blinks reach 4
+        "weakest": 4.0,  # the sensors' own noise keeps it within 2, and interpolation removes that
+    },
+    # Movement gives bursts of any size in ordinary runs, and a pair's noise varies sevenfold.
+    "fnirs": {"size": 1.75, "steady": 10.0},
 }
 # How much further than 19 in 20 training trials a new one may depart, on the log scale. For a
 # normal distribution, this gives 4 standard deviations.
@@ -110,7 +122,7 @@ def places_of(signals: Signals) -> np.ndarray:
 
 def _covariances(signals: Signals) -> np.ndarray:
     """Return the covariance of the channels' cosine coefficients in each band."""
-    coefficients, hertz = cosines(signals.data, signals.sfreq)
+    coefficients, hertz = cosines(as_float32(signals.data), signals.sfreq)
     n_channels, matrices = signals.shape[1], []
     for low, high in pairwise(BAND_EDGES[signals.modality]):
         part = coefficients[..., slice(*hertz.searchsorted((low, high), "right"))].astype(float)
@@ -132,16 +144,16 @@ def sums_to_zero(signals: Signals) -> np.ndarray:
     )
 
 
-def _limits(measures: Measures, usual: Measures, aligned: bool) -> dict[str, np.ndarray]:
+def _limits(found: dict[str, np.ndarray], modality: str, aligned: bool) -> dict[str, np.ndarray]:
+    """Set the limit of each departure, given those of the training trials."""
     limits = {}
-    for name, values in departures(measures, usual).items():
+    for name, factor in _LEAST_FACTORS[modality].items():
         # Alignment removes the size and the covariance of a run, but cannot restore a lost signal.
         if name == "weakest" or not aligned:
-            sizes = values.clip(0) if name == "steady" else np.abs(values)
+            sizes = np.abs(found[name])
+            # A channel has few trials, so it is allowed at least what all channels together reach.
             reached = np.maximum(np.quantile(sizes, 0.95, axis=0), np.quantile(sizes, 0.95))
-            limits[name] = np.atleast_1d(_BEYOND_TRAINING * reached).clip(
-                np.log(_LEAST_FACTORS[name])
-            )
+            limits[name] = np.atleast_1d(_BEYOND_TRAINING * reached).clip(np.log(factor))
     return limits
 
 
@@ -150,9 +162,6 @@ def _add_statistics(recipe: Recipe, signals: Signals, aligned: bool) -> None:
     dead = dead_channels(signals[rows])
     watched = dead.mean(axis=0) < 0.5  # not the reference electrode, which is stored as zeros
     rows = rows[~dead[:, watched].any(axis=1)]
-    low, high = recipe.band
-    # Each part of a trial needs a few values to have an amplitude.
-    n_values = 2 * (high - low) * signals.shape[2] / signals.sfreq
     if len(rows) < _FEWEST_TRIALS or not watched.any():
         return
     sample = signals[rows]
@@ -160,10 +169,12 @@ def _add_statistics(recipe: Recipe, signals: Signals, aligned: bool) -> None:
     recipe.watched, recipe.covariances = watched, _covariances(sample)
     if has_reference(signals.modality, watched.sum()):
         recipe.averaged = bool(sums_to_zero(sample[:: len(sample) // _FEWEST_TRIALS]).all())
-    if n_values >= 6:
+    # A band has two values per cycle, and each third of a trial needs two to have an amplitude.
+    if 2 * np.ptp(recipe.band) * (signals.tstop - signals.tmin) >= 6:
         measures = measure(sample, recipe.band)
         usual = Measures(*(np.median(values, axis=0, keepdims=True) for values in measures))
-        recipe.usual, recipe.limits = usual._asdict(), _limits(measures, usual, aligned)
+        recipe.usual = usual._asdict()
+        recipe.limits = _limits(departures(measures, usual), signals.modality, aligned)
 
 
 def learn_recipe(
