@@ -24,6 +24,7 @@ from ._flags import all_flags
 
 _RENAMED = {
     "events": "--event",
+    "labels": "--label",
     "shifts": "--shift",
     "subjects": "--subject",
     "channel_types": "--channel-type",

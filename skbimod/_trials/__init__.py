@@ -16,14 +16,16 @@ from ._channels import (
 from ._design import (
     block_ids,
     by_subject,
+    class_trend,
     find_blocks,
     guard_synthetic,
+    is_synthetic,
     one_class_each,
     overlaps,
     recording_ids,
     unit_ids,
 )
-from ._join import with_labels
+from ._join import resample, with_labels
 from ._log import LogEntry, listing
 from ._memo import memoized, once, once_for_these, state_of
 from ._paired import PairedTrials, log_entries, recorded_channels
@@ -72,11 +74,13 @@ __all__ = [
     "check_trials",
     "check_two_classes",
     "check_values",
+    "class_trend",
     "describe_layout",
     "find_blocks",
     "frame_from_json",
     "frame_to_json",
     "guard_synthetic",
+    "is_synthetic",
     "is_windowed",
     "iter_chunks",
     "join_auxiliary",
@@ -95,6 +99,7 @@ __all__ = [
     "read_archive",
     "recorded_channels",
     "recording_ids",
+    "resample",
     "samples_in",
     "site_of",
     "sliding_windows",
