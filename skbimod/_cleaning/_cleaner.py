@@ -142,15 +142,17 @@ class Cleaner:
         self.warn(field, "setting_not_met", f"{problem} {instead}.")
 
     def note_absent(self, absent: Sequence[str]) -> None:
-        """Log those of the decoder's channels that the recording lacks. It must have some."""
+        """Log those of the decoder's channels that the recording lacks."""
         field = f"{self.modality}_channels"
+        # Lacking all is no error here, because a decoder may go on with the other modality.
         if absent and len(absent) == len(getattr(self.settings, field)):
-            raise ValueError(
+            self.warn(
+                field,
+                "channels_absent",
                 f"The {NAMES[self.modality]} has none of the decoder's channels "
-                f"({listing(absent)}), only {listing(self.source['ch_names'])}. Check the "
-                "recording and its channel names."
+                f"({listing(absent)}), so all of its own were cleaned. Check the channel names.",
             )
-        if absent:
+        elif absent:
             self.note(field, "channels_absent", f"the recording lacks {listing(absent)}")
 
     def drop(self, faults: Mapping[int, Fault], kind: str) -> None:

@@ -34,7 +34,7 @@ class EEGCleaner(Cleaner):
     def __init__(self, source: Any, settings: Preprocessing) -> None:
         self.roles = ["eeg" if kind == "csd" else kind for kind in source.get_channel_types()]
         require_channels(source, "eeg", "eeg" in self.roles)
-        decoded = _find(source, settings.eeg_channels)
+        decoded = set(_find(source, settings.eeg_channels)) - {None}
         self.references = _reference_picks(source, settings)
         ocular, unused = settings.eeg_eog_regression or settings.eeg_ica, {}
         for pick, role in enumerate(self.roles):

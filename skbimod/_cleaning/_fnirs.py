@@ -40,7 +40,7 @@ class FNIRSCleaner(Cleaner):
         self.is_light, self.is_intensity = stages[0] != HAEMOGLOBIN, stages[0] == _INTENSITY
         pairs = list(map(pair_name, source.ch_names, kinds))
         named = {name: _pairs_named(name, pairs) for name in settings.fnirs_channels}
-        self.decoded = set().union(*named.values()) if named else set(pairs)
+        self.decoded = set().union(*named.values()) or set(pairs)
         distances = mne.preprocessing.nirs.source_detector_distances(source)
         short, unused = are_short(distances, settings.fnirs_short_distance), {}
         for pick, kind in enumerate(kinds):

@@ -26,6 +26,8 @@ def pin_to_trials(
     the recordings of the trials did not allow is switched off.
     """
     settings, log = as_preprocessing(preprocessing), X.log
+    if "subject" in X.metadata:  # a subset of trials keeps the log of all people
+        log = log[log["subject"].isin(X.metadata["subject"]) | log["subject"].isna()]
     changes: dict[str, Any] = {
         f"{name}_channels": signals.ch_names for name, signals in X.signals.items()
     }

@@ -59,9 +59,10 @@ def test_a_lost_reference_electrode_is_a_warning(causal, fault, lost):
     assert reasons(cleaned, "warning") == {"eeg_reference": "reference_changed"}
 
 
-def test_a_recording_without_any_decoded_channel_is_refused():
-    with pytest.raises(ValueError, match=r"none of the decoder's channels \(C3, .*only O1, O2"):
-        clean_eeg(record(["O1", "O2"]), Preprocessing(eeg_channels=DECODED))
+def test_a_recording_without_any_decoded_channel_is_left_for_the_decoder_to_refuse():
+    cleaned = clean_eeg(record(["O1", "O2"]), Preprocessing(eeg_channels=DECODED))
+    assert cleaned.raw.ch_names == ["O1", "O2"]
+    assert reasons(cleaned, "warning") == {"eeg_channels": "channels_absent"}
 
 
 @pytest.mark.parametrize(("extra", "reference"), [(["TP9", "TP10"], ("TP9", "TP10")), ([], None)])
@@ -77,3 +78,15 @@ def test_pinned_settings_repeat_what_was_really_done(extra, reference):
     with pytest.warns(UserWarning, match="Nyquist"):
         again, _ = pair_recordings(larger, None, preprocessing=pinned, **options)
     assert_array_equal(again.eeg.data, X.eeg.data)
+
+
+def test_a_channel_that_one_run_lost_leaves_the_average_of_all_runs():
+    runs = [record(DECODED), record(DECODED)]
+    options = {"events": {"a": "1", "b": "2"}, "eeg_window": (0, 2)}
+    runs[0].info["bads"] = ["Pz"]
+    runs[1].apply_function(lambda values: values[::-1])
+    with pytest.warns(UserWarning, match="some runs lack: Pz"):
+        X, _ = pair_recordings(runs, None, preprocessing={"eeg_reference": "average"}, **options)
+    without = {"eeg_reference": "average", "eeg_bads": ["Pz"]}
+    expected, _ = pair_recordings(runs, None, preprocessing=without, **options)
+    assert_allclose(X.eeg.data, expected.eeg.data, atol=1e-18)
