@@ -25,7 +25,7 @@ _BLOOD_DELAY = 2.0  # seconds for which the fNIRS shows nothing of the next stim
 
 def window_advice(arguments: Namespace, X: PairedTrials) -> list[Caution]:
     """Suggest a window where the default one would hold the response to another stimulus."""
-    if arguments.trials or getattr(arguments, "every", None):
+    if arguments.trials or arguments.every:
         return []
     onsets = X.metadata["onset"].sort_values()
     gaps = onsets.groupby(recording_ids(X.metadata)[onsets.index]).diff()

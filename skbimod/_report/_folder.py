@@ -29,13 +29,18 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def write_csv(path: Path, table: pd.DataFrame) -> None:
-    """Write a table so that a spreadsheet reads none of its text as a formula."""
+def csv_text(table: pd.DataFrame, *, header: bool = True) -> str:
+    """Return a table as CSV, so that a spreadsheet reads none of its text as a formula."""
     table = table.copy()
     for name in table.columns[[dtype.kind not in "biufmM" for dtype in table.dtypes]]:
         table[name] = table[name].astype(object).map(_as_text)
+    return table.rename(columns=_as_text).to_csv(index=False, header=header)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a table as ``csv_text`` gives it."""
     path.parent.mkdir(exist_ok=True)
-    table.rename(columns=_as_text).to_csv(path, index=False, encoding="utf-8")
+    path.write_text(csv_text(table), encoding="utf-8", newline="")
 
 
 def _stacked(chapters: Sequence[Chapter], name: str) -> pd.DataFrame:

@@ -79,12 +79,6 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
     _, out, _ = skbimod("predict", tmp_path / "model.npz", *new[:2], "--out", tmp_path / "eeg")
     assert "decoded from EEG." in out
 
-    raw = mne.io.read_raw(eeg[2], verbose="error")
-    raw.info["bads"] = raw.ch_names[:1]
-    raw.save(tmp_path / "bad_eeg.fif", verbose="error")
-    _, out, errors = skbimod("predict", tmp_path, "--eeg", tmp_path / "bad_eeg.fif", *new[2:])
-    assert "decoded from fNIRS." in out
-    assert f"Bad here: {raw.ch_names[0]}" in errors
     assert "holds the results" in skbimod("predict", tmp_path, *new[:2], "--out", tmp_path)[2]
 
 

@@ -45,5 +45,5 @@ def add_decode(parser: argparse.ArgumentParser) -> None:
     )  # fmt: skip
     parser.add_argument("--save-trials", action="store_true", help="also write trials.npz")
     add_reading(parser)
-    add_trials(parser)
+    add_trials(parser, several_tasks=True)
     add_running(parser, "1")
