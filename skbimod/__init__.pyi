@@ -3,6 +3,7 @@ from . import stats as stats
 from . import studies as studies
 from . import viz as viz
 from ._cleaning import Preprocessing as Preprocessing
+from ._controls import audit_sources as audit_sources
 from ._evaluation import Evaluation as Evaluation
 from ._evaluation import LeakageAudit as LeakageAudit
 from ._evaluation import LeakageWarning as LeakageWarning
@@ -12,15 +13,21 @@ from ._evaluation import grouped_permutation_test as grouped_permutation_test
 from ._evaluation import measure_inflation as measure_inflation
 from ._features import ChannelFeatures as ChannelFeatures
 from ._features import EEGBandPower as EEGBandPower
+from ._features import EEGCovariances as EEGCovariances
+from ._features import EEGPeakPower as EEGPeakPower
+from ._features import EEGWaveform as EEGWaveform
 from ._features import FNIRSSlope as FNIRSSlope
 from ._features import FNIRSWindowMean as FNIRSWindowMean
 from ._features import HRFBeta as HRFBeta
 from ._features import MutualInfoSelector as MutualInfoSelector
 from ._features import ScalpTensorizer as ScalpTensorizer
+from ._features import TangentVectors as TangentVectors
 from ._features._check_step import check_step as check_step
 from ._fusion import HybridClassifier as HybridClassifier
+from ._fusion import RidgeLDA as RidgeLDA
 from ._fusion import load_model as load_model
 from ._fusion import save_model as save_model
+from ._fusion._patterns import activation_patterns as activation_patterns
 from ._io import MarkerMatch as MarkerMatch
 from ._io import match_markers as match_markers
 from ._io import pair_bids as pair_bids
@@ -32,6 +39,8 @@ from ._nets import PairedNetClassifier as PairedNetClassifier
 from ._nets import RecurrentCNNClassifier as RecurrentCNNClassifier
 from ._nets import UnimodalCNNClassifier as UnimodalCNNClassifier
 from ._splitting import GroupedKFold as GroupedKFold
+from ._splitting import strict_groups as strict_groups
+from ._transformers import Align as Align
 from ._transformers import BandPass as BandPass
 from ._transformers import Baseline as Baseline
 from ._transformers import Crop as Crop
@@ -48,12 +57,3 @@ from ._trials import check_trials as check_trials
 from ._trials import sliding_windows as sliding_windows
 
 __version__: str
-from ._controls import audit_sources as audit_sources
-from ._features import EEGCovariances as EEGCovariances
-from ._features import EEGPeakPower as EEGPeakPower
-from ._features import EEGWaveform as EEGWaveform
-from ._features import TangentVectors as TangentVectors
-from ._fusion import RidgeLDA as RidgeLDA
-from ._splitting import strict_groups as strict_groups
-from ._transformers import Align as Align
-from ._fusion._patterns import activation_patterns as activation_patterns

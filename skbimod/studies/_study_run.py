@@ -67,8 +67,9 @@ class StudyRun:
         self._one_split: list[dict[str, Any]] = []
 
     def configure(self, model: Any, changes: Mapping[str, Any]) -> Any:
-        """Set the study's ``changes`` and then the user's, as far as this pipeline has them."""
-        for name, value in changes.items():
+        """Set a quick run's, the study's and the user's changes, as far as a pipeline has them."""
+        quick = self.trials.quick
+        for name, value in {**(quick.net if quick else {}), **changes}.items():
             _set_if_taken(model, name, value)
         self._unused -= {n for n, value in self.params.items() if _set_if_taken(model, n, value)}
         self._known |= set(model.get_params())

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .. import Crop, PairedTrials, Signals, check_labels, check_trials, strict_groups
 from .._evaluation import Caution
 from .._trials import NAMES, Window, listing, missing_channels
+from ._study import Study
 from ._task import Task
 
 _SHORTEST_WINDOW = 0.2  # seconds
@@ -19,36 +20,26 @@ def _spans(windows: Sequence[Window]) -> str:
 
 
 class StudyTrials:
-    """The trials of a study, cropped to the windows of its ``pairing``.
+    """The trials of a study, cropped to the windows of its paper."""
 
-    ``shrunk`` describes what a quick run shrinks besides the subjects, and is None for a full run.
-    """
-
-    def __init__(
-        self,
-        X: PairedTrials,
-        y: ArrayLike,
-        pairing: Mapping,
-        shrunk: str | None,
-        quick_subjects: int = 3,
-    ) -> None:
+    def __init__(self, study: Study, X: PairedTrials, y: ArrayLike, quick: bool) -> None:
         X = check_trials(X)
         self.y = check_labels(y, len(X))
         self.given = pd.Index(X.metadata["trial"])
         if not self.given.is_unique:
             raise ValueError("X holds windows. Pass whole trials; a study cuts its own windows.")
         self.X = X.replace(X.signals, self._complete_metadata(X))
-        self.quick = shrunk is not None
+        self.quick = study.quick if quick else None
         self.notes: list[str] = []
         self._drop_unpaired()
         if self.quick:
-            self.keep_first("subject", quick_subjects)
-            note = f"Quick run, shrunk to {quick_subjects} subjects at most, {shrunk}."
-            self.notes.append(Caution(note))
+            self.keep_first("subject", self.quick.n_decoded)
+            shrunk = f"{self.quick.n_decoded} subjects at most, {self.quick.description}"
+            self.notes.append(Caution(f"Quick run, shrunk to {shrunk}."))
         given = self.X.modalities
         if len(given) == 1:
             self.notes.append(f"Only {NAMES[given[0]]} was given, so only it is decoded.")
-        spans = {name: self._span(name, pairing[f"{name}_window"]) for name in given}
+        spans = {name: self._span(name, study.pairing()[f"{name}_window"]) for name in given}
         self.X = Crop(**spans).fit_transform(self.X)  # type: ignore[arg-type]
 
     def keep_first(self, column: str, count: int) -> None:

@@ -1,8 +1,9 @@
 """Helpers for the statistics and figures of all studies."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from .. import Evaluation, PairedTrials
 
@@ -49,13 +50,19 @@ def strictest(table: pd.DataFrame) -> pd.DataFrame:
     return strict if len(strict) else table
 
 
-def titled(title: str, table: pd.DataFrame, by: str = "task") -> Iterator[tuple[str, pd.DataFrame]]:
-    """Yield a figure's title and rows for each value of ``by``, or once without that column."""
-    if by not in table:
-        yield title, table
-        return
-    for value, rows in table.groupby(by, sort=False):
-        yield f"{title}, {value}", rows
+def draw_each(
+    title: str, table: pd.DataFrame, X: PairedTrials, draw: Callable[..., Figure], by: str = "task"
+) -> dict[str, Figure]:
+    """Draw a titled figure from the rows of each value of ``by``, or one without that column."""
+    groups = table.groupby(by, sort=False) if by in table else [(None, table)]
+    drawn = {
+        title if value is None else f"{title}, {value}": draw(rows)
+        for value, rows in groups
+        if len(rows)
+    }
+    for name, figure in drawn.items():
+        figure.suptitle(heading(name, X), parse_math=False)
+    return drawn
 
 
 def heading(title: str, X: PairedTrials) -> str:

@@ -9,7 +9,7 @@ from sklearn.model_selection import ParameterGrid
 from skbimod import Evaluation
 from skbimod.datasets import simulate_trials
 from skbimod.studies import cooney2022
-from skbimod.studies.cooney2022 import _quick
+from skbimod.studies.cooney2022._run import _quick_grid
 from skbimod.studies.cooney2022._statistics import add_statistics
 
 QUICK = {"quick": True, "progress": False}
@@ -41,7 +41,7 @@ def test_overt_and_imagined_trials_of_one_task_are_decoded_separately(seconds_pe
 
 
 def test_the_quick_grid_ties_no_setting_to_another():
-    table = pd.DataFrame(ParameterGrid(_quick.grid(cooney2022.param_grid(), analysed=True)))
+    table = pd.DataFrame(ParameterGrid(_quick_grid(cooney2022.param_grid(), analysed=True)))
     assert table.shape == (8, 5)
     for pair in combinations(table, 2):
         assert table.groupby(list(pair)).size().tolist() == [2] * 4

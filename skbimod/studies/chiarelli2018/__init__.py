@@ -4,9 +4,9 @@ Chiarelli, Croce, Merla and Zappasodi, doi:10.1088/1741-2552/aaaf82.
 """
 
 from ._figures import figures
-from ._method import pairing, pipeline
+from ._method import STUDY, pairing, pipeline, simulate
 from ._run import run
-from ._simulate import N_SUBJECTS as N_SUBJECTS
-from ._simulate import simulate
+
+N_SUBJECTS = STUDY.n_subjects
 
 __all__ = ["figures", "pairing", "pipeline", "run", "simulate"]

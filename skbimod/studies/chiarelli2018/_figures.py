@@ -1,11 +1,13 @@
 """The figures of Chiarelli et al. (2018)."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ... import Evaluation, PairedTrials, viz
-from .._tables import heading, titled
+from .._tables import draw_each
 
 
 def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
@@ -31,16 +33,17 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     >>> list(chiarelli2018.figures(result, X))
     ['Accuracy against training step', 'ERD map']
     """
+
+    def erd_map(rows: pd.DataFrame) -> Figure:
+        # plot_scalp draws one head for each last part of a feature's name.
+        classes = rows["class"].astype(str).str.replace(":", " ")
+        erd = pd.Series(rows["percent"].to_numpy(), "eeg:" + rows["channel"] + ":" + classes)
+        return viz.plot_scalp(erd, X, label="Change in 8-30 Hz power (%)")
+
     drawn = {}
-    if "learning curve" in result.tables:
-        for title, rows in titled(
-            "Accuracy against training step", result.tables["learning curve"]
-        ):
-            drawn[title] = viz.plot_curve(rows, "step", title=heading(title, X))
+    if (curve := result.tables.get("learning curve")) is not None:
+        by_step = partial(viz.plot_curve, x="step")
+        drawn |= draw_each("Accuracy against training step", curve, X, by_step)
     if "ERD by class" in result.tables and np.isfinite(X.signals["eeg"].positions).any():
-        for title, rows in titled("ERD map", result.tables["ERD by class"]):
-            # plot_scalp draws one head for each last part of a feature's name.
-            classes = rows["class"].astype(str).str.replace(":", " ")
-            erd = pd.Series(rows["percent"].to_numpy(), "eeg:" + rows["channel"] + ":" + classes)
-            drawn[title] = viz.plot_scalp(erd, X, label="Change in 8-30 Hz power (%)", title=title)
+        drawn |= draw_each("ERD map", result.tables["ERD by class"], X, erd_map)
     return drawn

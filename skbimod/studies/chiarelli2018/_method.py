@@ -1,14 +1,27 @@
-"""The trial windows and the decoders of Chiarelli et al. (2018)."""
+"""The trials and the decoders of Chiarelli et al. (2018)."""
 
 from typing import Any
 
+import numpy as np
 from imblearn.pipeline import Pipeline
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from ... import DenseClassifier, EEGBandPower, FNIRSWindowMean
-from .._decoders import feature_union
+from ... import DenseClassifier, EEGBandPower, FNIRSWindowMean, PairedTrials
+from .._study import Quick, Study, feature_union
+
+STUDY = Study(
+    "chiarelli2018",
+    eeg_window=(-1, 5),
+    fnirs_window=(-1, 5),
+    n_subjects=15,
+    quick=Quick(
+        "5 folds, and 80 steps at a rate of 0.002",
+        net={"net__max_steps": 80, "net__lr": 2e-3, "net__snapshot_every": 20},
+        simulation={"n_eeg_channels": 32},
+    ),
+)
 
 
 def pairing() -> dict[str, Any]:
@@ -25,7 +38,7 @@ def pairing() -> dict[str, Any]:
     >>> chiarelli2018.pairing()["fnirs_window"]
     (-1, 5)
     """
-    return {"eeg_window": (-1, 5), "fnirs_window": (-1, 5), "preprocessing": "chiarelli2018"}
+    return STUDY.pairing()
 
 
 def pipeline(
@@ -81,3 +94,33 @@ def pipeline(
     if classifier not in steps:
         raise ValueError(f"classifier must be 'DNN', 'LDA' or 'SVM'; got {classifier!r}.")
     return Pipeline([("features", features), *steps[classifier]])
+
+
+def simulate(
+    *, quick: bool = False, n_subjects: int | None = None, random_state: int = 0
+) -> tuple[PairedTrials, np.ndarray]:
+    """Simulate people with 40 trials each.
+
+    Parameters
+    ----------
+    quick : bool, default=False
+        Make fewer subjects and channels.
+    n_subjects : int, optional
+        The number of people. The default is 15, or 3 with ``quick``.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    X : PairedTrials
+        Simulated trials. They test the method and do not reproduce any published accuracy.
+    y : ndarray of shape (n_trials,)
+        Their labels.
+
+    Examples
+    --------
+    >>> from skbimod.studies import chiarelli2018
+    >>> chiarelli2018.simulate(quick=True, n_subjects=1)[0].eeg.shape[:2]
+    (40, 32)
+    """
+    return STUDY.simulate(quick, n_subjects, random_state)

@@ -1,7 +1,6 @@
 """The stages of Chiarelli et al. (2018) under each protocol."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,27 +8,13 @@ from imblearn.pipeline import Pipeline
 from numpy.typing import ArrayLike
 
 from ... import Evaluation, PairedTrials
-from .._decoders import modalities
 from .._stage import Stage
+from .._study import modalities
 from .._study_run import PROTOCOLS, StudyRun
 from .._study_trials import StudyTrials
-from ._method import pairing, pipeline
+from ._method import STUDY, pipeline
 from ._statistics import add_statistics, learning_curve
 
-
-@dataclass(frozen=True)
-class _Size:
-    n_folds: int
-    net: dict[str, Any]
-    shrunk: str | None = None
-
-
-_PAPER = _Size(10, {})
-_QUICK = _Size(
-    5,
-    {"net__max_steps": 80, "net__lr": 2e-3, "net__snapshot_every": 20},
-    "5 folds, and 80 steps at a rate of 0.002",
-)
 _PAPER_REPEATS = 1000
 
 
@@ -88,18 +73,17 @@ def run(
     >>> result.scores["classifier"].unique().tolist()
     ['DNN', 'LDA', 'SVM']
     """
-    size = _QUICK if quick else _PAPER
-    trials = StudyTrials(X, y, pairing(), size.shrunk)
+    trials = StudyTrials(STUDY, X, y, quick)
     trials.drop_partial_channels()
     study = StudyRun(trials, protocols, params, device, **options)
-    decoders = _decoders(study, size, random_state)
-    repeats = _repeats(study, n_repeats)
+    decoders = _decoders(study, random_state)
+    n_folds, repeats = 5 if quick else 10, _repeats(study, n_repeats)
     tasks = trials.tasks()
     for task in tasks:
         windows = task.windows(length=1)
         for protocol in study.distinct_protocols(task):
             (cv,) = task.splitters(
-                protocol, size.n_folds, shuffle=True, n_repeats=repeats, random_state=random_state
+                protocol, n_folds, shuffle=True, n_repeats=repeats, random_state=random_state
             )
             stage = Stage("nine decoders", windows, protocol, decoders, cv, collect=learning_curve)
             study.stages.append(stage)
@@ -107,8 +91,8 @@ def run(
     return study.finish(partial(add_statistics, tasks=tasks, baseline=baseline), dry_run=dry_run)
 
 
-def _decoders(study: StudyRun, size: _Size, seed: int) -> dict[tuple[str, str], Pipeline]:
-    X, changes = study.trials.X, dict(size.net)
+def _decoders(study: StudyRun, seed: int) -> dict[tuple[str, str], Pipeline]:
+    X, changes = study.trials.X, dict[str, Any]()
     if isinstance(steps := study.params.get("net__max_steps"), int):
         # Otherwise the limit on epochs would end a longer training early.
         changes["net__max_epochs"] = max(steps, pipeline()["net"].max_epochs)

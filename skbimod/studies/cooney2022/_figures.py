@@ -1,11 +1,13 @@
 """The figures of Cooney et al. (2022)."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
 from ... import Evaluation, PairedTrials, viz
-from .._tables import heading, strictest, titled
+from .._tables import draw_each, strictest
 
 
 def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
@@ -34,28 +36,22 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     >>> list(cooney2022.figures(result, X))
     ['Inner accuracy by EEG band', 'Inner accuracy by window', 'Chosen settings']
     """
-    inner = strictest(result.tables["inner accuracy by setting"]).assign(simulated=X.simulated)
-    panels = [("Accuracy by task", strictest(result.scores), "task")]
+    drawn, inner = {}, strictest(result.tables["inner accuracy by setting"])
+    if "task" in result.scores:
+        by_task = partial(viz.plot_scores, by="task")
+        drawn |= draw_each("Accuracy by task", strictest(result.scores), X, by_task, "speech")
     for setting in ("EEG band", "window", "depth"):
-        panels.append((f"Inner accuracy by {setting}", inner[inner["setting"] == setting], "value"))
-    drawn = {
-        title: viz.plot_scores(rows, by=by, title=title)
-        for name, table, by in panels
-        if by in table and len(table)
-        for title, rows in titled(name, table, "speech")
-    }
+        rows, by_value = inner[inner["setting"] == setting], partial(viz.plot_scores, by="value")
+        drawn |= draw_each(f"Inner accuracy by {setting}", rows, X, by_value, "speech")
     shares = strictest(result.tables["share of chosen settings"])
-    for title, rows in titled("Chosen settings", shares, "speech"):
-        drawn[title] = _plot_shares(rows, heading(title, X))
-    return drawn
+    return drawn | draw_each("Chosen settings", shares, X, _plot_shares, "speech")
 
 
-def _plot_shares(shares: pd.DataFrame, title: str) -> Figure:
+def _plot_shares(shares: pd.DataFrame) -> Figure:
     figure, axes = plt.subplots(figsize=(6, 1.2 + 0.28 * len(shares)), layout="constrained")
     for setting, rows in shares.groupby("setting", sort=False):
         axes.barh([f"{setting}: {value}" for value in rows["value"]], 100 * rows["share"])
     axes.invert_yaxis()
     axes.set(xlim=(0, 100), xlabel="% of the outer folds that chose it")
     axes.spines[["top", "right"]].set_visible(False)
-    figure.suptitle(title, parse_math=False)
     return figure

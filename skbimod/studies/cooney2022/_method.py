@@ -1,7 +1,8 @@
-"""The trial windows, the decoder and the search of Cooney et al. (2022)."""
+"""The trials, the decoder and the search of Cooney et al. (2022)."""
 
 from typing import Any
 
+import numpy as np
 from imblearn.pipeline import Pipeline
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import (
@@ -18,14 +19,34 @@ from ... import (
     Crop,
     GroupedKFold,
     PairedSMOTE,
+    PairedTrials,
     Resample,
     UnimodalCNNClassifier,
 )
-from .._decoders import used_by
+from .._study import Quick, Study, used_by
 
 BANDS = {"delta": (0.5, 4), "theta": (4, 8), "alpha": (8, 12), "beta": (12, 28), "gamma": (28, 40)}
 FNIRS_BANDS = ((0.1, 0.5), (0.2, 0.6), (0.3, 0.7), (0.4, 0.8))
 WINDOWS = ((0, 0.8), (0.6, 1.4), (1.2, 2.0))
+STUDY = Study(
+    "cooney2022",
+    eeg_window=(-0.5, 2),
+    fnirs_window=(-0.5, 3.5),
+    n_subjects=19,
+    simulation={"n_tasks": 6},
+    quick=Quick(
+        "2 kinds of stimulus, the first outer and inner fold, 8 candidates at most, 7 epochs at a "
+        "rate of 0.004, and layers of 8 to 32 units",
+        net={
+            "net__max_epochs": 7, "net__lr": 0.004, "net__n_filters": 8, "net__n_deep_filters": 8,
+            "net__dense_size": 32, "net__gru_size": 32,
+        },
+        simulation={
+            "n_trials": 576, "n_runs": 1, "n_eeg_channels": 12, "eeg_sfreq": 100, "eeg_effect": 10,
+        },
+        n_simulated=2,
+    ),
+)  # fmt: skip
 
 
 def pairing() -> dict[str, Any]:
@@ -42,7 +63,7 @@ def pairing() -> dict[str, Any]:
     >>> cooney2022.pairing()["fnirs_window"]
     (-0.5, 3.5)
     """
-    return {"eeg_window": (-0.5, 2), "fnirs_window": (-0.5, 3.5), "preprocessing": "cooney2022"}
+    return STUDY.pairing()
 
 
 def pipeline(modality: str = "hybrid", *, sfreq: float = 250, random_state: int = 0) -> Pipeline:
@@ -169,3 +190,33 @@ def search(
     cv = GroupedKFold(5, shuffle=True, random_state=random_state) if cv is None else cv
     model = pipeline(modality, random_state=random_state)
     return make_search(model, param_grid(modality), kind, cv, random_state)
+
+
+def simulate(
+    *, quick: bool = False, n_subjects: int | None = None, random_state: int = 0
+) -> tuple[PairedTrials, np.ndarray]:
+    """Simulate people with six tasks of 200 trials each.
+
+    Parameters
+    ----------
+    quick : bool, default=False
+        Make fewer subjects, trials and channels, and an effect strong enough to show in them.
+    n_subjects : int, optional
+        The number of people. The default is 19, or 2 with ``quick``.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    X : PairedTrials
+        Simulated trials. They test the method and do not reproduce any published accuracy.
+    y : ndarray of shape (n_trials,)
+        Their labels.
+
+    Examples
+    --------
+    >>> from skbimod.studies import cooney2022
+    >>> cooney2022.simulate(quick=True, n_subjects=1)[0].metadata["task"].nunique()
+    6
+    """
+    return STUDY.simulate(quick, n_subjects, random_state)

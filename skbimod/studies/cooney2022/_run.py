@@ -5,18 +5,28 @@ from typing import Any
 
 from imblearn.pipeline import Pipeline
 from numpy.typing import ArrayLike
+from scipy.linalg import hadamard
 
 from ... import Evaluation, PairedTrials
-from .._decoders import modalities
 from .._stage import Stage
+from .._study import modalities
 from .._study_run import PROTOCOLS, StudyRun
 from .._study_trials import StudyTrials
-from . import _quick
-from ._method import WINDOWS, make_search, pairing, param_grid, pipeline
+from .._task import FirstSplit
+from ._method import STUDY, WINDOWS, make_search, param_grid, pipeline
 from ._statistics import add_statistics
 
 _SFREQ = 250
 _FNIRS_DELAY = 1.5
+# Each parameter's column of a Hadamard matrix, for a quick run. With these, the first two rows
+# differ only in the bands, so both bands are tried on the plainest network, which learns fastest.
+_COLUMNS = {
+    "filter__eeg": 1,
+    "filter__fnirs": 3,
+    "crop__eeg": 2,
+    "net__activation": 4,
+    "net__deep": 6,
+}
 
 
 def run(
@@ -75,16 +85,17 @@ def run(
     >>> result.tables["inner accuracy by setting"]["setting"].unique().tolist()
     ['EEG band', 'window', 'activation']
     """
-    trials = StudyTrials(X, y, pairing(), _quick.SHRUNK if quick else None)
+    trials = StudyTrials(STUDY, X, y, quick)
     if quick:
-        _quick.shrink(trials)
+        _shrink(trials)
     trials.drop_partial_channels()
     study = StudyRun(trials, protocols, params, device, **options)
     candidates = _candidates(study, random_state)
     for task in trials.tasks():
         for protocol in study.distinct_protocols(task):
             splitters = task.splitters(protocol, 5, 5, shuffle=True, random_state=random_state)
-            outer, inner = _quick.splitters(splitters) if quick else splitters
+            # A quick run keeps one fold of each loop, so a network has as many trials as usual.
+            outer, inner = map(FirstSplit, splitters) if quick else splitters
             searches = {
                 (modality, "CNN"): make_search(model, grid, search, inner, random_state)
                 for modality, (model, grid) in candidates.items()
@@ -104,14 +115,13 @@ def _candidates(study: StudyRun, seed: int) -> dict[str, tuple[Pipeline, Any]]:
         "crop__eeg": windows[0],
         "crop__fnirs_delay": delay,
         **{f"baseline__{name}": trials.baseline(name, (-0.5, 0)) for name in ("eeg", "fnirs")},
-        **(_quick.NETWORK if trials.quick else {}),
     }
     candidates: dict[str, tuple[Pipeline, Any]] = {}
     for modality in modalities(trials.X):
         model = study.configure(pipeline(modality, sfreq=sfreq, random_state=seed), changes)
         grid: Any = study.fix(param_grid(modality) | {"crop__eeg": windows})
         if trials.quick:
-            grid = _quick.grid(grid, analysed=not candidates)
+            grid = _quick_grid(grid, analysed=not candidates)
         candidates[modality] = model, grid
     return candidates
 
@@ -132,3 +142,33 @@ def _windows_and_delay(trials: StudyTrials) -> tuple[list[tuple[float, float]], 
             f"{delay:g} s."
         )
     return windows, delay
+
+
+def _shrink(trials: StudyTrials) -> None:
+    """Keep the tasks of two stimuli, which still cross stimulus with word type."""
+    trials.keep_first("stimulus", 2)
+    if len(trials.X.modalities) == 2:
+        trials.notes.append(
+            "After so little training the bimodal network can trail the unimodal ones, so a quick "
+            "run cannot show that fNIRS does harm."
+        )
+
+
+def _quick_grid(full: dict[str, list], *, analysed: bool) -> list[dict[str, list]]:
+    """Keep a few candidates, made of two values of each parameter.
+
+    If the search is ``analysed`` later, they form an orthogonal array: any two parameters meet
+    equally often in all four combinations, so no setting is tied to another. Otherwise only the
+    band is searched.
+    """
+    varied = [name for name in full if analysed or name.startswith("filter__")]
+    first = {name: values[:1] for name, values in full.items()}
+    # The lowest two bands, but the first and the last window, as neighbouring windows overlap.
+    second = {name: values[:2][-1:] for name, values in full.items()}
+    second["crop__eeg"] = full["crop__eeg"][-1:]
+    candidates: list[dict[str, list]] = []
+    for row in hadamard(8):
+        candidate = first | {name: second[name] for name in varied if row[_COLUMNS[name]] < 0}
+        if candidate not in candidates:
+            candidates.append(candidate)
+    return candidates

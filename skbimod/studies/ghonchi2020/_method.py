@@ -1,13 +1,30 @@
-"""The trial windows and the decoder of Ghonchi et al. (2020)."""
+"""The trials and the decoder of Ghonchi et al. (2020)."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from imblearn.pipeline import Pipeline
 
-from ... import Preprocessing, RecurrentCNNClassifier, ScalpTensorizer
+from ... import PairedTrials, Preprocessing, RecurrentCNNClassifier, ScalpTensorizer
+from .._study import Quick, Study
 
 SFREQ = 128
+STUDY = Study(
+    "ghonchi2020",
+    eeg_window=(0, 10),
+    fnirs_window=(0, 10),
+    n_subjects=29,
+    quick=Quick(
+        "3 epochs at a rate of 0.005, two convolutions, and layers of 4 to 32 units",
+        net={
+            "net__conv_sizes": (4, 4), "net__dense_size": 32, "net__lstm_sizes": (16, 16),
+            "net__lr": 5e-3, "net__max_epochs": 3,
+        },
+        simulation={"n_trials": 40, "eeg_effect": 4, "fnirs_effect": 2},
+        n_simulated=2,
+    ),
+)  # fmt: skip
 
 
 def pairing(*, wavelengths: bool = False) -> dict[str, Any]:
@@ -30,10 +47,10 @@ def pairing(*, wavelengths: bool = False) -> dict[str, Any]:
     >>> ghonchi2020.pairing()["fnirs_window"]
     (0, 10)
     """
-    preprocessing: str | Preprocessing = "ghonchi2020"
+    pairing = STUDY.pairing()
     if wavelengths:
-        preprocessing = Preprocessing.preset("ghonchi2020", fnirs_beer_lambert=False)
-    return {"eeg_window": (0, 10), "fnirs_window": (0, 10), "preprocessing": preprocessing}
+        pairing["preprocessing"] = Preprocessing.preset(STUDY.name, fnirs_beer_lambert=False)
+    return pairing
 
 
 def pipeline(
@@ -64,3 +81,33 @@ def pipeline(
     """
     net = RecurrentCNNClassifier(architecture, random_state=random_state)  # type: ignore[arg-type]
     return Pipeline([("grid", ScalpTensorizer(17, planes=planes)), ("net", net)])
+
+
+def simulate(
+    *, quick: bool = False, n_subjects: int | None = None, random_state: int = 0
+) -> tuple[PairedTrials, np.ndarray]:
+    """Simulate people with 120 trials of 10 s each, in the montage of Shin et al. (2017).
+
+    Parameters
+    ----------
+    quick : bool, default=False
+        Make fewer subjects and trials, and effects strong enough to show in them.
+    n_subjects : int, optional
+        The number of people. The default is 29, or 2 with ``quick``.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    X : PairedTrials
+        Simulated trials. They test the method and do not reproduce any published accuracy.
+    y : ndarray of shape (n_trials,)
+        Their labels.
+
+    Examples
+    --------
+    >>> from skbimod.studies import ghonchi2020
+    >>> ghonchi2020.simulate(quick=True, n_subjects=1)[0].fnirs.shape[:2]
+    (40, 72)
+    """
+    return STUDY.simulate(quick, n_subjects, random_state)

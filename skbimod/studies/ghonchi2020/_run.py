@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ... import Evaluation, PairedTrials, ScalpTensorizer
-from .._decoders import modalities
 from .._stage import Stage
+from .._study import modalities
 from .._study_run import PROTOCOLS, StudyRun
 from .._study_trials import StudyTrials
 from .._task import Task
 from ._grid import on_the_grid
-from ._method import SFREQ, pairing, pipeline
+from ._method import SFREQ, STUDY, pipeline
 from ._splits import (
     STRICT_UNITS,
     LastRows,
@@ -31,15 +31,7 @@ from ._statistics import add_statistics, learning_curve
 Decoders = dict[tuple[str, str], Pipeline]
 
 _CLIP_LENGTHS = (10, 64, 100, 200)
-_SHRUNK = "3 epochs at a rate of 0.005, two convolutions, and layers of 4 to 32 units"
 _QUICK_LENGTHS, _QUICK_FRAMES = (10, 64), 3200
-_QUICK_NET = {
-    "net__conv_sizes": (4, 4),
-    "net__dense_size": 32,
-    "net__lstm_sizes": (16, 16),
-    "net__lr": 5e-3,
-    "net__max_epochs": 3,
-}
 
 
 def run(
@@ -114,7 +106,7 @@ def run(
     if max_frames is not None and max_frames < 1:
         raise ValueError(f"max_frames must be 1 or more; got {max_frames!r}.")
     params = {**{f"net__{name}": value for name, value in (net or {}).items()}, **(params or {})}
-    trials = StudyTrials(X, y, pairing(), _SHRUNK if quick else None)
+    trials = StudyTrials(STUDY, X, y, quick)
     study = StudyRun(trials, protocols, params, device, **options)
     resampled, notes = on_the_grid(trials.X)
     study.notes += notes
@@ -142,7 +134,7 @@ def run(
 
 def _decoders(study: StudyRun, X: PairedTrials, seed: int) -> Decoders:
     """Build the network for each modality, and its ablations for the one with the most signals."""
-    main = study.configure(pipeline(random_state=seed), _QUICK_NET if study.trials.quick else {})
+    main = study.configure(pipeline(random_state=seed), {})
     decoders = {(modality, "RCNN"): main for modality in modalities(X)}
     fullest = modalities(X)[0]
     for name in ("CNN", "RNN"):

@@ -4,9 +4,9 @@ Hons, Kober, Wriessnegger and Wood, doi:10.3389/fnrgo.2026.1696865.
 """
 
 from ._figures import figures
-from ._method import pairing, param_grid, pipeline, search
+from ._method import STUDY, pairing, param_grid, pipeline, search, simulate
 from ._run import run
-from ._simulate import N_SUBJECTS as N_SUBJECTS
-from ._simulate import simulate
+
+N_SUBJECTS = STUDY.n_subjects
 
 __all__ = ["figures", "pairing", "param_grid", "pipeline", "run", "search", "simulate"]

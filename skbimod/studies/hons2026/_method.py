@@ -1,8 +1,9 @@
-"""The trial windows, the decoder and the search of Hons et al. (2026)."""
+"""The trials, the decoder and the search of Hons et al. (2026)."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from imblearn.pipeline import Pipeline
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import GridSearchCV
@@ -15,11 +16,25 @@ from ... import (
     GroupedKFold,
     HRFBeta,
     MutualInfoSelector,
+    PairedTrials,
 )
-from .._decoders import feature_union
+from .._study import Quick, Study, feature_union
 
 BANDS = {"alpha": (8.0, 12.0), "beta": (12.0, 30.0), "gamma": (30.0, 70.0)}
 WINDOWS = ((0, 1), (1, 3), (3, 5))
+STUDY = Study(
+    "hons2026",
+    eeg_window=(-1, 5),
+    fnirs_window=(-1, 5),
+    n_subjects=22,
+    quick=Quick(
+        "2 values of k by 2 of alpha, one inner and one pooled fold, 15 epochs at a rate of 0.005, "
+        "and a sweep over 3 values of k",
+        net={"net__max_epochs": 15, "net__lr": 0.005},
+        simulation={"n_trials": 48, "n_eeg_channels": 16, "eeg_sfreq": 200},
+        n_decoded=2,
+    ),
+)
 
 
 def pairing() -> dict[str, Any]:
@@ -36,7 +51,7 @@ def pairing() -> dict[str, Any]:
     >>> hons2026.pairing()["fnirs_window"]
     (-1, 5)
     """
-    return {"eeg_window": (-1, 5), "fnirs_window": (-1, 5), "preprocessing": "hons2026"}
+    return STUDY.pairing()
 
 
 def pipeline(
@@ -131,3 +146,33 @@ def search(modality: str = "hybrid", *, cv: Any = None, random_state: int = 0) -
     cv = GroupedKFold(5, shuffle=True, random_state=random_state) if cv is None else cv
     model = pipeline(modality, random_state=random_state)
     return GridSearchCV(model, param_grid(), cv=cv, error_score="raise")
+
+
+def simulate(
+    *, quick: bool = False, n_subjects: int | None = None, random_state: int = 0
+) -> tuple[PairedTrials, np.ndarray]:
+    """Simulate people with 320 trials each, in single-class blocks.
+
+    Parameters
+    ----------
+    quick : bool, default=False
+        Make fewer subjects, trials and channels.
+    n_subjects : int, optional
+        The number of people. The default is 22, or 3 with ``quick``.
+    random_state : int, default=0
+        The seed.
+
+    Returns
+    -------
+    X : PairedTrials
+        Simulated trials. They test the method and do not reproduce any published accuracy.
+    y : ndarray of shape (n_trials,)
+        Their labels.
+
+    Examples
+    --------
+    >>> from skbimod.studies import hons2026
+    >>> hons2026.simulate(quick=True, n_subjects=1)[0].eeg.shape[:2]
+    (48, 16)
+    """
+    return STUDY.simulate(quick, n_subjects, random_state)

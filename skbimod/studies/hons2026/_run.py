@@ -1,7 +1,7 @@
 """The stages of Hons et al. (2026) under each protocol."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,33 +11,17 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, StratifiedShuffleSplit
 
 from ... import Evaluation, GroupedKFold, PairedTrials
-from .._decoders import modalities
 from .._stage import Stage
+from .._study import modalities
 from .._study_run import PROTOCOLS, StudyRun, only_tables
 from .._study_trials import StudyTrials
 from .._task import FirstSplit, Task
-from ._method import BANDS, WINDOWS, pairing, param_grid, pipeline
+from ._method import BANDS, STUDY, WINDOWS, param_grid, pipeline
 from ._statistics import add_statistics, selected_features
 
 Alphas = Mapping[str, float]  # the penalty of each modality
-
-
-@dataclass(frozen=True)
-class _Size:
-    grid: dict[str, list]
-    sweep: Sequence[int]
-    net: dict[str, Any]
-    shrunk: str | None = None
-
-
-_PAPER = _Size(param_grid(), range(1, 101), {})
-_QUICK = _Size(
-    {"select__k": [20, 70], "net__alpha": [1e-4, 1.0]},
-    (1, 20, 100),
-    {"net__max_epochs": 15, "net__lr": 0.005},
-    "2 values of k by 2 of alpha, one inner and one pooled fold, 15 epochs at a rate of 0.005, "
-    "and a sweep over 3 values of k",
-)
+_SWEEP, _QUICK_SWEEP = range(1, 101), (1, 20, 100)  # the fixed values of k
+_QUICK_GRID: dict[str, list] = {"select__k": [20, 70], "net__alpha": [1e-4, 1.0]}
 
 
 def run(
@@ -92,12 +76,11 @@ def run(
     >>> result.scores["classifier"].unique().tolist()
     ['MLP', 'MLP, HRF beta']
     """
-    size = _QUICK if quick else _PAPER
-    trials = StudyTrials(X, y, pairing(), size.shrunk, quick_subjects=2)
+    trials = StudyTrials(STUDY, X, y, quick)
     study = StudyRun(trials, protocols, params, device, **options)
     tasks = trials.tasks()
     for task in tasks:
-        method = _Method(study, task, size, random_state)
+        method = _Method(study, task, random_state)
         for protocol in study.protocols:
             study.stages += method.paper() if protocol == "paper" else method.strict()
     return study.finish(partial(add_statistics, tasks=tasks, seed=random_state), dry_run=dry_run)
@@ -106,12 +89,13 @@ def run(
 class _Method:
     """The paper's Methods, for the trials of one task."""
 
-    def __init__(self, study: StudyRun, task: Task, size: _Size, seed: int) -> None:
-        self.study, self.task, self.size, self.seed = study, task, size, seed
+    def __init__(self, study: StudyRun, task: Task, seed: int) -> None:
+        self.study, self.task, self.seed = study, task, seed
+        self.quick = study.trials.quick
         self.modalities = modalities(task.X)
-        self.grid = study.fix(size.grid)
+        self.grid = study.fix(_QUICK_GRID if self.quick else param_grid())
         self.bands = study.trials.bands(BANDS)
-        self.changes = size.net | {
+        self.changes = {
             "features__fnirs__windows": study.trials.within("fnirs", WINDOWS) or None,
             "features__fnirs__baseline": study.trials.baseline("fnirs", (-1, 0)),
         }
@@ -179,7 +163,8 @@ class _Method:
         ]
 
     def _sweep(self, protocol: str, outer: Any, alphas: Alphas) -> Stage:
-        sizes, smallest = {f"k = {k}": k for k in self.size.sweep}, self.grid["net__alpha"][0]
+        sizes = {f"k = {k}": k for k in (_QUICK_SWEEP if self.quick else _SWEEP)}
+        smallest = self.grid["net__alpha"][0]
         decoders = {
             (modality, name): self._fixed(modality, k, alphas.get(modality, smallest))
             for modality in self.modalities
@@ -193,7 +178,7 @@ class _Method:
         return Stage("sweep over k", self.task, protocol, decoders, outer, report=as_table)
 
     def _shortened(self, cv: Any) -> Any:
-        return FirstSplit(cv) if self.size.shrunk else cv
+        return FirstSplit(cv) if self.quick else cv
 
     def _searches(self, name: str, cv: Any, alphas: Alphas, hrf_beta: bool = False) -> dict:
         """Search over k, and also over alpha unless ``alphas`` fixes it."""
