@@ -1,5 +1,6 @@
 """The code in the README and the guide runs, and the reference matches the package."""
 
+import doctest
 import inspect
 import re
 import shlex
@@ -61,6 +62,17 @@ def run_command(line):
     assert status == 0, line
 
 
+def is_part_of(shown, printed):
+    """Tell whether a page shows a part of an output. Spacing is free, and ... skips any text."""
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    return doctest.OutputChecker().check_output(f"... {shown} ...", f"start {printed} end", flags)
+
+
+def test_a_shown_output_must_match():
+    assert is_part_of("is 0.91\n  ... 3 runs", "It is 0.91 (p = 0.01) on 3 runs\n")
+    assert not is_part_of("is 0.9", "It is 0.91\n")
+
+
 @pytest.fixture(scope="session")
 def recordings(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recordings")
@@ -78,12 +90,16 @@ def recordings(tmp_path_factory):
     [page for page in PAGES if any(code_blocks(page))],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
-def test_code_blocks_run(page, recordings, tmp_path, monkeypatch, request):
+def test_code_blocks_run(page, recordings, tmp_path, monkeypatch, request, capsys):
     monkeypatch.chdir(shutil.copytree(recordings, tmp_path / "page"))
     request.addfinalizer(lambda: plt.close("all"))
     script = types.ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
     for language, code, above in code_blocks(page):
+        printed = capsys.readouterr().out
+        if language == "output":
+            assert is_part_of(code, printed), f"Line {above + 1} differs from:\n{printed}"
+            continue
         if language == "python":
             exec(compile("\n" * above + code, str(page), "exec"), vars(script))
             continue
@@ -140,7 +156,7 @@ def test_api_page_lists_the_public_names():
 
 
 def test_command_line_page_lists_the_flags(capsys):
-    for command in ([], ["inspect"], ["decode"], ["predict"], ["reproduce"]):
+    for command in ([], ["inspect"], ["decode"], ["predict"], ["live"], ["replay"], ["reproduce"]):
         with pytest.raises(SystemExit):
             build_parser().parse_args([*command, "--help"])
     flags = re.findall(r"(?:^  |(?<=\S), )(--[a-z-]+)", capsys.readouterr().out, re.M)
