@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import signal
 
-from .._trials import NAMES, PairedTrials, Signals, Window, check_signals
+from .._trials import NAMES, PairedTrials, Signals, Window, check_signals, resample
 from ._base import TrialTransformer
 
 
@@ -18,39 +18,20 @@ def same_rate(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=1e-3)
 
 
-def _rise(data: np.ndarray) -> np.ndarray:
-    """Return how far the line through the first and last sample rises in one period."""
-    n_times = data.shape[2]
-    return (data[..., -1:] - data[..., :1]) * n_times / max(n_times - 1, 1)
-
-
 def resample_like(signals: Signals, sfreq: float, span: Window) -> Signals:
     """Resample to the very sample times of other trials, which have this rate and span.
 
     Each device rounds a window to its own samples, so edges that are less than a sample of each
     apart count as the same. Trials that were cut longer or shorter stay so.
     """
-    slack, n_old = 1 / sfreq + 1 / signals.sfreq, signals.shape[2]
+    slack = 1 / sfreq + 1 / signals.sfreq
     start, stop = (
         edge if abs(own - edge) < slack else edge + round((own - edge) * sfreq) / sfreq
         for own, edge in zip((signals.tmin, signals.tstop), span, strict=True)
     )
-    n_new, duration = round((stop - start) * sfreq), n_old / signals.sfreq
-    old = np.arange(n_old) / n_old
-    new = (start - signals.tmin + np.arange(n_new) / sfreq) / duration  # in periods
-    n_kept = math.ceil(duration * min(sfreq, signals.sfreq) / 2 - 1e-6)  # below both Nyquists
-    # The chirp z-transform sums a Fourier series at evenly spaced times of any step and start.
-    sum_series = signal.CZT(
-        n_kept, n_new, w=np.exp(2j * np.pi / (sfreq * duration)), a=np.exp(-2j * np.pi * new[0])
-    )
-
-    def resample(data: np.ndarray) -> np.ndarray:
-        rise = _rise(data)
-        spectrum = np.fft.rfft(data - rise * old, norm="forward")[..., :n_kept]
-        series = 2 * sum_series(spectrum).real - spectrum[..., :1].real
-        return (series + rise * new).astype(data.dtype)
-
-    return signals.replace(signals.map(resample), sfreq=sfreq, tmin=start)
+    first, step = (start - signals.tmin) * signals.sfreq, signals.sfreq / sfreq
+    data = signals.map(lambda part: resample(part, first, step, round((stop - start) * sfreq)))
+    return signals.replace(data, sfreq=sfreq, tmin=start)
 
 
 class Resample(TrialTransformer):
@@ -151,9 +132,9 @@ class Resample(TrialTransformer):
         n_old = signals.shape[2]
         n_new = round(n_old * setting / signals.sfreq)
 
-        def resample(data: np.ndarray) -> np.ndarray:
-            rise = _rise(data)
+        def stretch(data: np.ndarray) -> np.ndarray:
+            rise = (data[..., -1:] - data[..., :1]) * n_old / max(n_old - 1, 1)
             old, new = (np.arange(n, dtype=data.dtype) / n for n in (n_old, n_new))
             return signal.resample(data - rise * old, n_new, axis=2) + rise * new
 
-        return signals.replace(signals.map(resample), sfreq=setting)
+        return signals.replace(signals.map(stretch), sfreq=setting)

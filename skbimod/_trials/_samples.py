@@ -9,7 +9,6 @@ import numpy as np
 from ._channels import NAMES, Channels
 from ._log import listing
 from ._signals import Signals
-from ._signals import samples_in as samples_in
 
 # A typical channel's SD: scalp EEG is near 1e-5 V and haemoglobin near 1e-6 mol/L.
 _PLAUSIBLE_SD = {"eeg": (1e-9, 1e-2), "fnirs": (1e-11, 1e-3)}
