@@ -323,9 +323,9 @@ class _Adapter:
             name: usable & (np.abs(found[name]) > limits.get(name, np.inf))
             for name in ("size", "common", "pattern")
         }
-        size = beyond["size"]
-        reference = (beyond["common"] | beyond["pattern"]) & ~size
-        channels = unbridged.any(axis=1) & ~size & ~reference
+        channels = unbridged.any(axis=1)
+        size = beyond["size"] & ~channels
+        reference = (beyond["common"] | beyond["pattern"]) & ~channels & ~size
         if size.any():
             self.note(
                 "doubted",

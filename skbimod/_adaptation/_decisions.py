@@ -15,7 +15,7 @@ from sklearn.pipeline import Pipeline
 from .._cleaning import as_preprocessing
 from .._io.readers import pair_of
 from .._transformers import Resample
-from .._trials import MODALITIES, LogEntry, PairedTrials, listing, recording_ids
+from .._trials import MODALITIES, LogEntry, PairedTrials, listing, match_names, recording_ids
 from ._adapt import Adapted, Finding, UnlikeTrainingWarning, adapt
 from ._recipe import Recipe, band_in_use, steps_of
 
@@ -124,7 +124,7 @@ def _log(findings: list[Finding], metadata: pd.DataFrame) -> list[LogEntry]:
     for finding in findings:
         for run in np.unique(runs[finding.rows]):
             own = metadata[finding.rows & (runs == run)]
-            some = len(own) < np.sum(runs == run)
+            some = not finding.rows[runs == run].all()
             detail = finding.text + f" (trial {listing(own['trial'], len(own))})" * some
             place = {k: own[k].iloc[0] for k in ("subject", "session", "run") if k in own}
             kind, item = _LOG_KINDS.get(finding.outcome, "warning"), finding.item or finding.reason
@@ -156,6 +156,31 @@ def _table(model: Any, trials: PairedTrials, adapted: Adapted) -> pd.DataFrame:
     return pd.concat([metadata, pd.DataFrame(columns)], axis=1)
 
 
+def _to_first_step(model: Any, trials: PairedTrials) -> Adapted:
+    """Give trials the rates and channels that a model without a recipe of its own was fitted on."""
+    decoder, layouts = _decoder(model), {}
+    for modality, known in inputs_of(model).items():
+        if modality in trials.signals:
+            # Other estimators than ours may read more channels than their first step does.
+            names = (
+                known.names if hasattr(decoder, "weights_") else trials.signals[modality].ch_names
+            )
+            layouts[modality] = Recipe(tuple(names), known.sfreq, known.span, known.highest)
+    return adapt(layouts, trials, bridged_later=bool(_recipes(decoder)))
+
+
+def _through_front(model: Any, trials: PairedTrials, given: PairedTrials) -> PairedTrials:
+    """Run the steps before the decoder, and take out the zeros that stood for missing channels."""
+    padded = set()
+    for name, signals in trials.signals.items():
+        names = signals.ch_names
+        padded |= set(names) - set(match_names(names, given.signals[name].ch_names))
+    while isinstance(model, Pipeline):
+        trials, model = model[:-1].transform(trials) if len(model) > 1 else trials, model[-1]
+    kept = {m: [n for n in s.ch_names if n not in padded] for m, s in trials.signals.items()}
+    return trials.replace({m: trials.signals[m].pick(names) for m, names in kept.items()})
+
+
 def classify(model: Any, trials: PairedTrials) -> Decisions:
     """Decide each trial with any fitted classifier, and report how the trials had to be adapted.
 
@@ -165,16 +190,15 @@ def classify(model: Any, trials: PairedTrials) -> Decisions:
     decoder = _decoder(model)
     used = [name for name in getattr(decoder, "weights_", ()) if name in trials.modalities]
     trials = trials.pick(used[0]) if len(used) == 1 else trials
-    recipes, before = _recipes(decoder), Adapted(trials)
-    if decoder is not model or not recipes:
-        inputs = inputs_of(model)
-        layouts = {m: Recipe(r.names, r.sfreq, r.span, r.highest) for m, r in inputs.items()}
-        before = adapt(layouts, trials, bridged_later=bool(recipes))
-    trials = before.trials
-    if recipes and decoder is not model:
-        while isinstance(model, Pipeline):
-            trials, model = model[:-1].transform(trials) if len(model) > 1 else trials, model[-1]
-    adapted = adapt(recipes, trials)
-    adapted.findings[:0] = before.findings
+    if not (recipes := _recipes(decoder)):
+        adapted = _to_first_step(model, trials)
+        trials = adapted.trials
+    elif decoder is model:
+        adapted = adapt(recipes, trials)
+    else:
+        first = _to_first_step(model, trials)
+        model, trials = decoder, _through_front(model, first.trials, trials)
+        adapted = adapt(recipes, trials)
+        adapted.findings[:0] = first.findings
     log = _log(adapted.findings, trials.metadata)
     return Decisions(_table(model, trials, adapted), log, adapted.messages())

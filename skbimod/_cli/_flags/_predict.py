@@ -13,5 +13,8 @@ def add_predict(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, default=Path("predictions"), metavar="DIR",
         help="the folder for predictions.csv (predictions)",
     )  # fmt: skip
+    parser.add_argument(
+        "--subject", metavar="ID", help="whose decoder to use, if the folder holds one per person"
+    )
     add_files(parser)
     add_reading(parser)
