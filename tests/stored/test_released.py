@@ -2,11 +2,13 @@
 
 import importlib
 import pickle
-import subprocess
-import sys
+import runpy
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
+
+from skbimod._cli import main
 
 # Every class and function that a pickle of version 0.1 can name, by its module then.
 PICKLED_BY_0_1 = {
@@ -63,10 +65,29 @@ def test_an_unknown_name_is_still_an_error():
         pickle.loads(b"cskbimod._preprocessing._crop\nNothing\n.")
 
 
-def test_the_recorded_releases_still_work():
-    check = Path(__file__).resolve().parents[3] / "shared" / "released" / "check"
-    if not check.is_file():
+RELEASED = Path(__file__).resolve().parents[3] / "shared" / "released"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("release", ["54934b9", "5632c62"])
+@pytest.mark.parametrize(
+    "part", ["names_and_flags", "trials_and_model", "pickles_and_weights", "results_folder"]
+)
+def test_the_recorded_releases_still_work(release, part, capsys):
+    if not RELEASED.is_dir():
         pytest.skip("the files of earlier releases are absent")
-    pytest.importorskip("pandas", "3.0", reason="its pickles were written with pandas 3")
-    done = subprocess.run([sys.executable, check], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    pytest.importorskip("pandas", "3.0", reason="their pickles were written with pandas 3")
+
+    def command(*words, cwd="."):
+        with chdir(cwd):
+            try:
+                status = main(words)
+            except SystemExit as stop:  # --help
+                status = stop.code
+        printed = capsys.readouterr()
+        assert status == 0, printed.err
+        return printed.out
+
+    check = runpy.run_path(RELEASED / "check")[part]
+    check.__globals__["command"] = command  # in this process, which saves the imports
+    check(RELEASED / release)
