@@ -19,8 +19,17 @@ from ._cleaner import (
 )
 from ._damage import blank_stuck, bridge, find_unusable
 from ._filters import band_pass
-from ._optics import absorption, repair_motion
-from ._probe import HAEMOGLOBIN, colours_of, distances_of, is_short, locs_of, pair_name, pairs_of
+from ._optics import (
+    HAEMOGLOBIN,
+    absorption,
+    colours_of,
+    distances_of,
+    is_short,
+    locs_of,
+    pair_name,
+    pairs_of,
+    repair_motion,
+)
 from ._quality import list_pairs, pulse_quality, why_no_pulse
 from ._regression import regress, weighted_sum
 from ._settings import Preprocessing

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ._cleaner import Cleaner
-from ._optics import PULSE_SFREQ, peak_power, pulse_window, scalp_coupling
-from ._probe import distances_of, pairs_of
+from ._optics import PULSE_SFREQ, distances_of, pairs_of, peak_power, pulse_window, scalp_coupling
 
 # The measures are medians, so a sample of the recording is enough, and keeps them cheap.
 _EEG_SECONDS = 60

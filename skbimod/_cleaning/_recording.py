@@ -1,5 +1,6 @@
 """Cleaning of a whole recording: from a Raw to a Raw on the same time axis."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -160,7 +161,8 @@ class _Run:
         return cleaned
 
     def _warn_of_damage(self, cleaner: Cleaner, names: list[str], invalid: np.ndarray) -> None:
-        if not names:
+        # A stream cannot know that a flat last second is the padding of a file. It is no news.
+        if not invalid[: -math.ceil(self.sfreq) if cleaner.settings.causal else None].any():
             return
         starts = self.samples[true_spans(invalid)[:, 0]] / self.sfreq
         cleaner.warn(
