@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from .._io.readers import (
     picks_of,
     typical_sd,
 )
-from .._trials import NAMES, listing
+from .._trials import NAMES, PairedTrials, listing
 from ._messages import in_flags
 
 _STAGES = {"fnirs_cw_amplitude": "light intensity", "fnirs_od": "optical density"}
@@ -125,3 +126,15 @@ def describe_recording(recording: Recording, modality: str, markers: pd.DataFram
     yield from _notes(recording)
     if modality:
         yield from map(problem, _problems(recording, modality))
+
+
+def describe_trials(X: PairedTrials) -> Iterator[str]:
+    """Yield the lines about trials that are already cut."""
+    labels = count_markers(map(str, X.metadata.get("label", [])))
+    yield row("trials", f"{len(X)}, with the labels {labels}")
+    for modality, signals in X.signals.items():
+        times = f"{signals.sfreq:.6g} Hz, from {signals.tmin:.4g} to {signals.tstop:.4g} s"
+        yield row(NAMES[modality], times)
+        for kind, count in Counter(signals.ch_types).most_common():
+            names = compress(signals.ch_names, np.equal(signals.ch_types, kind))
+            yield row("", f"{count} {_STAGES.get(kind, kind)}: {listing(names, 6)}")

@@ -9,6 +9,7 @@ from typing import Any
 from .._io.events import TableOptions, read_events, read_markers
 from .._io.pairing import as_list, check_offsets
 from .._io.readers import (
+    HoldsTrialsError,
     ReadOptions,
     Recording,
     check_channel_names,
@@ -19,10 +20,11 @@ from .._io.readers import (
     modalities_in,
     modalities_of,
     open_recording,
+    read_trial_file,
 )
 from .._io.sync import TOLERANCE, Design, Device
 from ._describe_clocks import MAX_NAMES, Seen, describe_clocks, event_flags
-from ._describe_recording import describe_markers, describe_recording
+from ._describe_recording import describe_markers, describe_recording, describe_trials
 from ._options import for_these_files, reading
 
 Section = list[str]
@@ -89,7 +91,13 @@ def describe_recordings(
             lines = describe_markers(read_events(path, options=columns)["marker"])
             sections.append([f"{path}: event table", *lines])
             continue
-        for modality, recording in _open(path, reading):
+        try:
+            opened = list(_open(path, reading))
+        except HoldsTrialsError:
+            X = read_trial_file(Path(path))
+            sections.append([f"{path}: trials; pass them to --trials", *describe_trials(X)])
+            continue
+        for modality, recording in opened:
             markers = read_markers(recording.raw)
             sections.append(list(describe_recording(recording, modality, markers)))
             device = Device.of(recording.raw, markers)

@@ -4,11 +4,13 @@ Tables of events and tables of samples are both read with these.
 """
 
 import codecs
+import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -41,6 +43,8 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?")
 _OTHER_MARK = {".": ",", ",": "."}
 
+# These stand for a missing number.
+MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-", "?", "."}
 # The length of each unit in seconds. That of a sample depends on the recording.
 SECONDS = {"s": 1.0, "ms": 1e-3, "0.1ms": 1e-4, "us": 1e-6}
 MARKER_HEADINGS = (
@@ -55,10 +59,30 @@ _UNIT_WORDS = {
 }
 
 
-def _as_western(content: bytes) -> str:
-    """Decode UTF-8, and read the bytes that are not UTF-8 as Windows-1252."""
-    text = content.decode("utf-8-sig", errors="surrogateescape")
+def _mend(text: str) -> str:
+    """Read the bytes that were not UTF-8, and were therefore escaped, as Windows-1252."""
+    if text.isascii():
+        return text
     return re.sub("[\udc80-\udcff]", lambda found: _WESTERN[ord(found[0]) & 0xFF], text)
+
+
+def _as_western(content: bytes) -> str:
+    return _mend(content.decode("utf-8-sig", errors="surrogateescape"))
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    """Recognise UTF-16 and UTF-32 by a byte-order mark or by zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
+    if max(even, odd) > len(content[:200]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _visible(text: str) -> str:
+    return text.replace("\ufeff", "").replace("\0", "")
 
 
 def decode(content: bytes, wanted: Iterable[str] = ()) -> str:
@@ -67,12 +91,8 @@ def decode(content: bytes, wanted: Iterable[str] = ()) -> str:
     A byte-order mark or zero bytes reveal UTF-16 and UTF-32. Otherwise the encoding is the one in
     which the text holds most of the ``wanted`` names, and by default UTF-8 or Windows-1252.
     """
-    for mark, encoding in _BYTE_ORDER_MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
-    even, odd = content[0:200:2].count(0), content[1:200:2].count(0)
-    if max(even, odd) > len(content[:200]) / 4:
-        return content.decode("utf-16-be" if even > odd else "utf-16-le", errors="replace")
+    if encoding := _wide_encoding(content):
+        return content.decode(encoding, errors="replace")
     names, best = [name for name in wanted if not name.isascii()], _as_western(content)
     for page in _CODE_PAGES:
         if (n_found := sum(name in best for name in names)) == len(names):
@@ -111,8 +131,18 @@ def other_readings(names: Iterable[str]) -> dict[str, list[str]]:
 
 def read_lines(content: bytes, wanted: Iterable[str] = ()) -> list[str]:
     """Decode a text file, and split it at the line ends of any system."""
-    text = decode(content, wanted).replace("\ufeff", "").replace("\0", "")
-    return re.split(r"\r*\n|\r", text) if "\r" in text else text.split("\n")
+    return re.split(r"\r*\n|\r", _visible(decode(content, wanted)))
+
+
+def read_blocks(path: Path, size: int) -> Iterator[str]:
+    """Decode a large text file in blocks of whole lines, each of about ``size`` characters."""
+    with path.open("rb") as start:
+        wide = _wide_encoding(start.read(200))
+    with path.open(
+        encoding=wide or "utf-8", errors="replace" if wide else "surrogateescape"
+    ) as file:
+        while block := file.read(size):
+            yield _visible(_mend(block + file.readline(size)))
 
 
 def clean_cell(cell: Any) -> str:
@@ -169,6 +199,20 @@ def _decimal_marks(texts: Mapping[int, str], where: str, whole: bool) -> set[str
     return {","} if commas else {"."}
 
 
+def decimal_mark(cells: Iterable[str], name: str) -> str:
+    """Return the decimal mark of some numbers from one file."""
+    texts = dict(enumerate(map(_compact, cells), 1))
+    return "," if _decimal_marks(texts, f"{name}, number", whole=False) == {","} else "."
+
+
+def read_number(cell: str, decimal: str) -> float:
+    """Read a number with this decimal mark, or return NaN."""
+    mark = re.escape(_OTHER_MARK[decimal])
+    thousands = rf"(?<=\d){mark}(?=(\d\d{mark})*\d{{3}}(\D|$))"  # India writes 12,34,567
+    plain = re.sub(thousands, "", _compact(clean_cell(cell))).replace(",", ".")
+    return float(plain) if _PLAIN.fullmatch(plain) else math.nan
+
+
 def read_numbers(
     cells: Mapping[int, str], where: str, what: str, *, whole: bool = False
 ) -> dict[int, float]:
@@ -180,10 +224,7 @@ def read_numbers(
     marks, values = _decimal_marks(texts, where, whole), {}
     for line, text in texts.items():
         decimal = min(marks) if len(marks) == 1 else ("." + re.sub("[^.,]", "", text))[-1]
-        mark = re.escape(_OTHER_MARK[decimal])
-        thousands = rf"(?<=\d){mark}(?=(\d\d{mark})*\d{{3}}(\D|$))"  # India writes 12,34,567
-        plain = re.sub(thousands, "", text).replace(",", ".")
-        if not _PLAIN.fullmatch(plain) or abs(float(plain)) == float("inf"):
+        values[line] = read_number(text, decimal)
+        if not math.isfinite(values[line]):
             raise ValueError(f"{where} {line}: the {what} {cells[line]!r} is not a number.")
-        values[line] = float(plain)
     return values

@@ -97,6 +97,7 @@ def test_the_sample_width_of_neuroscan_is_found(lab, dtype, stated):
 def test_a_missing_package_is_named(tmp_path, monkeypatch, name, content, package):
     monkeypatch.setitem(sys.modules, package, None)
     (tmp_path / name).write_bytes(content)
+    (tmp_path / "run.dap").touch()  # Curry's header
     with pytest.raises(ImportError, match=f"{name} needs {package}.*pip install"):
         read_recording(tmp_path / name)
 
@@ -119,7 +120,7 @@ def test_fieldtrip_opens_under_any_variable_name(lab):
 
 def test_a_table_is_not_taken_for_a_recording(tmp_path):
     (tmp_path / "events.csv").write_text("onset,trial_type\n1,left\n")
-    with pytest.raises(ValueError, match=r"not a Hitachi export.*eeg_events"):
+    with pytest.raises(ValueError, match=r"table of markers as eeg_events"):
         read_recording(tmp_path / "events.csv")
 
 

@@ -21,6 +21,7 @@ from ..._trials import listing
 from .._marker_names import plain_name
 from .._text import (
     MARKER_HEADINGS,
+    MISSING,
     SECONDS,
     clean_cell,
     looks_numeric,
@@ -40,8 +41,6 @@ _MNE_FILE = re.compile(r".*(\.fif(\.gz)?|\.eve|[-_]eve\.(txt|lst))", re.IGNORECA
 
 DESIGN_COLUMNS = ("block", "run", "session")
 
-# These stand for a missing number. Only BIDS's "n/a" and E-Prime's "." stand for a missing marker.
-_MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-", "?", "."}
 _BAD_ROW = re.compile(r"bad($|[_ -])", re.IGNORECASE)
 _NEVER_MARKERS = (*DESIGN_COLUMNS, "duration", "sample", "trial", "")
 
@@ -301,6 +300,7 @@ def _markers(
     for column in find_named(sheet.titles, "trial_type"):
         cells = sheet.column(column).items()
         markers |= {n: cell for n, cell in cells if _BAD_ROW.match(cell) or is_break(cell)}
+    # BIDS writes "n/a" and E-Prime "." for no marker. Words such as "null" may be names.
     missing = {"", "n/a", "."} - {marker.lower() for marker in wanted}
     return {
         line: marker
@@ -321,7 +321,7 @@ def _seconds(
 ) -> pd.Series:
     """Read some cells of a column of times, and leave out the missing ones."""
     cells = {line: sheet.rows[line][column] for line in lines}
-    cells = {line: cell for line, cell in cells.items() if cell.lower() not in _MISSING}
+    cells = {line: cell for line, cell in cells.items() if cell.lower() not in MISSING}
     # A DataFrame holds real numbers, whose point never groups thousands.
     whole = unit != "s" and sheet.row_word == "line"
     values = pd.Series(read_numbers(cells, sheet.where, what, whole=whole), dtype=float)
@@ -357,7 +357,7 @@ def _design(sheet: Sheet) -> dict[str, pd.Series]:
 def _design_value(cell: str) -> int | str | None:
     if whole := re.fullmatch(r"(\d+)([.,]0*)?", cell):
         return int(whole[1])
-    return None if cell.lower() in _MISSING else cell
+    return None if cell.lower() in MISSING else cell
 
 
 def _zero(sheet: Sheet, table: pd.DataFrame, zero: float | str, unit: str, raw: Any) -> float:

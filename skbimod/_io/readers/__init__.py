@@ -5,16 +5,17 @@ time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``.
 """
 
 from ._amplitudes import amplitude_problem, typical_sd
+from ._annotations import as_text
 from ._channel_names import channels_named, check_channel_names, odd_names, pair_of, standard_names
 from ._channels import how_to_overrule
-from ._formats import is_table
+from ._formats import HoldsTrialsError, is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
 from ._options import HAEMOGLOBIN, KINDS, MOLAR, VOLTS, ReadOptions, ascii_unit
 from ._probe import distance_problem, distances
 from ._pulses import in_codes, whole_channels
 from ._recording import EXCLUDED, Recording, picks_of
 from ._stamps import smooth_stamps
-from ._trial_files import holds_trials, read_trial_files
+from ._trial_files import read_trial_file, read_trial_files
 from ._xdf import is_xdf, modalities_in
 from ._xdf_channels import LOC_NAMES, Columns, assume_distances, eeg_columns, fnirs_columns
 from ._xdf_markers import live_markers
@@ -28,10 +29,12 @@ __all__ = [
     "MOLAR",
     "VOLTS",
     "Columns",
+    "HoldsTrialsError",
     "ReadOptions",
     "Recording",
     "Stream",
     "amplitude_problem",
+    "as_text",
     "ascii_unit",
     "assume_distances",
     "channels_named",
@@ -42,7 +45,6 @@ __all__ = [
     "distances",
     "eeg_columns",
     "fnirs_columns",
-    "holds_trials",
     "how_to_overrule",
     "in_codes",
     "is_table",
@@ -56,6 +58,7 @@ __all__ = [
     "pair_of",
     "picks_of",
     "read_recording",
+    "read_trial_file",
     "read_trial_files",
     "smooth_stamps",
     "standard_names",

@@ -1,10 +1,13 @@
 """The units of EEG and haemoglobin values: the overrides, and what is plausible."""
 
+from collections.abc import Iterable
+from itertools import pairwise
 from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._cleaning import continuous_spans, find_breaks
 from ._options import HAEMOGLOBIN, MOLAR, VOLTS, ascii_unit
 from ._recording import Recording, picks_of
 
@@ -21,9 +24,13 @@ class _Quantity(NamedTuple):
     def is_plausible(self, sd: float) -> bool:
         return self.sd_range[0] < sd < self.sd_range[1]
 
+    def closest_unit(self, sd: float, units: Iterable[str]) -> str:
+        """Return the unit in which this SD is closest to the usual one."""
+        return min(units, key=lambda unit: abs(np.log(sd * self.units[unit] / self.usual_sd)))
+
     def fitting_unit(self, sd: float) -> str | None:
-        """Return the unit in which this SD is closest to the usual one, if it is plausible."""
-        unit = min(self.units, key=lambda unit: abs(np.log(sd * self.units[unit] / self.usual_sd)))
+        """Return the closest unit, if the SD is plausible in it."""
+        unit = self.closest_unit(sd, self.units)
         return unit if self.is_plausible(sd * self.units[unit]) else None
 
 
@@ -34,10 +41,22 @@ QUANTITIES = {
 
 
 def read_stretches(raw: Any, picks: np.ndarray, seconds: float, count: int) -> np.ndarray:
-    """Read evenly spaced stretches, shape (n_channels, count, n_times)."""
-    length = min(raw.n_times, max(round(seconds * raw.info["sfreq"]), 2))
-    starts = np.linspace(0, raw.n_times - length, count).astype(int)
-    stretches = [raw.get_data(picks, start=s, stop=s + length, verbose="error") for s in starts]
+    """Read up to ``count`` evenly spaced stretches, shape (n_channels, n_stretches, n_times).
+
+    Samples that are marked as filler are skipped.
+    """
+    spans = continuous_spans(find_breaks(raw), raw.n_times) or [slice(0, raw.n_times)]
+    edges = np.cumsum([0, *(span.stop - span.start for span in spans)])
+    length = int(np.clip(seconds * raw.info["sfreq"], 2, None).round().clip(None, edges[-1]))
+    stretches = []
+    for first in np.linspace(0, edges[-1] - length, min(count, edges[-1] // length)).astype(int):
+        parts = [
+            (span.start + max(first - low, 0), span.start + min(first + length, high) - low)
+            for span, (low, high) in zip(spans, pairwise(edges), strict=True)
+            if low < first + length and first < high
+        ]
+        pieces = [raw.get_data(picks, start=a, stop=b, verbose="error") for a, b in parts]
+        stretches.append(np.hstack(pieces))
     return np.stack(stretches, axis=1)
 
 

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterable
 
-from ..._trials import listing, standard_name
+from ..._trials import listing, site_of, standard_name
 from ._options import ReadOptions
 
 _PREFIX = re.compile(r"^(eeg|pol)[\s_:-]+", re.IGNORECASE)
 _PAIR = re.compile(r"(S\d+)[_-](D\d+)(?!\d)", re.IGNORECASE)
+# The sockets of an amplifier for other devices, which often carry triggers.
+_INPUT = r"^(dc|erg|din|ain)[\s_-]*(in(put)?)?[\s_-]*\d*$|^(analog(ue)?|digital)[\s_-]*(ch|in)"
 _KIND_BY_NAME = {
     "eog": r"(?<![a-z])[hvlr]?eog|^[hv]eo[lrud]?$|^(loc|roc)\b",
     "ecg": r"(?<![a-z])e[ck]g",
@@ -15,7 +17,8 @@ _KIND_BY_NAME = {
     "stim": r"^(status|trigs?|trg|ttl|events?|stim?)[\s_-]*\d*$|marker|trigger",
     "misc": r"^(accel|gyro|aux|misc|respir|gsr|temperature|ppg|plet|s[ap]o2|etco2|pulse|photo"
     r"|heart|battery|packet|interpolated|(acc[xyz]?|resp|eda|temp|time|label|class)(?![a-z]))"
-    r"|\baux$|counter|time ?stamp|sample.?(index|number)",
+    r"|\baux$|counter|time ?stamp|sample.?(index|number)"
+    rf"|{_INPUT}|^\$a\d|^[ce]q[_.]|raw_?cq",  # Nihon Kohden's references; Emotiv's quality
 }
 
 
@@ -24,6 +27,11 @@ def kind_by_name(name: str) -> str | None:
     name = _PREFIX.sub("", name.strip())
     kinds = (kind for kind, words in _KIND_BY_NAME.items() if re.search(words, name, re.IGNORECASE))
     return next(kinds, None)
+
+
+def is_input(name: str) -> bool:
+    """Tell the name of a socket for another device, such as ``DC01``."""
+    return bool(re.search(_INPUT, _PREFIX.sub("", name.strip()), re.IGNORECASE))
 
 
 def odd_names(names: Iterable[str]) -> set[str]:
@@ -48,7 +56,7 @@ def channels_named(wanted: str, names: Iterable[str]) -> list[str]:
 
 
 def _spelling(name: str) -> str:
-    return pair_of(name) or standard_name(name) or name.strip().casefold()
+    return pair_of(name) or site_of(name) or re.sub(" hb[or]$", "", name.strip().casefold())
 
 
 def check_channel_names(options: ReadOptions, names: Iterable[str]) -> None:

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from ..._trials import listing
+from ..._trials import listing, split_haemoglobin
 from ._annotations import annotate
-from ._channel_names import channels_named, kind_by_name, odd_names, pair_of
+from ._channel_names import channels_named, is_input, kind_by_name, odd_names, pair_of
 from ._content import Finding, judge_channels
 from ._options import KINDS
-from ._pulses import holds_codes, in_codes, pulse_markers
+from ._pulses import add_input_markers, holds_codes, in_codes, pulse_markers, whole_channels
 from ._recording import Recording, picks_of
 
 _BRAIN = KINDS["eeg"] + KINDS["fnirs"]
@@ -26,7 +26,7 @@ def _set_types(recording: Recording, kinds: Mapping[str, str]) -> None:
 def _read_analogue_triggers(recording: Recording, name: str) -> bool:
     """Annotate the pulses of a trigger line, unless it holds plain codes; tell which it was."""
     raw = recording.raw
-    line = in_codes(raw.get_data([raw.ch_names.index(name)], verbose="error")[0])
+    line = in_codes(next(whole_channels(raw, [name]))[1])
     if holds_codes(line):
         return False
     annotate(recording, pulse_markers(name, line, raw.times))
@@ -50,11 +50,15 @@ def set_types_by_name(recording: Recording, settled: set[str]) -> None:
     """Correct the type of channels that are typed as brain signals but named as something else."""
     names = [name for name in _names_of(recording, _BRAIN) if name not in settled]
     kinds = {name: kind for name in names if not pair_of(name) and (kind := kind_by_name(name))}
+    for name in _names_of(recording, ("hbo",)):
+        if name not in settled and split_haemoglobin(name)[1] == "hbr":
+            kinds[name] = "hbr"
     _set_types(recording, kinds)
     for name, kind in kinds.items():
         recording.note("step", name, f"taken as {kind}, by name", "type_by_name")
         if kind == "stim":
             _read_analogue_triggers(recording, name)
+    add_input_markers(recording, [name for name in kinds if is_input(name)])
 
 
 def _leave_out(recording: Recording, name: str, finding: Finding) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._options import LIGHT
 from ._probe import place_channel
-from ._recording import Recording, RecordingError, picks_of
+from ._recording import Recording, picks_of
 from ._through_mne import read_with_mne
 
 _SPACING = 0.03  # metres between the optodes of the standard holders
@@ -24,8 +24,9 @@ def _read_header(path: Path) -> dict[str, list[str]]:
 
 
 def is_hitachi(path: Path) -> bool:
-    """Tell a Hitachi export from another CSV file."""
-    return path.is_file() and "Wave[nm]" in _read_header(path)
+    """Tell Hitachi's export of light from other CSV files, such as its export of haemoglobin."""
+    header = _read_header(path)
+    return "Wave[nm]" in header and not any(re.match(r"Probe\d*\(", key) for key in header)
 
 
 def _place_optodes(raw: Any, mode: str) -> None:
@@ -43,11 +44,6 @@ def _place_optodes(raw: Any, mode: str) -> None:
 
 def read_hitachi(path: Path) -> Recording:
     """Read the export of one probe, with the channels that the operator excluded marked bad."""
-    if not is_hitachi(path):
-        raise RecordingError(
-            f"{path} is not a Hitachi export, the only CSV recording that can be read. Pass a "
-            "table of markers as eeg_events or fnirs_events, and other samples as an mne.io.Raw."
-        )
     header = _read_header(path)
     recording = read_with_mne(path, mne.io.read_raw_hitachi, preload=True)
     raw = recording.raw

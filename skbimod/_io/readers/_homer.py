@@ -10,7 +10,7 @@ from ._annotations import Marker, place_markers
 from ._matlab import read_variables
 from ._options import METRES
 from ._probe import fnirs_info, infer_length_unit
-from ._pulses import AuxChannel, add_aux_markers
+from ._pulses import AuxChannel, add_aux_markers, runs_of
 from ._recording import EXCLUDED, Recording, RecordingError, check_size
 from ._stamps import from_stamps
 
@@ -44,7 +44,7 @@ def _stimuli(content: dict[str, Any], stamps: np.ndarray) -> list[Marker]:
 
 def _exclude_spans(recording: Recording, included: np.ndarray, stamps: np.ndarray) -> None:
     """Mark the time spans that the user excluded, where ``tIncMan`` is zero."""
-    edges = np.flatnonzero(np.diff(included == 0, prepend=False, append=False)).reshape(-1, 2)
+    edges = runs_of(included == 0)
     if len(edges):
         period = 1 / recording.raw.info["sfreq"]
         lengths = stamps[edges[:, 1] - 1] - stamps[edges[:, 0]] + period

@@ -36,9 +36,21 @@ def read_variables(path: Path, names: Sequence[str]) -> dict[str, Any]:
         return {name: _from_hdf5(file[name]) for name in names if name in file}
 
 
-def variable_names(path: Path) -> list[str]:
-    """List the variables of a file."""
+def struct_fields(path: Path) -> dict[str, set[str]]:
+    """Return the names of the fields of each struct in a file."""
     if not is_version_73(path):
-        return [name for name, _, _ in whosmat(path)]
+        names = [name for name, _, kind in whosmat(path) if kind == "struct"]
+        structs = loadmat(path, variable_names=names) if names else {}
+        return {name: set(structs[name].dtype.names or ()) for name in names}
     with h5py.File(path, "r") as file:
-        return [name for name in file if not name.startswith("#")]
+        return {name: set(node) for name, node in file.items() if isinstance(node, h5py.Group)}
+
+
+def describe_variables(path: Path) -> list[str]:
+    """List the variables of a file with their shapes."""
+    if is_version_73(path):
+        with h5py.File(path, "r") as file:
+            shapes = {name: getattr(node, "shape", (1, 1))[::-1] for name, node in file.items()}
+    else:
+        shapes = {name: shape for name, shape, _ in whosmat(path)}
+    return [f"{name} ({'x'.join(map(str, own))})" for name, own in shapes.items() if name[0] != "#"]

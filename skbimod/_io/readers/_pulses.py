@@ -8,14 +8,18 @@ import numpy as np
 
 from ..._cleaning import find_breaks
 from ..._trials import listing
-from ._annotations import Marker, place_markers
+from ._annotations import Marker, annotate, place_markers
 from ._recording import Recording
 
 _MIN_HEIGHT = 10  # of a pulse, in standard deviations of the line at rest
 _EDGE = 0.005  # seconds within which a pulse makes most of its rise and of its fall
 _RIM = 2  # samples at either end that are ignored
-_MAX_LEVELS = 16
-_TTL_VOLTS = 5
+MAX_LEVELS = 16  # the codes of four lines; an analogue line cannot keep more apart
+RARELY = 0.25  # a live sensor changes its value at more than this share of its samples
+_AT_REST = 0.1  # even in a block design, a line rests for this share of the time
+_SAME_LEVEL = 0.08  # the share by which the heights of two pulses with one code may differ
+_SHARP = 0.4  # the share of its height that a pulse covers within _EDGE; a blink covers a tenth
+_TTL_VOLTS = 5  # pulses that all have this height mean "on", not the code 5
 _BATCH = 2**24  # values that are read together, which is 128 MB
 _NO_PULSES = np.empty(0, int), np.empty(0)
 
@@ -36,20 +40,31 @@ def whole_channels(raw: Any, names: list[str]) -> Iterator[tuple[str, np.ndarray
         yield from zip(batch, lines, strict=True)
 
 
+def quick_median(values: np.ndarray) -> float:
+    """Estimate a median from about 10,000 of the values, which is exact enough for a level."""
+    return float(np.median(values[:: len(values) // 10_000 | 1]))
+
+
+def runs_of(mask: np.ndarray) -> np.ndarray:
+    """Return the start and the stop of each run of True, shape (n_runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
 def in_codes(line: np.ndarray) -> np.ndarray:
     """Undo the scaling of a format that took the codes of a trigger line for microvolts."""
     line = np.nan_to_num(line, posinf=0, neginf=0)
+    # As microvolts, even the code 65,535 is below 0.1 V.
     return line * 1e6 if np.abs(line).max() < 0.1 else line
 
 
 def holds_codes(line: np.ndarray) -> bool:
     """Tell whether a line holds whole numbers that rest at zero, as a digital port gives."""
     whole = np.rint(line)
-    exact = np.abs(line - whole).max() < 0.05 and whole.min() == 0 and whole.max() > 0
-    if not (exact and np.mean(whole == 0) > 0.1 and np.mean(np.diff(whole) != 0) < 0.25):
+    # A format with 16-bit samples stores codes a little inexactly.
+    exact = whole.min() == 0 and whole.max() > 0 and np.abs(line - whole).max() < 0.05
+    if not (exact and np.mean(whole == 0) > _AT_REST and np.mean(np.diff(whole) != 0) < RARELY):
         return False
-    rests_high = whole[0] == whole[-1] == np.median(whole) and len(np.unique(whole)) == 2
-    return not (rests_high and whole[0] > 0)
+    return not (0 < whole[0] == whole[-1] == np.median(whole) and len(np.unique(whole)) == 2)
 
 
 def rising_codes(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,36 +76,37 @@ def rising_codes(line: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _above_rest(line: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the distance from the resting level, with pulses upwards, and the noise at rest."""
-    rest = np.median(line)
+    rest = quick_median(line)
     sign = 1 if line.max() - rest >= rest - line.min() else -1
     low = line < (rest + line.min()) / 2
     # A line that starts low rests there, even if blocks keep it high for most of the time.
-    if sign < 0 and low[0] and low.mean() > 0.1:
-        sign, rest = 1, np.median(line[low])
+    if sign < 0 and low[0] and low.mean() > _AT_REST:
+        sign, rest = 1, quick_median(line[low])
     heights = sign * (line - rest)
     at_rest = heights[heights <= heights.max() / 2]
-    return heights, 1.48 * float(np.median(np.abs(at_rest)))
+    return heights, 1.48 * quick_median(np.abs(at_rest))  # as the SD of Gaussian noise
 
 
 def _has_sharp_edges(heights: np.ndarray, spans: np.ndarray, sfreq: float) -> bool:
     """Tell pulses from blinks and movements, which rise or fall gradually."""
     lag = max(1, round(_EDGE * sfreq))
     shares = []
-    for start, stop in spans:
+    for start, stop in spans[:: len(spans) // 100 + 1]:  # a hundred are enough for a median
         pulse = heights[max(start - lag, 0) : stop + lag]
         steps = pulse[lag:] - pulse[:-lag]
         shares.append(min(steps.max(initial=0), -steps.min(initial=0)) / pulse.max())
-    return bool(np.median(shares) > 0.4)
+    return bool(np.median(shares) > _SHARP)
 
 
 def _name_levels(levels: np.ndarray) -> np.ndarray:
     """Return a code for each pulse: its level, or 1 on a line that is only on or off."""
     ordered = np.sort(levels)
-    splits = np.flatnonzero(np.diff(ordered) > 0.08 * ordered[1:]) + 1
+    splits = np.flatnonzero(np.diff(ordered) > _SAME_LEVEL * ordered[1:]) + 1
     groups = np.split(ordered, splits)
     centres = np.array([np.median(group) for group in groups])
+    # Codes repeat, and each keeps its height. Otherwise the heights are only noise.
     distinct = all(len(group) > 1 and np.ptp(group) < 0.2 * group[-1] for group in groups)
-    if not distinct or len(groups) > _MAX_LEVELS:
+    if not distinct or len(groups) > MAX_LEVELS:
         return np.ones(len(levels))
     whole = np.abs(centres - np.rint(centres)).max() < 0.1 and centres.min() > 0.5
     if len(groups) == 1 and not whole:
@@ -101,10 +117,11 @@ def _name_levels(levels: np.ndarray) -> np.ndarray:
 
 def _pulse_spans(heights: np.ndarray, noise: float) -> np.ndarray:
     """Return the first and one-past-last sample of each pulse, shape (n_pulses, 2)."""
+    # Ringing after a pulse stays below a tenth of its height.
     high = heights > max(_MIN_HEIGHT / 2 * noise, 0.1 * heights.max())
-    spans = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2)
+    spans = runs_of(high)
     spans = spans[spans[:, 0] > 0]
-    peaks = np.array([heights[start:stop].max() for start, stop in spans])
+    peaks = np.maximum.reduceat(heights, spans[:, 0])  # between the spans, all is lower
     tall = peaks > _MIN_HEIGHT * noise
     # Interference and movement swing both ways, and pulses only one way.
     if not tall.any() or -heights.min() > np.median(peaks[tall]) / 2:
@@ -117,6 +134,7 @@ def _analogue_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.nda
     # Resampling leaves a step at either end of a line.
     heights, noise = _above_rest(np.pad(line[_RIM:-_RIM], _RIM, mode="edge"))
     spans = _pulse_spans(heights, noise)
+    # A line that rises at every eighth sample carries a signal.
     if not (0 < len(spans) < len(line) / 8 and _has_sharp_edges(heights, spans, sfreq)):
         return _NO_PULSES
     starts, levels = [], []
@@ -131,7 +149,8 @@ def find_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]
     """Return the first sample and the code of each pulse; none if the line carries a signal."""
     if (finite := np.isfinite(line)).sum() <= 2 * _RIM:
         return _NO_PULSES
-    line = np.where(finite, line, np.median(line[finite]))
+    if not finite.all():
+        line = np.where(finite, line, quick_median(line[finite]))
     starts, codes = rising_codes(line) if holds_codes(line) else _analogue_pulses(line, sfreq)
     return starts, np.ones_like(codes) if (codes == _TTL_VOLTS).all() else codes
 
@@ -173,3 +192,12 @@ def add_aux_markers(
     if unread:
         detail = f"no clear trigger pulses were found on the aux channel(s) {listing(unread)}"
         recording.note("step", "aux channels", detail, "aux_unread")
+
+
+def add_input_markers(recording: Recording, names: list[str]) -> None:
+    """Add the pulses on channels of the Raw that are sockets for other devices."""
+    raw = recording.raw
+    lines = (
+        AuxChannel(name, in_codes(line), raw.times) for name, line in whole_channels(raw, names)
+    )
+    add_aux_markers(recording, lines, annotate)

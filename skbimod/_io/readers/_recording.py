@@ -19,6 +19,12 @@ BOUNDARY = "BAD boundary"  # the samples on either side are not continuous; it h
 GAP = "BAD_gap"  # the time axis is true, but the samples are filler
 EXCLUDED = "BAD_excluded"  # the user excluded the stimulus that was here; it has no duration
 
+RECIPE = (
+    "To read the samples yourself, pass mne.io.RawArray(data, mne.create_info(names, rate, 'eeg')) "
+    "instead of the path, with data of shape (n_channels, n_times) in volts. For the command line, "
+    "save that Raw as a .fif file."
+)
+
 
 class RecordingError(ValueError):
     """A fault that a reader has already explained."""

@@ -13,10 +13,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ..._trials import listing
+from ..._trials import listing, split_haemoglobin
 from ._annotations import Marker, as_text
 from ._clock import rough_period
-from ._options import METRES, MOLAR, ascii_unit
+from ._options import HAEMOGLOBIN, METRES, MOLAR, ascii_unit
 from ._probe import fnirs_info, infer_length_unit
 from ._pulses import AuxChannel, add_aux_markers
 from ._recording import EXCLUDED, Recording, RecordingError, check_size
@@ -37,8 +37,6 @@ _PROCESSED_KINDS = {
     "raw": "fnirs_cw_amplitude",
     "dod": "fnirs_od",
     "od": "fnirs_od",
-    "hbo": "hbo",
-    "hbr": "hbr",
 }
 _PREFIXES = {"": "m", "centi": "cm", "milli": "mm", "micro": "um"}
 
@@ -221,7 +219,13 @@ def _channel_list(block: Any) -> list[Channel]:
 
 def _kind(channel: Channel) -> str | None:
     if channel["dataType"] == _PROCESSED:
-        return _PROCESSED_KINDS.get(str(channel.get("dataTypeLabel")).lower())
+        label = str(channel.get("dataTypeLabel"))
+        rest, kind = split_haemoglobin(label)  # "HRF HbO" is an average, not a recording
+        return (
+            kind
+            if kind in HAEMOGLOBIN and rest in ("", "2")
+            else _PROCESSED_KINDS.get(label.lower())
+        )
     return "fnirs_cw_amplitude" if channel["dataType"] == _INTENSITY else None
 
 

@@ -63,6 +63,13 @@ def _by_modality(path: Path) -> dict[str, Any]:
     return dict.fromkeys(held, epochs)
 
 
+def read_trial_file(path: Path) -> PairedTrials:
+    """Read the trials of one file, with or without labels."""
+    if _is_own_file(path):
+        return PairedTrials.load(path)
+    return PairedTrials.from_epochs(**_by_modality(path))
+
+
 def read_trial_files(paths: Iterable[Path]) -> dict[Path, tuple[PairedTrials, np.ndarray]]:
     """Read the trials and the labels of each file, in order.
 
