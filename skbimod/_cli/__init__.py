@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -31,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     _let_consoles_show_anything()
     arguments = build_parser().parse_args(argv)
+    command = arguments.command
     os.environ.setdefault("MPLBACKEND", "Agg")
     # Wording a message needs the library. What is said while that loads is shown as it is.
     reword: Callable[[object], str] = str
@@ -41,8 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *where, **more: tell("warning", message)
         try:
-            reword = import_module("._messages", __name__).in_flags
-            import_module(f"._{arguments.command}", __name__).run(arguments)
+            reword = partial(import_module("._messages", __name__).advise, command=command)
+            import_module(f"._{command}", __name__).run(arguments)
         except KeyboardInterrupt:
             print("\nInterrupted. The same command resumes where it stopped.", file=sys.stderr)
             return 130

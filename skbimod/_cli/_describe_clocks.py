@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._io import nearest
 from .._io.events import count_markers, marker_key, spellings
-from .._io.sync import Design, Device, MarkerMatch, list_trials, match_markers
+from .._io.sync import Device, MarkerMatch, MarkerScheme, list_trials, match_markers
 from .._trials import NAMES, listing
 from ._describe_recording import problem, row
 from ._messages import in_flags
@@ -120,17 +120,17 @@ def event_flags(names: Sequence[Sequence[str]]) -> str:
 
 
 def _describe_trials(
-    devices: dict[str, Device], design: Design, offset: float | None, tolerance: float
+    devices: dict[str, Device], scheme: MarkerScheme, offset: float | None, tolerance: float
 ) -> Iterator[str]:
     for side, device in devices.items():
         names = device.markers["marker"].unique()
-        if absent := [marker for marker in design.wanted(side) if not spellings(marker, names)]:
+        if absent := [marker for marker in scheme.wanted(side) if not spellings(marker, names)]:
             yield row("PROBLEM", f"the {NAMES[side]} has no marker {listing(map(repr, absent))}")
-            design = design.without(side, absent)
-    trials, log = list_trials(devices, design, offset, tolerance)
+            scheme = scheme.without(side, absent)
+    trials, log = list_trials(devices, scheme, offset, tolerance)
     yield from (row("fit", in_flags(entry.detail)) for entry in log if entry.kind == "clock")
     recovered = (trials["recovered"] != "").sum()
-    counts = count_markers(str(design.labels[code]) for code in trials["code"])
+    counts = count_markers(str(scheme.labels[code]) for code in trials["code"])
     yield row("trials", f"{counts}; {recovered} recovered from a marker on one device")
     for entry in log:
         if entry.kind == "dropped trial":
@@ -140,27 +140,27 @@ def _describe_trials(
 
 
 def describe_clocks(
-    eeg: Seen, fnirs: Seen, design: Design | None, offset: float | None, tolerance: float
+    eeg: Seen, fnirs: Seen, scheme: MarkerScheme | None, offset: float | None, tolerance: float
 ) -> Iterator[str]:
-    """Yield the lines about the clock fit. Without a design, infer which markers correspond."""
+    """Yield the lines about the clock fit. Without a scheme, infer which markers correspond."""
     yield f"Clocks of {eeg.name} and {fnirs.name}"
     if offset is None and eeg.name == fnirs.name:
         offset = eeg.start - fnirs.start
     names = []
-    if design is None:
+    if scheme is None:
         with warnings.catch_warnings(action="ignore"):  # most of the matches tried are wrong
             names = infer_markers(eeg.device.markers, fnirs.device.markers, offset, tolerance)
-    if not (design or names):
+    if not (scheme or names):
         yield row(
             "PROBLEM",
             "which markers correspond cannot be told from their timing. Name them with --event "
             "LABEL=EEG_MARKER,FNIRS_MARKER to see the clock fit, or why there is none.",
         )
         return
-    design = design or Design.checked({pair[0]: pair for pair in names})
+    scheme = scheme or MarkerScheme.checked({pair[0]: pair for pair in names})
     devices = {"eeg": eeg.device, "fnirs": fnirs.device}
     try:
-        yield from _describe_trials(devices, design, offset, tolerance)
+        yield from _describe_trials(devices, scheme, offset, tolerance)
     except ValueError as error:
         yield problem(error)
         return

@@ -22,7 +22,7 @@ from .._io.readers import (
     open_recording,
     read_trial_file,
 )
-from .._io.sync import TOLERANCE, Design, Device
+from .._io.sync import TOLERANCE, Device, MarkerScheme
 from ._describe_clocks import MAX_NAMES, Seen, describe_clocks, event_flags
 from ._describe_recording import describe_markers, describe_recording, describe_trials
 from ._options import for_these_files, reading
@@ -47,14 +47,14 @@ def _open(path: Any, options: ReadOptions) -> Iterator[tuple[str, Recording]]:
 
 
 def _describe_pairs(
-    eegs: list[Seen], fnirss: list[Seen], design: Design | None, offset: Any, tolerance: float
+    eegs: list[Seen], fnirss: list[Seen], scheme: MarkerScheme | None, offset: Any, tolerance: float
 ) -> list[Section]:
     """Fit the clocks of each pair. For one modality, suggest the flags for its markers."""
     if eegs and fnirss and 1 in (len(eegs), len(fnirss)):  # one file spans the other device's
         eegs, fnirss = eegs * len(fnirss), fnirss * len(eegs)
     if len(eegs) == len(fnirss):
         runs = zip(eegs, fnirss, check_offsets(offset, len(eegs)), strict=True)
-        return [list(describe_clocks(e, f, design, given, tolerance)) for e, f, given in runs]
+        return [list(describe_clocks(e, f, scheme, given, tolerance)) for e, f, given in runs]
     if eegs and fnirss:
         return [["To see the clock fits, give as many EEG as fNIRS recordings, in order."]]
     names = sorted({name for one in eegs + fnirss for name in one.device.markers["marker"]})
@@ -80,7 +80,7 @@ def describe_recordings(
     """
     if not events and (shifts or stop_markers is not None):
         raise ValueError("`shifts` and stop_markers apply to labels. Name the labels in `events`.")
-    design = Design.checked(events, shifts, stop_markers) if events else None
+    scheme = MarkerScheme.checked(events, shifts, stop_markers) if events else None
     reading = ReadOptions(**options)
     columns = TableOptions(onset_column=onset_column, marker_column=marker_column)
     sections: list[Section] = []
@@ -104,7 +104,7 @@ def describe_recordings(
             seen[modality].append(Seen(recording.name, device, recording.start))
             channel_names += recording.stored_names
     check_channel_names(reading, channel_names)
-    sections += _describe_pairs(seen["eeg"], seen["fnirs"], design, offset, tolerance)
+    sections += _describe_pairs(seen["eeg"], seen["fnirs"], scheme, offset, tolerance)
     return "\n\n".join("\n".join(lines) for lines in sections)
 
 
