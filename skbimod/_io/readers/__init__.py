@@ -10,7 +10,7 @@ from ._channel_names import channels_named, check_channel_names, odd_names, pair
 from ._channels import how_to_overrule
 from ._formats import HoldsTrialsError, is_table
 from ._open import check_units, modalities_of, open_recording, read_recording
-from ._options import HAEMOGLOBIN, KINDS, MOLAR, VOLTS, ReadOptions, ascii_unit
+from ._options import HAEMOGLOBIN, KINDS, MOLAR, VOLTS, ReadOptions
 from ._probe import distance_problem, distances
 from ._pulses import in_codes, whole_channels
 from ._recording import EXCLUDED, Recording, picks_of
@@ -35,7 +35,6 @@ __all__ = [
     "Stream",
     "amplitude_problem",
     "as_text",
-    "ascii_unit",
     "assume_distances",
     "channels_named",
     "check_channel_names",

@@ -84,10 +84,10 @@ def _warn(recording: Recording, names: list[str], finding: Finding, kind: str, k
     recording.note("warning", ", ".join(names), f"{told}. {fix}", finding.name.lower())
 
 
-def _may_be_brain(name: str, finding: Finding, peers: list[str]) -> bool:
+def _may_be_brain(name: str, finding: Finding, odd: set[str]) -> bool:
     """Tell whether a finding leaves enough doubt to keep the channel."""
     if finding is Finding.PULSES_IN_SIGNAL:
-        return name not in odd_names(peers)
+        return name not in odd
     return finding is Finding.COUNTER and bool(pair_of(name))  # light may only drift
 
 
@@ -99,9 +99,9 @@ def set_types_by_content(recording: Recording, settled: set[str]) -> None:
         findings = {name: found for name, found in findings.items() if name not in settled}
         # If every channel is odd, as in made-up data without noise, none can be singled out.
         all_odd = len(findings) == len(peers)
-        groups = defaultdict(list)
+        groups, odd = defaultdict(list), odd_names(peers) if findings else set()
         for name, finding in findings.items():
-            kept = all_odd or _may_be_brain(name, finding, peers)
+            kept = all_odd or _may_be_brain(name, finding, odd)
             groups[finding, kept].append(name)
             if not kept:
                 _leave_out(recording, name, finding)

@@ -109,6 +109,7 @@ def _name_levels(levels: np.ndarray) -> np.ndarray:
     if not distinct or len(groups) > MAX_LEVELS:
         return np.ones(len(levels))
     whole = np.abs(centres - np.rint(centres)).max() < 0.1 and centres.min() > 0.5
+    whole &= max(map(np.std, groups)) < 0.25  # in more noise, a level is whole by chance
     if len(groups) == 1 and not whole:
         return np.ones(len(levels))
     codes = np.rint(centres) if whole else np.array([float(f"{c:.2g}") for c in centres])
@@ -137,12 +138,16 @@ def _analogue_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.nda
     # A line that rises at every eighth sample carries a signal.
     if not (0 < len(spans) < len(line) / 8 and _has_sharp_edges(heights, spans, sfreq)):
         return _NO_PULSES
-    starts, levels = [], []
-    for start, stop in spans:
-        pulse = heights[start:stop]
-        starts.append(start + np.argmax(pulse >= pulse.max() / 2))
-        levels.append(np.median(pulse[pulse >= 0.8 * pulse.max()]))
-    return np.array(starts), _name_levels(np.array(levels))
+    lengths = spans[:, 1] - spans[:, 0]
+    firsts = np.cumsum(lengths) - lengths  # of each pulse, when they are laid end to end
+    samples = np.arange(lengths.sum()) + np.repeat(spans[:, 0] - firsts, lengths)
+    values = heights[samples]
+    shares = values / np.repeat(np.maximum.reduceat(values, firsts), lengths)
+    # A pulse starts at half its height, and its level is the mean of its top fifth.
+    starts = np.minimum.reduceat(np.where(shares >= 0.5, samples, len(line)), firsts)
+    top = shares >= 0.8
+    levels = np.add.reduceat(values * top, firsts) / np.add.reduceat(top, firsts, dtype=int)
+    return starts, _name_levels(levels)
 
 
 def find_pulses(line: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
