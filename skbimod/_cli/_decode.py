@@ -11,6 +11,7 @@ from sklearn.pipeline import Pipeline
 
 from .. import activation_patterns, save_model, viz
 from .._adaptation import model_name
+from .._cleaning import pin_to_trials
 from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
 from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
@@ -70,8 +71,10 @@ def run(arguments: Namespace) -> None:
         arguments, result, X, y, drawings, options=options, cv=cv, unit=unit, null=null
     )
     with results_folder(arguments.out) as folder:
-        for subject, model in models.items():
-            save_model(folder / model_name(subject if len(models) > 1 else None), model, options)
+        for name, trials, _ in groups:
+            cleaning = pin_to_trials(options.get("preprocessing"), trials)
+            path = folder / model_name(name if len(groups) > 1 else None)
+            save_model(path, models[name], options | {"preprocessing": cleaning})
         if arguments.save_trials:
             all_trials.save(folder / "trials.npz", y)
         write_csv(folder / "patterns.csv", patterns)
