@@ -14,7 +14,7 @@ from ..readers import EXCLUDED
 from ._grid import Fault, Grid, find_damage
 from ._run import RunFiles, Settings
 
-MAX_VALUES = 2**32
+MAX_VALUES = 2**32  # 32 GB
 
 
 class RunTrials(NamedTuple):

@@ -114,6 +114,7 @@ def _can_do_without(
     n_cues = sum(
         own["marker"].isin(list(scheme.meanings(OTHER[side], own))).sum() for own in others
     )
+    # A start and an end pulse per run, or far fewer markers than the other device has trials.
     only_pulses = n_markers <= max(2 * len(runs), n_cues / 4)
     only_shifted = set(labels) <= set(scheme.shifts) and len(unknown) < len(scheme.wanted(side))
     if only_pulses or only_shifted:

@@ -12,7 +12,7 @@ from ._run import RunFiles, Settings
 from ._schedule import schedule_runs
 
 _CLEAN = {"eeg": clean_eeg, "fnirs": clean_fnirs}
-_SMALL_RECORDING = 2**20  # values
+_SMALL_RECORDING = 2**20  # values, or 8 MB
 
 
 def make_trials(runs: list[RunFiles], settings: Settings) -> PairedTrials:

@@ -4,6 +4,9 @@
 recovers those that one device lost (``_recovery``). Pairing searches for one straight line
 (``_search``), refuses a doubtful one (``_validate``), and looks for more lines if a clock jumps
 (``_stretches``, ``_ends``). If only one device marks the trials, ``_pulses`` joins the clocks.
+
+The thresholds trade refusals against wrong matches. After changing one, run the simulations in
+``tests/io/test_match.py`` and ``test_pauses.py``, which allow no wrong match.
 """
 
 from ._marker_match import MarkerMatch

@@ -16,13 +16,17 @@ from ._search import Aligner, MarkerSeries, fit_line
 from ._stretches import Pairing, StretchFinder
 from ._validate import ASK_FOR_OFFSET, Doubt
 
+# A repeat within this many seconds is the same pulse, so either copy may be paired.
 _BOUNCE = 0.1
+# This bounds the time and memory of a search. It is a marker every second for over a day.
 MAX_MARKERS = 100_000
 
 
 def first_of_doubles(times: np.ndarray, codes: np.ndarray, tolerance: float) -> np.ndarray:
     """For each sorted marker, return the index of the one that it repeats, or else its own."""
-    if len(times) > 2:  # in a rapid design, close markers are trials
+    # In a rapid design, close markers are trials. A repeat is within a quarter of the usual
+    # interval, which is taken from the longer ones, as half of all intervals may be repeats.
+    if len(times) > 2:
         tolerance = min(tolerance, max(np.quantile(np.diff(times), 0.8) / 4, 0.01))
     order = np.argsort(codes, kind="stable")
     fresh = np.ones(len(times), dtype=bool)

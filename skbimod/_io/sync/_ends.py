@@ -8,10 +8,12 @@ import numpy as np
 
 from .._nearest import nearest
 from ._evidence import count_shared, find_conflicts, keeps_beat, step_chances
-from ._search import MarkerSeries
+from ._search import NEAR_MISS, MarkerSeries
 from ._validate import is_regular
 
+# Pairs next to a jump are dropped until the chance that all of them are coincidences is this low.
 _MAX_CHANCE = 1e-3
+# Only the first few markers after a stretch can tell whether its last pairs were cheap.
 _NEXT_MARKERS = 4
 
 
@@ -34,7 +36,11 @@ class Spacing(NamedTuple):
 
     @classmethod
     def of(cls, intervals: np.ndarray) -> "Spacing":
-        """Estimate the range from the intervals between paired markers."""
+        """Estimate the range from the intervals between paired markers.
+
+        Lost markers make long intervals, so more of those are ignored. A quarter is added on each
+        side, as a few trials do not show the whole range.
+        """
         if not len(intervals):
             return cls(0.0, np.inf)
         return cls(0.75 * np.quantile(intervals, 0.05), 1.25 * np.quantile(intervals, 0.9))
@@ -89,7 +95,7 @@ class _Tail:
         ours, theirs = (delays[:_NEXT_MARKERS] for delays in self.delays)
         if not (len(ours) and len(theirs)):
             return False
-        return np.abs(theirs[nearest(theirs, ours)] - ours).min() <= 4 * gate
+        return np.abs(theirs[nearest(theirs, ours)] - ours).min() <= NEAR_MISS * gate
 
 
 def _before_holes(

@@ -12,11 +12,17 @@ from .._nearest import nearest
 from ._search import USUAL_DRIFT, MarkerSeries, times_of
 from ._validate import is_regular
 
+# This many places are enough to tell how common a step is.
 _MAX_STARTS = 100
 # A step that most of a series repeats is no evidence, even if lost markers hide some repeats.
 _COMMON_STEP = 0.7
+# Markers that agree to better than one fNIRS sample do so by luck, which is no further evidence.
 _MIN_GATE = 0.1
-# Scores in units of one pair. After a jump, both devices have markers that stay unpaired.
+# Once the drift of a line is fitted, a fifth of the usual drift may be left.
+DRIFT_ERROR = USUAL_DRIFT / 5
+# Scores in units of one pair. After a jump, both devices have markers that stay unpaired, so
+# skipping two costs more than a pair gains. Lists that start or end together rarely do so by
+# chance, which earns a bonus, and no run may cross a jump.
 _SKIP_COST, _CONFLICT_COST, _END_BONUS, _JUMP_COST = 1.3, 3.0, 4.0, 1e6
 
 
@@ -29,6 +35,7 @@ def _how_common(series: MarkerSeries, rows: np.ndarray, gate: float) -> np.ndarr
     comparable &= targets <= times[-1] + gate
     found = nearest(times, targets)
     hits = (np.abs(times[found] - targets) <= gate) & (codes[found] == codes[rows[1:], None])
+    # Before any place is compared, a step is taken to repeat 3 times in 10.
     return ((hits & comparable).sum(axis=1) + 0.3) / (comparable.sum(axis=1) + 1)
 
 
@@ -60,6 +67,11 @@ def count_shared(eeg_codes: np.ndarray, fnirs_codes: np.ndarray) -> int:
     return (Counter(eeg_codes.tolist()) & Counter(fnirs_codes.tolist())).total()
 
 
+def smallest_jump(tolerance: float) -> float:
+    """Return the change of lag that is a jump. The margin keeps rounding from deciding."""
+    return 1.05 * tolerance
+
+
 def sudden_steps(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> np.ndarray:
     """Mark the steps between paired times where the lag changes more than noise and drift allow."""
     changes, intervals = np.diff(fnirs - eeg), np.diff(eeg)
@@ -67,8 +79,9 @@ def sudden_steps(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> np.nda
     if len(changes) < 5 or intervals[smooth].sum() <= 0:
         return np.zeros(len(changes), dtype=bool)
     errors = changes - intervals * changes[smooth].sum() / intervals[smooth].sum()
-    limit = max(1.05 * tolerance, 5 * np.quantile(np.abs(errors), 0.75))
-    sudden = np.abs(errors) > limit + USUAL_DRIFT / 5 * intervals
+    # Five times the upper quartile of normal errors is 5.8 SD.
+    limit = max(smallest_jump(tolerance), 5 * np.quantile(np.abs(errors), 0.75))
+    sudden = np.abs(errors) > limit + DRIFT_ERROR * intervals
     # One marker that is off makes two large changes, but the lag comes back.
     lags = np.r_[0, np.cumsum(errors)]
     for step in np.flatnonzero(sudden):

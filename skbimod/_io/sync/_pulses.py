@@ -16,7 +16,10 @@ from ._markers import OTHER, Device
 from ._search import USUAL_DRIFT
 from ._validate import ASK_FOR_OFFSET
 
+# Each pair of names that is tried is another chance of a coincidence.
 _MAX_NAME_PAIRS = 20
+# Pulses whose names differ are believed only if this share of the sparser list is paired.
+_MIN_PAIRED = 0.75
 # Pulses that are closer than this many times the tolerance agree too easily.
 _MIN_SPAN = 20
 
@@ -84,7 +87,7 @@ def _find_pulses(
         matched = _match(pulses, devices, guide, tolerance)
         if (
             matched
-            and matched.n_pairs >= 0.75 * len(pulses[OTHER[source]])
+            and matched.n_pairs >= _MIN_PAIRED * len(pulses[OTHER[source]])
             and sum(stretch.span for stretch in matched.stretches) >= _MIN_SPAN * tolerance
         ):
             return matched

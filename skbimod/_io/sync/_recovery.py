@@ -27,7 +27,10 @@ _NO_TRIAL = {
 _JUMP_MARKERS = 3
 # Devices often miss the first or last marker alone, so that gets a log row and no warning.
 _MANY_EXTRAPOLATED = 2
+# Fewer twos than this are too often a coincidence to warn of.
 _MIN_BLOCKS = 4
+# One device marks stops if it does so after this share of the trials, which allows for losses.
+_MIN_STOPPED = 0.6
 # Random labels hardly ever come in this many equal twos.
 _SURE_BLOCKS = 10
 
@@ -185,8 +188,9 @@ def _one_sided_stops(paired: pd.DataFrame, lone: pd.DataFrame) -> np.ndarray:
     early = follows & both["side"].shift().eq("") & (delays < 0.95 * np.diff(paired["eeg"]).min())
     for side in set(lone["side"]):
         sure = early & both["side"].eq(side)
-        if sure.sum() < max(3, 0.6 * len(paired)):
+        if sure.sum() < max(3, _MIN_STOPPED * len(paired)):
             continue
+        # Other stops may follow a start that was lost. Their delay is within a quarter of these.
         fits = follows & both["side"].eq(side)
         fits &= delays.between(0.75 * delays[sure].min(), 1.25 * delays[sure].max())
         after_stop = False
@@ -212,6 +216,7 @@ def _look_like_blocks(cues: pd.DataFrame, tolerance: float) -> bool:
         and np.median(np.abs(rests - lengths.mean())) > 2 * tolerance
     ):
         return True
+    # If the label seldom changes, the twos are only the trials of longer blocks.
     changes = int(np.count_nonzero(np.diff(cues["code"])))
     return len(lengths) >= _SURE_BLOCKS and changes >= len(lengths) / 3
 

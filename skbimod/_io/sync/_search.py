@@ -1,4 +1,7 @@
-"""The search for straight lines that map one list of markers onto another."""
+"""The search for straight lines that map one list of markers onto another.
+
+The gate is the largest distance from a line, in seconds, at which two markers are paired.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,12 +10,19 @@ import numpy as np
 
 from .._nearest import nearest
 
-_MAX_DRIFT = 5e-3
-USUAL_DRIFT = 1e-3
+# Quartz clocks differ by up to 100 ppm, but a rate that a file rounds, such as 10.17 Hz, adds
+# several hundred. A line that needs five times the usual drift is a wrong match.
+USUAL_DRIFT, _MAX_DRIFT = 1e-3, 5e-3
+# A seed is a lag that a window of markers agrees on. The window is long enough to outvote chance
+# and too short for drift to blur it. The other three numbers only bound the work.
 _SEED_MARKERS = 24
-_SEED_WINDOWS = 5
-_SEEDS_PER_WINDOW = 8
-_MAX_SEEDS = 40
+_SEED_WINDOWS, _SEEDS_PER_WINDOW, _MAX_SEEDS = 5, 8, 40
+# Two markers show no scatter, so they are given that of one fNIRS sample, in seconds.
+_USUAL_NOISE = 0.1
+# A marker this many gates from its place is a near miss, and not an unrelated one.
+NEAR_MISS = 4
+# While a line grows, its markers are taken to scatter by this fraction of the gate.
+GATE_IN_SDS = 5
 # Under a true alignment, a marker almost never coincides with one of another label.
 _CONFLICT_COST = 3
 
@@ -90,7 +100,7 @@ def fit_line(eeg: np.ndarray, fnirs: np.ndarray, noise: float | None = None) -> 
     if spread > 0:
         if noise is None:
             errors = lags - lags.mean() - centred * covariance / spread
-            noise = np.sqrt(errors @ errors / (len(eeg) - 2)) if len(eeg) > 2 else 0.1
+            noise = np.sqrt(errors @ errors / (len(eeg) - 2)) if len(eeg) > 2 else _USUAL_NOISE
         drift = covariance / (spread + (noise / USUAL_DRIFT) ** 2)
     drift = float(np.clip(drift, -_MAX_DRIFT, _MAX_DRIFT))
     return float(lags.mean() - drift * eeg.mean()), drift
@@ -123,7 +133,7 @@ class Aligner:
         """Pair all markers under a line, refit it, and pair them again."""
         rows = np.arange(len(self.eeg.times))
         pairs = self.pair(offset, drift, gate, rows)
-        for _ in range(3):
+        for _ in range(3):  # the pairs hardly ever change after the second fit
             if not len(pairs):
                 break
             offset, drift = fit_line(*times_of(self.eeg, self.fnirs, pairs))
@@ -139,16 +149,20 @@ class Aligner:
         partners = free[nearest(self.fnirs.times[free], expected[lone])]
         errors = np.abs(self.fnirs.times[partners] - expected[lone])
         same = self.eeg.codes[lone] == self.fnirs.codes[partners]
-        conflicts, misses = (~same & (errors <= gate)).sum(), (same & (errors <= 4 * gate)).sum()
+        conflicts, misses = (
+            (~same & (errors <= gate)).sum(),
+            (same & (errors <= NEAR_MISS * gate)).sum(),
+        )
         return Alignment(offset, drift, pairs, residuals, int(conflicts), int(misses))
 
     def _grow(self, offset: float, first: int, last: int, gate: float) -> Alignment:
         """Extend an offset that holds for some EEG markers to all, learning the drift."""
         n_markers, drift = len(self.eeg.times), 0.0
+        noise = gate / GATE_IN_SDS
         while True:
             pairs = self.pair(offset, drift, gate, np.arange(first, last))
             if len(pairs):
-                offset, drift = fit_line(*times_of(self.eeg, self.fnirs, pairs), noise=gate / 5)
+                offset, drift = fit_line(*times_of(self.eeg, self.fnirs, pairs), noise=noise)
             if last - first == n_markers:
                 return self.settle(offset, drift, gate)
             width = last - first
@@ -169,6 +183,7 @@ class Aligner:
             best = votes.argmax()
             lag = float(lags[(best + ends[best]) // 2])
             seeds.append(Seed(int(votes[best]), lag, rows))
+            # The next seed must not share a marker's vote with this one.
             votes[np.abs(lags + width / 2 - lag) <= 1.5 * width] = 0
         return seeds
 
@@ -193,6 +208,7 @@ class Aligner:
         for votes, lag, rows in seeds[:_MAX_SEEDS]:
             middle = times[rows].mean()
             known = any(abs(a.offset + a.drift * middle - lag) < gate / 2 for a in found)
+            # Lost markers can cost the true lag over half of its votes, or three of a few.
             if not known and votes >= min(0.4 * seeds[0].votes, seeds[0].votes - 3):
                 found.append(self._grow(lag, rows.start, rows.stop, gate))
         if len(times) == len(self.fnirs.times):

@@ -4,13 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._evidence import log_chance, step_chances, sudden_steps, unbroken_run
-from ._search import USUAL_DRIFT, Aligner, MarkerSeries, fit_line, times_of
-from ._validate import PERIODIC, Doubt, align, gate_of, reach_of
+from ._evidence import (
+    DRIFT_ERROR,
+    log_chance,
+    smallest_jump,
+    step_chances,
+    sudden_steps,
+    unbroken_run,
+)
+from ._search import GATE_IN_SDS, Aligner, MarkerSeries, fit_line, times_of
+from ._validate import PERIODIC, RIVAL_SHARE, Doubt, align, gate_of, reach_of
 
+# A stretch may be short, so its seeds come from more and shorter windows than those of a run.
 _SEED_MARKERS, _SEED_WINDOWS, _MAX_SEEDS = 8, 12, 24
-_MAX_GROWTH = 12
-_MAX_SEARCHES = 200
+# These only bound the work: the refits of one line, and the searches between stretches.
+_MAX_GROWTH, _MAX_SEARCHES = 12, 200
 # How likely a coincidence may be: for a stretch, for all stretches of recordings that no single
 # line fits, and for the pairs that continue a line after a marked break.
 _MAX_CHANCE, _MAX_CHANCE_OF_ALL, _MAX_CHANCE_AFTER_BREAK = 5e-3, 1e-6, 0.1
@@ -133,7 +141,7 @@ class StretchFinder:
             pairs = unbroken_run(*series, pairs, gate, self.tolerance, from_first=from_first)
             if not len(pairs) or np.array_equal(before, pairs):
                 break
-            line = fit_line(*times_of(*series, pairs), noise=gate / 5)
+            line = fit_line(*times_of(*series, pairs), noise=gate / GATE_IN_SDS)
         return pairs
 
     def _candidates(self, aligner: Aligner, gate: float) -> list[np.ndarray]:
@@ -185,7 +193,7 @@ class StretchFinder:
         """Tell whether the lag changes by no more than the tolerance between two stretches."""
         change = np.median(self._lags(after[:3])) - np.median(self._lags(before[-3:]))
         apart = self.eeg.times[after[0, 0]] - self.eeg.times[before[-1, 0]]
-        return abs(change) <= 1.05 * self.tolerance + USUAL_DRIFT / 5 * apart
+        return abs(change) <= smallest_jump(self.tolerance) + DRIFT_ERROR * apart
 
     def _split(self, stretches: list[np.ndarray]) -> list[np.ndarray]:
         """Join neighbours that share a line, and split each stretch at the marked breaks."""
@@ -215,13 +223,13 @@ class StretchFinder:
 
 
 def _is_patchy(pairs: np.ndarray) -> bool:
-    """Tell whether both devices have many unpaired markers between these pairs."""
+    """Tell whether both devices have unpaired markers after more than one pair in four."""
     return 4 * (np.diff(pairs, axis=0) - 1).min(axis=1).sum() > len(pairs)
 
 
 def _is_rival(best: np.ndarray, other: np.ndarray) -> bool:
     """Tell whether another stretch pairs much the same markers differently, and about as well."""
-    if len(other) < 0.7 * len(best) or set(map(tuple, best)) & set(map(tuple, other)):
+    if len(other) < RIVAL_SHARE * len(best) or set(map(tuple, best)) & set(map(tuple, other)):
         return False
     shared = max(np.isin(other[:, side], best[:, side]).sum() for side in (0, 1))
     return 2 * shared > len(other)

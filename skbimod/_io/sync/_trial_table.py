@@ -21,6 +21,8 @@ from ._validate import ASK_FOR_OFFSET
 
 # A device with at most two markers, against this many on the other, has a start and an end pulse.
 _MANY_MARKERS = 5
+# Markers describe the same trials if this share of the shorter list can be paired.
+_MOST = 0.8
 
 
 def list_trials(
@@ -116,6 +118,7 @@ class _CueFinder:
             matched = self._match(shared)
         except ValueError as refusal:
             return self._without_match(shared, source, refusal)
+        # Errors that fill the tolerance evenly have an SD of 0.58 of it, and real pairs far less.
         if matched.scatter > self.tolerance / 3 and self._too_imprecise(shared, matched.n_pairs):
             return self._despite_markers("eeg")
         return self._from_both_devices(shared, matched)
@@ -153,12 +156,14 @@ class _CueFinder:
             for side in MODALITIES
         )
         fewest = min(len(eeg.times), len(fnirs.times))
-        if self.offset is None or fewest < _MANY_MARKERS or n_pairs >= 0.8 * fewest:
+        if self.offset is None or fewest < _MANY_MARKERS or n_pairs >= _MOST * fewest:
             return False
+        # Within a quarter of the interval, a marker cannot be that of the next trial.
         gate, rows = np.median(np.diff(eeg.times)) / 4, np.arange(len(eeg.times))
         ours, theirs = times_of(eeg, fnirs, Aligner(eeg, fnirs).pair(self.offset, 0, gate, rows))
         return (
-            len(ours) >= 0.8 * fewest and np.median(np.abs(np.diff(theirs - ours))) > self.tolerance
+            len(ours) >= _MOST * fewest
+            and np.median(np.abs(np.diff(theirs - ours))) > self.tolerance
         )
 
     def _despite_markers(self, source: str) -> pd.DataFrame:

@@ -8,7 +8,23 @@ from scipy.stats import binom
 from ..._trials import listing
 from ._search import Aligner, Alignment, MarkerSeries, fit_line, times_of
 
+# An fNIRS at 10 Hz rounds a marker to its samples, by up to this many seconds.
 _MIN_GATE = 0.05
+# The 80% quantile of absolute normal errors is 1.28 SD, so 3.2 times that is 4.1 SD.
+_GATE_IN_QUANTILES = 3.2
+# The line is fitted to the same pairs, so n of them look too precise. 8 / n is added for that.
+_FEW_PAIRS = 8
+# Fewer pairs than this cannot show their scatter, after a line has been fitted to them.
+_MIN_PAIRS_FOR_SCATTER = 6
+# A stray marker may meet a trial of another label, but only once in so many pairs. Evenly spaced
+# markers agree in time under any shift, so their labels must agree more strictly.
+_PAIRS_PER_CONFLICT, _REGULAR_PAIRS_PER_CONFLICT = 12, 20
+# The largest accepted chance that unrelated recordings match as well.
+_MAX_CHANCE = 0.01
+# The labels of this many pairs agree by chance less than once in 16 million.
+_SURE_PAIRS = 24
+# An alignment with this share of the best one's pairs could be the true one after losses.
+RIVAL_SHARE = 0.7
 _SAME_SESSION = (
     "Check that the two recordings are of the same run, and that each label stands for the same "
     "event on both devices."
@@ -33,7 +49,7 @@ PERIODIC = Doubt(
 
 def gate_of(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> float:
     """Return the largest residual that the scatter of paired times explains, about 4 SD."""
-    if len(eeg) < 6:
+    if len(eeg) < _MIN_PAIRS_FOR_SCATTER:
         return tolerance
 
     def errors(rows: np.ndarray) -> np.ndarray:
@@ -43,7 +59,8 @@ def gate_of(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> float:
     # Refit without the worst pair, which in a short list tilts the line.
     rows = np.arange(len(eeg))
     scatter = np.quantile(errors(np.delete(rows, errors(rows).argmax())), 0.8)
-    return min(tolerance, max(_MIN_GATE, (3.2 + 8 / len(eeg)) * float(scatter)))
+    gate = (_GATE_IN_QUANTILES + _FEW_PAIRS / len(eeg)) * float(scatter)
+    return min(tolerance, max(_MIN_GATE, gate))
 
 
 def reach_of(eeg: MarkerSeries, tolerance: float) -> float:
@@ -65,6 +82,7 @@ def is_regular(times: np.ndarray, gate: float) -> bool:
     intervals = np.diff(times)
     if len(intervals) < 2:
         return True
+    # A lost marker doubles an interval, and a stray one splits it. Quartiles ignore a few of each.
     beat = max(np.quantile(intervals, 0.25), gate)
     return np.quantile(np.abs(intervals - beat * np.rint(intervals / beat)), 0.75) <= gate
 
@@ -75,24 +93,34 @@ def _check_fit(
     """Refuse an alignment that recordings of different sessions could have."""
     counts = np.array([len(eeg.times), len(fnirs.times)])
     unsure = not guided and is_regular(eeg.times[best.pairs[:, 0]], gate)
-    if best.conflicts > (len(best) // 20 if unsure else (len(best) + 6) // 12):
+    allowed = (
+        len(best) / _REGULAR_PAIRS_PER_CONFLICT if unsure else len(best) / _PAIRS_PER_CONFLICT + 0.5
+    )
+    if best.conflicts > allowed:
         raise ValueError(
             f"The markers do not match: at best {len(best)} agree, and {best.conflicts} coincide "
             f"in time but differ in label. {_SAME_SESSION}"
         )
     chance = 0.0 if guided or not len(best) else _by_chance(best, eeg, fnirs, gate)
     # Sessions with similar intervals wander in and out of step, which fills the gate.
-    wanders = best.misses > max(1, len(best) / 12) and best.residuals.std() > gate / 3
-    if len(best) < 0.5 * counts.min() or chance > 0.01 or wanders:
+    wanders = (
+        best.misses > max(1, len(best) / _PAIRS_PER_CONFLICT) and best.residuals.std() > gate / 3
+    )
+    if len(best) < 0.5 * counts.min() or chance > _MAX_CHANCE or wanders:
         raise ValueError(
             f"The markers do not match: at best {len(best)} of {counts[0]} EEG and {counts[1]} "
             f"fNIRS markers agree to within {gate:.2g} s. {_SAME_SESSION} If the markers are "
             "few, pass `offset`. If they are imprecise, raise `tolerance`."
         )
-    # The end of one session often resembles the start of another.
+    # The end of one session often resembles the start of another. So a short match must
+    # cover most of one list: what is left over may be up to 30% of it.
     heads, tails = best.pairs[0], counts - 1 - best.pairs[-1]
     staggered = unsure and np.minimum(heads, tails[::-1]).max() > 1
-    if not guided and len(best) < 24 and (staggered or min(heads + tails) > 0.3 * len(best)):
+    if (
+        not guided
+        and len(best) < _SURE_PAIRS
+        and (staggered or min(heads + tails) > 0.3 * len(best))
+    ):
         raise ValueError(
             f"The markers do not match: only a stretch of {len(best)} agrees, of {counts[0]} EEG "
             f"and {counts[1]} fNIRS markers. {_SAME_SESSION} If they overlap only in part, pass "
@@ -101,7 +129,10 @@ def _check_fit(
 
 
 def _rivals(best: Alignment, others: list[Alignment]) -> list[Alignment]:
-    """List the other alignments that a few more lost markers would explain as well."""
+    """List the other alignments that a few more lost markers would explain as well.
+
+    A rival scores within two pairs of the best, or is shorter but has hardly more conflicts.
+    """
     return [
         other
         for other in others
@@ -109,7 +140,7 @@ def _rivals(best: Alignment, others: list[Alignment]) -> list[Alignment]:
         and (
             other.score >= best.score - 2
             or (
-                len(other) >= 0.7 * len(best)
+                len(other) >= RIVAL_SHARE * len(best)
                 and other.conflicts <= best.conflicts + len(best) / 200
             )
         )
@@ -134,7 +165,7 @@ def _start_of_two(contenders: list[Alignment], counts: tuple[int, int]) -> Align
     following = start.pairs + np.eye(2, dtype=int)[twice]
     neighbours = len(set(map(tuple, following)) & set(map(tuple, stop.pairs)))
     apart = not np.isin(start.pairs[:, twice], stop.pairs[:, twice]).any()
-    return start if apart and neighbours >= max(3, 0.7 * len(start)) else None
+    return start if apart and neighbours >= max(3, RIVAL_SHARE * len(start)) else None
 
 
 def _choose(
@@ -179,7 +210,8 @@ def align(
     """Return the one alignment that fits, the largest residual to allow it, and any doubt."""
     aligner, counts = Aligner(eeg, fnirs), (len(eeg.times), len(fnirs.times))
     found = _search(aligner, offset, tolerance)
-    # Precise markers tell alignments apart that all pass the tolerance.
+    # Precise markers tell alignments apart that all pass the tolerance. Only the long ones, with
+    # 80% of the most pairs, may set the gate, as a few pairs can be precise by chance.
     most = max(len(alignment) for alignment in found)
     gates = {
         a: gate_of(*times_of(eeg, fnirs, a.pairs), tolerance) for a in found if len(a) >= 0.8 * most
@@ -188,11 +220,13 @@ def align(
     whole = next((a for a in found if len(a) == counts[0] == counts[1]), None)
     if gate < tolerance:
         found = [aligner.settle(a.offset, a.drift, gate) for a in found]
+    # Two lists that agree from end to end are complete, unless another line fits far more tightly.
     if whole and gates[whole] <= 3 * gate:
         periodic = offset is None and any(_is_shift_of(whole, a, counts[0]) for a in found)
         return whole, gates[whole], PERIODIC if periodic else None
     best, longest = max(found, key=lambda alignment: alignment.score), max(found, key=len)
     rivals = _rivals(best, found)
+    # If even the best pairs few markers, a wrong pair of files is likelier than an ambiguity.
     if not rivals or best.score < 0.6 * min(counts):
         shown = best if 2 * len(best) > len(longest) else longest
         _check_fit(shown, eeg, fnirs, gate, guided=offset is not None)
