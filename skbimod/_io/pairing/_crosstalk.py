@@ -8,12 +8,13 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..._trials import LogEntry, PairedTrials, Signals, Window, listing, log_entries
+from ..._trials import LogEntry, PairedTrials, Window, listing, log_entries
 from ..readers import ReadOptions, channels_named, how_to_overrule, odd_names
 
 _AT_MARKER = (-0.1, 0.05)  # seconds in which no brain response depends on the class yet
 _AROUND_MARKER = (-1.0, 1.0)
 _WIDE_STEP = 0.04  # seconds; a step is measured between two samples, and between two such spans
+# More trials cost time and hardly add power. Fewer samples cannot show that a step stands out.
 _MAX_TRIALS, _MIN_SAMPLES = 300, 20
 # A step must be this large in SDs of the channel's steps, and this large in standard errors.
 _MIN_SIZE, _MIN_Z = 1.0, 6.0
@@ -53,14 +54,16 @@ def _within(times: np.ndarray, window: Window) -> np.ndarray:
     return (window[0] <= times) & (times <= window[1])
 
 
-def _carries_trigger(eeg: Signals, row: int, contrasts: np.ndarray, is_odd: bool) -> bool:
-    """Look for a step at the marker that depends on the class.
+def _carries_trigger(
+    data: np.ndarray, times: np.ndarray, sfreq: float, contrasts: np.ndarray, is_odd: bool
+) -> bool:
+    """Look for a step at the marker that depends on the class, in the trials of one channel.
 
     For a channel with an odd name, one of those two signs is enough.
     """
-    used = _within(eeg.times, _AROUND_MARKER) | is_odd
-    data, times = eeg.data[:, row, used], eeg.times[used]
-    for width in {1, max(round(_WIDE_STEP * eeg.sfreq), 1)}:
+    used = _within(times, _AROUND_MARKER) | is_odd
+    data, times = data[:, used], times[used]
+    for width in {1, max(round(_WIDE_STEP * sfreq), 1)}:
         if len(times) < max(_MIN_SAMPLES, 10 * width):
             continue
         steps = _steps(data, width)
@@ -93,12 +96,13 @@ def check_crosstalk(X: PairedTrials, options: ReadOptions) -> PairedTrials:
         return X
     contrasts = _contrasts(labels)
     names, odd = list(X.eeg.ch_names), odd_names(X.eeg.ch_names)
-    eeg = X.eeg if len(rows) == len(X) else X.eeg[rows]
+    data, times = X.eeg.data, X.eeg.times
     given = {own for name in options.channel_types or () for own in channels_named(name, names)}
     found = [
         name
         for row, name in enumerate(names)
-        if name not in given and _carries_trigger(eeg, row, contrasts, name in odd)
+        if name not in given
+        and _carries_trigger(data[rows, row], times, X.eeg.sfreq, contrasts, name in odd)
     ]
     if not found:
         return X
