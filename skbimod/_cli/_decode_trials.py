@@ -57,6 +57,8 @@ def _cut_with(files: list[Path], X: PairedTrials) -> Options:
     for file in files:
         if (file.parent / "run.json").is_file() and file.name == "trials.npz":
             known += [load_model(path)[1] for path in sorted(file.parent.glob("model*.npz"))[:1]]
+    for options in known:  # each decoder names its own channels, and the new one will too
+        options.get("preprocessing", {}).update(eeg_channels=(), fnirs_channels=())
     if len(known) == len(files) and all(options == known[0] for options in known):
         return known[0]
     warnings.warn(

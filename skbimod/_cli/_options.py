@@ -12,7 +12,6 @@ from joblib import parallel_config
 
 from .._cleaning import as_preprocessing
 from .._io import require
-from .._io.readers import pair_of
 from ._flags import READER_OPTIONS
 from ._messages import flag
 
@@ -73,12 +72,6 @@ def for_prediction(arguments: Namespace, saved: Mapping[str, Any]) -> dict[str, 
         flags["labels"] = UNLABELLED
     if kept.get("shifts") and "events" in flags:
         kept["shifts"] = {k: v for k, v in kept["shifts"].items() if k in flags["events"]}
-    if not (arguments.eeg and arguments.fnirs):
-        named = [*(kept.get("channels") or ()), *(kept.get("channel_types") or ())]
-        own = [name for name in named if bool(pair_of(name)) == bool(arguments.fnirs)]
-        kept["channels"] = [name for name in kept.get("channels") or () if name in own] or None
-        types = kept.get("channel_types") or {}
-        kept["channel_types"] = {name: kind for name, kind in types.items() if name in own}
     return kept | flags
 
 

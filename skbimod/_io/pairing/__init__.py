@@ -4,7 +4,7 @@ Start reading at ``make_trials`` in ``_steps``.
 """
 
 from ._bids import pair_bids
-from ._grid import Fault, Grid, block_steps, find_damage, resample
+from ._grid import Fault, Grid, block_steps, find_damage
 from ._recordings import as_list, check_offsets, pair_recordings
 from ._run import EEG_WINDOW, FNIRS_WINDOW, Settings
 
@@ -20,5 +20,4 @@ __all__ = [
     "find_damage",
     "pair_bids",
     "pair_recordings",
-    "resample",
 ]

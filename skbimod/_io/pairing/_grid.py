@@ -7,32 +7,21 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import signal
 from scipy.interpolate import CubicSpline
 
-from ..._trials import Window
+from ..._trials import Window, resample
 
-# Rates within this share of each other are one nominal rate. Hardly anything can alias.
+# Rates within this share of each other are one nominal rate. Hardly anything can alias,
+# so a spline is enough.
 SAME_RATE = 0.1
 # A rate that moves no sample of a trial by more than this needs no interpolation.
 _MAX_SHIFT_SAMPLES = 0.1
-# The filter against aliasing keeps 97% of the amplitude up to 0.72 of the new Nyquist frequency.
-_LOW_PASS_ORDER, _LOW_PASS_EDGE = 8, 0.9
 
 
 def block_steps(duration: float, window: Window, every: float) -> np.ndarray:
     """Return the multiples of ``every``, from 0, whose window lies within a block."""
     first = max(math.ceil(-window[0] / every - 1e-6), 0)
     return every * np.arange(first, math.floor((duration - window[1]) / every + 1e-6) + 1)
-
-
-def resample(samples: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Interpolate the last axis at evenly spaced positions, counted in samples."""
-    n_times = samples.shape[-1]
-    if (step := np.ptp(positions[:2])) > 1 + SAME_RATE:
-        low_pass = signal.butter(_LOW_PASS_ORDER, _LOW_PASS_EDGE / step, output="sos")
-        samples = signal.sosfiltfilt(low_pass, samples, padlen=min(n_times - 1, round(30 * step)))
-    return CubicSpline(np.arange(n_times), samples, axis=-1)(positions)
 
 
 class Grid(NamedTuple):
@@ -64,7 +53,10 @@ class Grid(NamedTuple):
         steps = self.steps(sfreq)
         if steps.dtype.kind != "f" or samples.shape[-1] == 1:
             return samples
-        return resample(samples, steps - math.floor(steps[0]))
+        places, step = steps - math.floor(steps[0]), sfreq / self.sfreq
+        if abs(step - 1) > SAME_RATE:
+            return resample(samples, places[0], step, self.n_times)
+        return CubicSpline(np.arange(samples.shape[-1]), samples, axis=-1)(places)
 
     def before(self, stop: float) -> Self:
         """Return the samples that are earlier than a time. There may be none."""

@@ -15,8 +15,6 @@ from ._match import TOLERANCE, check_clock_options, match_markers
 from ._search import fit_line
 from ._trial_table import list_trials, place_onsets
 
-Design = MarkerScheme
-
 __all__ = [
     "OTHER",
     "PULSE_SECONDS",
