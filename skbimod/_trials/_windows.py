@@ -1,12 +1,14 @@
 """Sliding windows that view their trial."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._channels import NAMES
 from ._join import with_labels
+from ._log import LogEntry
 from ._paired import PairedTrials
 from ._signals import Signals, samples_in
 from ._validation import check_labels, check_trials
@@ -70,7 +72,8 @@ def sliding_windows(
     X : PairedTrials
         One row per window. Its metadata repeats the trial's, and adds ``window`` (counted from 0)
         and ``window_start`` (seconds from the trial's onset). Auxiliary signals are not cut: each
-        window has those of its whole trial.
+        window has those of its whole trial. Where the metadata has ``next_block``, the windows that
+        end later are left out, as they hold another class.
     y : ndarray of shape (n_windows,)
         The label of each window's trial.
 
@@ -108,4 +111,31 @@ def sliding_windows(
         .take(rows)
         .assign(window=np.tile(np.arange(n_windows), len(X)), window_start=np.tile(onsets, len(X)))
     )
-    return X.replace(signals, metadata), labels[rows]
+    windows = X.replace(signals, metadata)
+    too_late = np.asarray(
+        metadata["window_start"] + length - 1e-6 > metadata.get("next_block", np.inf)
+    )
+    if not too_late.any():
+        return windows, labels[rows]
+    detail = f"left out {too_late.sum()} windows that reach into a block of another class"
+    windows._log += (LogEntry("step", X.modalities[0], "windows", detail, reason="next_block"),)
+    return windows[~too_late], labels[rows][~too_late]
+
+
+def window_options(X: PairedTrials) -> dict[str, Any]:
+    """Return the spans of the trials behind sliding windows, and the ``windows`` cut from them."""
+    starts = X.metadata["window_start"].to_numpy()
+    first = next(iter(X.signals.values()))
+    length, places = first.tstop - first.tmin, np.unique(starts)
+    step = np.diff(places).min() if len(places) > 1 else length
+    windows = {"length": length, "step": step, "start": places[0], "stop": places[-1] + length}
+    if X.fnirs is not None and X.fnirs._windowed:
+        windows["fnirs_delay"] = (
+            X.fnirs._buffer_tmin + X.fnirs._starts / X.fnirs.sfreq - starts
+        ).min()
+    options: dict[str, Any] = {"windows": {name: float(value) for name, value in windows.items()}}
+    for name, signals in X.signals.items():
+        whole = signals._uncut()
+        span = (whole.tmin, whole.tstop) if signals._windowed else (places[0], windows["stop"])
+        options[f"{name}_window"] = tuple(map(float, span))
+    return options
