@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .. import Align, BandPass, GroupedKFold, HybridClassifier, PairedTrials
-from .._fusion import RHYTHMS, VIEWS
-from .._splitting import safe_splits
+from .._fusion import built_in_views
+from .._splitting import Design, PermutationFolds
 from .._trials import NAMES, by_subject, recorded_channels, unit_ids
 
 _MOST_FOLDS = {"subject": 10, "session": 10, "run": 10, "block": 4, "trial": 4}
@@ -36,19 +36,18 @@ def _views(arguments: Namespace) -> list[str]:
 
 def modalities_used(arguments: Namespace, X: PairedTrials) -> PairedTrials:
     """Keep the modalities that the chosen views read."""
-    named = [name for name, views in VIEWS.items() if views.keys() & set(_views(arguments))]
-    for name in set(named) - set(X.modalities):
+    named = {view.modality for name, view in built_in_views().items() if name in _views(arguments)}
+    for name in named - set(X.modalities):
         raise ValueError(
             f"--views names a view of the {NAMES[name]}, and there is no {NAMES[name]}."
         )
-    return X.pick(named[0]) if len(named) == 1 else X
+    return X.pick(named.pop()) if len(named) == 1 else X
 
 
 def make_decoder(arguments: Namespace) -> Any:
     """Return the automatic decoder, unless views or a band were chosen."""
     align = Align(arguments.align, arguments.causal) if arguments.align else None
-    low, high = arguments.decode_band or RHYTHMS["wideband"]
-    band, views = (low, high), _views(arguments)
+    band, views = built_in_views(arguments.decode_band)["wideband"].band, _views(arguments)
     if arguments.decode_band and not views:
         decoder = HybridClassifier(eeg_band=band, class_weight="balanced")
         if align is None:
@@ -75,14 +74,38 @@ def alignment_note(arguments: Namespace) -> str:
     )
 
 
+def hold_out_people_if_needed(arguments: Namespace, X: PairedTrials, y: np.ndarray) -> str | None:
+    """Set ``--by subject`` if nobody can be tested alone, and return a note that says why."""
+    designs = [Design.of(X.metadata.take(rows), y[rows]) for _, rows in by_subject(X)]
+    if len(designs) < 2 or any(own.n_classes > 1 and own.is_repeated for own in designs):
+        return None
+    reason = "no person has two recordings or blocks of each class"
+    if one_class := all(own.n_classes == 1 for own in designs):
+        reason = "every person has one class"
+    if arguments.by is None:
+        arguments.by = "subject"
+        return f"People were held out, and one decoder serves them all, because {reason}."
+    if one_class and arguments.by != "subject":
+        raise ValueError(f"--by {arguments.by} cannot work, because {reason}. Use --by subject.")
+    return None
+
+
 def make_splitter(arguments: Namespace, groups: list[Group]) -> tuple[Any, str]:
     """Return the outer split, and the name of what it holds out."""
     unit = arguments.by
+    designs = [Design.of(group.trials.metadata, group.labels) for group in groups]
     if unit is None:
         if arguments.folds:
             raise ValueError("--folds needs --by, to say what the folds hold out.")
-        units = dict.fromkeys(safe_splits(group.trials, group.labels)[0] for group in groups)
-        return None, " or ".join(units)
+        return PermutationFolds(), " or ".join(dict.fromkeys(d.held_out().name for d in designs))
+    if unit == "subject" == designs[0].unit.name:  # patients and controls
+        if not designs[0].is_repeated:
+            raise ValueError(
+                "A class has only one person, so it cannot be learned while that person is held "
+                f"out. {designs[0].enough_units()} people of each class would be enough for a test."
+            )
+        if not arguments.folds:
+            return PermutationFolds(), unit
     tables = [group.trials.metadata for group in groups]
     if unit not in tables[0]:
         raise ValueError(f"These trials have no {unit}s to hold out. Leave out --by.")

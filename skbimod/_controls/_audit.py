@@ -7,23 +7,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._evaluation import ALPHA, Evaluation, evaluate, main_predictions, permutation_p
+from .._evaluation import Evaluation, SplitTrials, evaluate, main_predictions
 from .._fusion import HybridClassifier
 from .._running import single_threaded
+from .._splitting import ALPHA, Design, PermutationFolds, make_splits, permutation_p
 from .._trials import (
     NAMES,
     PairedTrials,
     by_subject,
     check_labels,
     check_trials,
+    check_two_classes,
+    is_synthetic,
     own_random_state,
     recorded_channels,
 )
 from ..stats import check_count
-from ._beyond import CREDIT_ALPHA, adjusted_p, decoder_scores, remainder
-from ._flags import flag_p
-from ._subject import CONTROLS, Finding, Subject
-from ._words import ADVICE
+from ._answer import ADVICE
+from ._beyond import CREDIT_ALPHA, adjusted_p, complete_signals, decoder_scores, remainder
+from ._findings import CONTROLS, Finding, examine, flag_p
 
 _COLUMNS = {
     "subject": None,
@@ -33,7 +35,9 @@ _COLUMNS = {
     "chance": float,
     "p": float,
     "p_corrected": float,
+    "smallest_p": float,
     "flagged": bool,
+    "discounted": bool,
     "source": str,
     "p_adjusted": float,
     "left_out": str,
@@ -47,25 +51,28 @@ _FEWEST_PERMUTATIONS = round(len(CONTROLS) / ALPHA)
 
 
 def _table(rows: Iterable[dict[str, Any]]) -> pd.DataFrame:
-    blank = {name: "" for name, kind in _COLUMNS.items() if kind is str}
+    blank = {name: kind() for name, kind in _COLUMNS.items() if kind in (str, bool)}
     table = pd.DataFrame([blank | row for row in rows], columns=list(_COLUMNS))
     return table.astype({name: kind for name, kind in _COLUMNS.items() if kind})
 
 
 def unchecked_controls(subjects: Iterable[Any], reason: str) -> pd.DataFrame:
     """Return the table for trials on which no control could be run."""
-    cells = _describe(Finding(reason=reason), np.nan, np.nan)
+    cells = {"note": f"Not checked. {reason}"}
     return _table({"subject": s, "control": name, **cells} for s in subjects for name in CONTROLS)
 
 
-def _subjects(X: PairedTrials, y: np.ndarray, cv: Any, pooled: bool) -> Iterator[Subject]:
+def _subjects(X: PairedTrials, y: np.ndarray, cv: Any, pooled: bool) -> Iterator[SplitTrials]:
     people = [("pooled", np.arange(len(X)))] if pooled else list(by_subject(X))
     if len(people) > 1 and not (cv is None or isinstance(cv, int) or hasattr(cv, "split")):
         raise ValueError("A list of splits counts the rows of all subjects, so pass pooled=True.")
-    if "synthetic" in X.metadata and X.metadata["synthetic"].eq(True).any():
+    if is_synthetic(X.metadata).any():
         raise ValueError("X holds synthetic trials. Pass the trials as they were recorded.")
     for name, rows in people:
-        yield Subject(name, rows, recorded_channels(X[rows]), y[rows], cv)
+        check_two_classes(y[rows], name)
+        trials = recorded_channels(X[rows])
+        splits = make_splits(PermutationFolds() if cv is None else cv, trials, y[rows])
+        yield SplitTrials(name, rows, trials, y[rows], splits)
 
 
 def _fullest_predictions(result: Evaluation, y: np.ndarray) -> pd.DataFrame:
@@ -81,63 +88,59 @@ def _fullest_predictions(result: Evaluation, y: np.ndarray) -> pd.DataFrame:
     return table[table["modality"] == fullest]
 
 
-def _automatic_predictions(subject: Subject) -> pd.DataFrame:
+def _automatic_predictions(subject: SplitTrials) -> pd.DataFrame:
     decoder = HybridClassifier(views="auto", class_weight="balanced")
-    trials = subject.trials.replace(subject.complete_signals())
+    trials = subject.trials.replace(complete_signals(subject.trials))
     table = evaluate(
-        decoder, trials, subject.labels, cv=subject.splits, pooled=True, progress=False
+        decoder, trials, subject.y, cv=subject.splits, pooled=True, progress=False
     ).predictions
     return table.assign(row=subject.rows[table["row"]])
 
 
-def _describe(finding: Finding, p_corrected: float, chance: float) -> dict[str, Any]:
+def _describe(
+    finding: Finding, p_corrected: float, design: Design, n_checked: int
+) -> dict[str, Any]:
     """Return the cells of a control's row that do not depend on the decoder."""
     if not finding.readings:
-        return {"checked": False, "flagged": False, "note": f"Not checked. {finding.reason}"}
-    excuses = [f"Not counted: {r.source}. {r.excuse}" for r in finding.readings if r.is_withdrawn]
+        return {"note": f"Not checked. {finding.reason}"}
+    discounted = [reading for reading in finding.readings if reading.is_discounted]
+    notes = [f"Not counted: {reading.source}. {reading.other_origin}" for reading in discounted]
+    smallest = min(max(design.smallest_p(), 1 / len(finding.z)), permutation_p(finding.z))
+    if smallest * n_checked > ALPHA:
+        notes.append(f"There are too few {design.unit.name}s to rely on a flag.")
     return {
         "checked": True,
-        "balanced_accuracy": finding.best.accuracies[0],
-        "chance": chance,
+        "balanced_accuracy": finding.best.accuracy,
+        "chance": design.chance().mean(),
         "p": permutation_p(finding.z),
         "p_corrected": p_corrected,
+        "smallest_p": smallest,
         "flagged": p_corrected <= ALPHA,
+        "discounted": bool(discounted),
         "source": finding.best.source,
-        "note": " ".join(excuses),
+        "note": " ".join(notes),
     }
 
 
 def _follow_up(
-    subject: Subject, flagged: Mapping[str, Finding], predictions: pd.DataFrame | None, seed: int
+    subject: SplitTrials,
+    design: Design,
+    flagged: Mapping[str, Finding],
+    predictions: pd.DataFrame | None,
+    seed: int,
 ) -> Iterator[tuple[str, dict[str, Any]]]:
     """Yield the cells that say whether the decoder goes beyond each flagged control."""
     if predictions is None:
         predictions = _automatic_predictions(subject)
-    scores, rest = decoder_scores(predictions, subject), remainder(subject, flagged, seed)
+    scores = decoder_scores(predictions, subject.rows, design)
+    rest = remainder(subject, design, flagged, seed)
     for control, finding in flagged.items():
-        p = adjusted_p(scores, finding.predictive, subject.design)
+        p = adjusted_p(scores, finding.predictive, design)
         cells = {"p_adjusted": p, "beyond": p <= ALPHA, "note": ADVICE[control]}
         if control != "sequence":  # the order is known exactly, so nothing can read it better
             cells |= {"left_out": rest.left_out, "accuracy_without": rest.accuracy}
             cells |= {"p_without": rest.p, "beyond": p <= ALPHA and rest.p <= CREDIT_ALPHA}
         yield control, cells
-
-
-def _rows(
-    subject: Subject,
-    findings: Mapping[str, Finding],
-    p: Mapping[str, float],
-    predictions: pd.DataFrame | None,
-    seed: int,
-) -> list[dict[str, Any]]:
-    chance = float(subject.design.chance().mean())
-    cells = {
-        name: _describe(found, p.get(name, np.nan), chance) for name, found in findings.items()
-    }
-    if flagged := {name: found for name, found in findings.items() if cells[name]["flagged"]}:
-        for name, more in _follow_up(subject, flagged, predictions, seed):
-            cells[name] |= more
-    return [{"subject": subject.name, "control": name, **own} for name, own in cells.items()]
 
 
 def audit_sources(
@@ -171,7 +174,7 @@ def audit_sources(
         classifier is tested against the flagged controls. By default the automatic decoder,
         ``HybridClassifier(views="auto")``, is evaluated for the subjects that have a flag.
     cv : splitter, int or list of (train, test), optional
-        The folds, as in :func:`evaluate`.
+        The folds, as in :func:`evaluate`. The default is the folds of ``skbimod decode``.
     pooled : bool, default=False
         Split the trials of all subjects together, as in :func:`evaluate`.
     n_permutations : int, default=999
@@ -189,6 +192,9 @@ def audit_sources(
           features, the score of guessing, and those features in words.
         - ``p`` and ``p_corrected``: the p value before and after the correction for the number of
           controls and subjects. ``flagged`` is true if the corrected value is at most 0.05.
+        - ``smallest_p``: the lowest ``p`` that so many trials, blocks or people allow. If it is
+          too high for a flag, ``note`` says so, and a missing flag means nothing.
+        - ``discounted``: whether a difference was not counted, as the spread of a brain response.
         - ``p_adjusted``: for a flagged control, whether the decoder predicts the labels once the
           control's prediction is accounted for. It is NaN if the control leaves nothing to predict.
         - ``left_out``, ``accuracy_without`` and ``p_without``: the signals that the flagged sources
@@ -219,8 +225,18 @@ def audit_sources(
     rng = own_random_state(random_state)
     with single_threaded():
         subjects = list(_subjects(X, y, cv, pooled))
-        findings = [subject.examine(n_permutations, rng) for subject in subjects]
+        designs = [Design.of(own.trials.metadata, own.y, own.splits) for own in subjects]
+        findings = [
+            examine(own.trials, design, n_permutations, rng)
+            for own, design in zip(subjects, designs, strict=True)
+        ]
         rows = []
-        for subject, found, p in zip(subjects, findings, flag_p(findings), strict=True):
-            rows += _rows(subject, found, p, predictions, rng.randint(2**31))
+        for own, design, found, p in zip(
+            subjects, designs, findings, flag_p(findings), strict=True
+        ):
+            cells = {name: _describe(found[name], p.get(name, 1), design, len(p)) for name in found}
+            if flagged := {name: found[name] for name in p if p[name] <= ALPHA}:
+                for name, more in _follow_up(own, design, flagged, predictions, rng.randint(2**31)):
+                    cells[name] |= more
+            rows += [{"subject": own.name, "control": name, **cells[name]} for name in cells]
     return _table(rows)

@@ -1,29 +1,24 @@
 """What the order of the trials says about their labels, without any signal."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from .._evaluation import Design
-from .._trials import recording_ids
-from ._errors import NotCheckedError
+from .._splitting import Design
 
-_N_STRETCHES = 5
-_MOST_EXPLAINED = 0.8
+_N_STRETCHES = 5  # enough to follow a rise or a hump, with several trials in each
+_MOST_EXPLAINED = 0.8  # beyond this share of the labels' variance, too little is left to test
 
 
-def _in_time(design: Design) -> pd.DataFrame:
-    """List the trials by run and onset; without onsets, the rows are taken to be in order."""
-    table = pd.DataFrame(
-        {"run": recording_ids(design.table), "onset": design.table.get("onset", 0)}
-    )
-    return table.sort_values(["run", "onset"], kind="stable")
+class NotCheckedError(Exception):
+    """The data cannot support a control. The message says why."""
 
 
-def _two_before(trials: np.ndarray, runs: np.ndarray) -> list[np.ndarray]:
-    """Return the entry of ``trials`` one and two places earlier in the same run, or -1."""
-    return [pd.Series(trials).groupby(runs).shift(lag, fill_value=-1).to_numpy() for lag in (1, 2)]
+def _two_before(entries: np.ndarray, runs: np.ndarray) -> list[np.ndarray]:
+    """Return the entry one and two places earlier in the same run, or -1."""
+    return [pd.Series(entries).groupby(runs).shift(lag, fill_value=-1).to_numpy() for lag in (1, 2)]
 
 
 def _label_at(labellings: np.ndarray, earlier: np.ndarray) -> np.ndarray:
@@ -31,47 +26,58 @@ def _label_at(labellings: np.ndarray, earlier: np.ndarray) -> np.ndarray:
     return np.where(earlier >= 0, labellings[..., earlier] + 1, 0)
 
 
-def _stretches(groups: np.ndarray) -> np.ndarray:
-    """Cut each group of consecutive entries into equal stretches, and number those."""
-    grouped = pd.Series(groups).groupby(groups)
-    return (_N_STRETCHES * grouped.cumcount() // grouped.transform("size")).to_numpy()
+def _from_context(
+    context: Callable[[np.ndarray], np.ndarray],
+    leaders: np.ndarray,
+    design: Design,
+    labellings: np.ndarray,
+) -> np.ndarray:
+    """Score each class by how often the other units of that class had the same context.
 
-
-def contexts(design: Design) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
-    """Return functions that give each trial a number for its context, under each labelling.
-
-    In a block design the contexts are those of whole blocks, because a block has one label.
+    ``context`` numbers the situation of each unit, which ``leaders`` lists by its first trial.
     """
-    order = _in_time(design)
-    leaders = order.index[~pd.Series(design.units[order.index]).duplicated()].to_numpy()
-    runs = order["run"][leaders].to_numpy()
-    if len(np.unique(runs)) == len(runs):  # each run is one block
-        runs = np.zeros_like(runs)
-    places = np.argsort(design.units[leaders])[design.units]
-    last, before_last = (lag[places] for lag in _two_before(leaders, runs))
-    stretch, count = _stretches(runs)[places], pd.Series(runs).groupby(runs).cumcount().to_numpy()
-    found = {
-        f"label of the previous {design.unit}": lambda codes: _label_at(codes, last),
-        f"labels of the two previous {design.unit}s": lambda codes: (
+    codes, rows = labellings[:, leaders], np.arange(len(labellings))[:, None]
+    contexts = np.broadcast_to(context(labellings), codes.shape)
+    shape = (len(codes), contexts.max() + 1, design.n_classes)
+    cells = np.ravel_multi_index((rows, contexts, codes), shape)
+    counts = np.bincount(cells.ravel(), minlength=np.prod(shape)).reshape(shape)
+    own = np.eye(design.n_classes)[codes]
+    shares = (counts[rows, contexts] - own) / (counts.sum(axis=1, keepdims=True) - own).clip(1)
+    shares /= shares.sum(axis=2, keepdims=True).clip(1e-12)
+    return shares[:, np.argsort(design.unit.ids[leaders])[design.unit.ids]]
+
+
+def order_decoders(design: Design) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    """Return functions that take labellings, and score the classes of each trial from the order.
+
+    In a block design the order is that of whole blocks, because a block has one label.
+    """
+    unit, in_time = design.unit.name, design.in_time
+    leaders = in_time[~pd.Series(design.unit.ids[in_time]).duplicated()]
+    span = "subject" if unit in ("session", "run") else "run"
+    runs, where = design.stated[span][leaders], "the run" if span == "run" else "the experiment"
+    last, before_last = _two_before(leaders, runs)
+    place = pd.Series(runs).groupby(runs).cumcount().to_numpy()
+    contexts = {
+        f"label of the previous {unit}": lambda codes: _label_at(codes, last),
+        f"labels of the two previous {unit}s": lambda codes: (
             _label_at(codes, last) * (design.n_classes + 1) + _label_at(codes, before_last)
         ),
-        "time in the run": lambda codes: np.broadcast_to(stretch, codes.shape),
+        f"time in {where}": lambda codes: _N_STRETCHES * place // np.bincount(runs)[runs],
     }
     if np.ptp(runs):
-        source = "place in the run, compared with the other runs"
-        found[source] = lambda codes: np.broadcast_to(count[places], codes.shape)
-    return found
+        contexts[f"place in {where}, compared with the other {span}s"] = lambda codes: place
+    return {name: partial(_from_context, find, leaders, design) for name, find in contexts.items()}
 
 
 def without_history(features: np.ndarray, design: Design) -> np.ndarray:
     """Take out of each trial's features what the labels of the two trials before it explain.
 
-    Otherwise the lingering response to the previous trial would predict the label whenever the
-    order does. That is a finding about the order, which the ``sequence`` control reports.
+    Otherwise the response to the previous trial, which continues into this one, would predict the
+    label whenever the order does. The ``sequence`` control reports that.
     """
-    order = _in_time(design)
-    places = np.argsort(order.index)
-    lags = [lag[places] for lag in _two_before(order.index.to_numpy(), order["run"].to_numpy())]
+    order = design.in_time
+    lags = [lag[np.argsort(order)] for lag in _two_before(order, design.stated["run"][order])]
     history = np.hstack(
         [np.eye(design.n_classes + 1)[_label_at(design.codes, lag)] for lag in lags]
     )
@@ -79,7 +85,7 @@ def without_history(features: np.ndarray, design: Design) -> np.ndarray:
 
     labels = np.eye(design.n_classes)[design.codes]
     unexplained = (labels - history @ (fit @ labels)).var(axis=0).sum() / labels.var(axis=0).sum()
-    if design.unit != "trial" or 1 - unexplained > _MOST_EXPLAINED:
+    if design.unit.name != "trial" or 1 - unexplained > _MOST_EXPLAINED:
         raise NotCheckedError(
             "The label nearly always follows from the previous trial, so this cannot be told "
             "apart from the response to that trial."

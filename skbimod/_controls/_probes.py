@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._evaluation import Design
+from .._splitting import Design
 from .._trials import (
     NAMES,
     PairedTrials,
@@ -19,7 +19,6 @@ from .._trials import (
     whole_trials,
 )
 from . import _sites as sites
-from ._errors import NotCheckedError
 from ._measures import (
     after_cue,
     band_powers,
@@ -30,10 +29,10 @@ from ._measures import (
     safe_log,
     span,
 )
-from ._order import without_history
+from ._order import NotCheckedError, without_history
 from ._spread import is_copy_of_response, is_stronger_elsewhere
 
-_GAZE_SECONDS = 1.5  # the eyes turn to a cue within this time
+_GAZE_SECONDS, _GAZE_BINS = 1.5, 6  # the eyes turn to a cue within this time
 _RHYTHM_BANDS = ((4, 8), (8, 13), (13, 30), (30, 45))
 _GUARD_SECONDS = 0.2  # left out before the cue if the EEG may have been filtered
 _EARLY_SECONDS = 1.0  # the haemodynamic response is still below 2% of its peak
@@ -48,7 +47,7 @@ class Probe:
     source: str  # in words
     modality: str
     features: np.ndarray  # one entry per trial
-    excuse: str = ""  # why a class difference in these features is not the control's own
+    other_origin: str = ""  # why a class difference in these features is not the control's own
 
 
 def _whole(trials: PairedTrials, name: str) -> Signals | None:
@@ -67,8 +66,10 @@ def _gaze(signals: Signals) -> np.ndarray:
     """Return the time course, in finer steps just after the cue."""
     first = span(signals, -np.inf, after_cue(signals).tmin + _GAZE_SECONDS) or signals
     if rest := span(signals, first.tstop, np.inf):
-        return np.concatenate([response(first, 6), bin_means(rest, 2) - baseline(signals)], axis=2)
-    return response(first, 6)
+        return np.concatenate(
+            [response(first, _GAZE_BINS), bin_means(rest, 2) - baseline(signals)], axis=2
+        )
+    return response(first, _GAZE_BINS)
 
 
 def _slow_course(signals: Signals) -> np.ndarray:
@@ -94,12 +95,15 @@ def eyes(trials: PairedTrials, design: Design) -> Iterator[Probe]:
     near = sites.is_frontal(eeg) & sites.is_at_rim(eeg)
     places = near & weights.any(axis=0), ~(near | sites.named(eeg, "eog"))
     gaze, course = design.trial_means(_gaze(eeg)), _slow_course(eeg)
-    excuse = _ELSEWHERE * is_stronger_elsewhere(gaze, *places, design.codes)
-    yield Probe(f"time course at {names}", "eeg", weights @ np.nan_to_num(gaze), excuse)
+    other_origin = _ELSEWHERE * is_stronger_elsewhere(gaze, *places, design)
+    yield Probe(f"time course at {names}", "eeg", weights @ np.nan_to_num(gaze), other_origin)
+    if len(derivations) > 1:  # a glance to the side is easily lost among the other features
+        glance = (weights @ np.nan_to_num(gaze))[:, :1, :_GAZE_BINS]
+        yield Probe(f"glance at {next(iter(derivations))}", "eeg", glance, other_origin)
     activity = design.trial_means(safe_log((weights @ np.nan_to_num(course)).var(axis=2)))
     everywhere = design.trial_means(course.std(axis=2, keepdims=True))
-    excuse = _ELSEWHERE * is_stronger_elsewhere(everywhere, *places, design.codes)
-    yield Probe(f"amount of activity at {names}", "eeg", activity, excuse)
+    other_origin = _ELSEWHERE * is_stronger_elsewhere(everywhere, *places, design)
+    yield Probe(f"amount of activity at {names}", "eeg", activity, other_origin)
 
 
 def muscle(trials: PairedTrials, design: Design) -> Iterator[Probe]:
@@ -114,9 +118,10 @@ def muscle(trials: PairedTrials, design: Design) -> Iterator[Probe]:
         lacking = "the EEG holds no frequencies above 30 Hz"
     else:
         power, inner = design.trial_means(power), ~(rim | sites.named(eeg, "emg"))
-        excuse = _ELSEWHERE * is_stronger_elsewhere(power, rim, inner, design.codes)
+        # Amplitudes locate a source. In log power, a quiet electrode far from it can change most.
+        other_origin = _ELSEWHERE * is_stronger_elsewhere(np.exp(power / 2), rim, inner, design)
         names = listing(np.array(eeg.ch_names)[rim], 4)
-        yield Probe(f"power above 30 Hz at {names}", "eeg", power[:, rim], excuse)
+        yield Probe(f"power above 30 Hz at {names}", "eeg", power[:, rim], other_origin)
         return
     if emg is None:
         raise NotCheckedError(f"There is no EMG channel, and {lacking}.")
@@ -150,8 +155,8 @@ def _amplitude_probe(source: str, values: np.ndarray, signals: Signals, design: 
     """Build a probe from early amplitudes, which a filter may have copied from the response."""
     early = without_history(design.trial_means(values), design)
     later = design.trial_means(response(whole_trials(signals), 8))
-    excuse = _COPY * is_copy_of_response(early, later, design.codes)
-    return Probe(source, signals.modality, early, excuse)
+    other_origin = _COPY * is_copy_of_response(early, later, design)
+    return Probe(source, signals.modality, early, other_origin)
 
 
 def before_cue(trials: PairedTrials, design: Design) -> Iterator[Probe]:

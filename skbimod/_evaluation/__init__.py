@@ -1,18 +1,18 @@
 """Cross-validated evaluation, the leakage audit and the verdict."""
 
 from .._running import package_versions
+from .._splitting import ALPHA, Design, permutation_p
 from ._audit import LeakageAudit, LeakageWarning, audit_leakage
 from ._by_modality import evaluate_by_modality
-from ._design import Design, crossed, permutation_p
 from ._evaluate import evaluate
 from ._inflation import measure_inflation
 from ._parts import count_fits
-from ._permutation import grouped_permutation_test
-from ._plan import Plan, plan_evaluation
+from ._permutation import grouped_permutation_test, permutation_scores
+from ._plan import Plan, SplitTrials, plan_evaluation
 from ._precompute import precompute
 from ._result import Caution, Evaluation
 from ._schedule import run_plans
-from ._uncertainty import ALPHA, VARIANCE_FACTOR
+from ._uncertainty import VARIANCE_FACTOR
 from ._verdict import Verdict, judge, main_predictions, p_text
 
 __all__ = [
@@ -24,10 +24,10 @@ __all__ = [
     "LeakageAudit",
     "LeakageWarning",
     "Plan",
+    "SplitTrials",
     "Verdict",
     "audit_leakage",
     "count_fits",
-    "crossed",
     "evaluate",
     "evaluate_by_modality",
     "grouped_permutation_test",
@@ -37,6 +37,7 @@ __all__ = [
     "p_text",
     "package_versions",
     "permutation_p",
+    "permutation_scores",
     "plan_evaluation",
     "precompute",
     "run_plans",

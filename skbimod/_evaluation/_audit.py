@@ -10,20 +10,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.utils.multiclass import type_of_target
 
-from .._splitting import Split, make_splits
+from .._splitting import Design, Split, count_table, make_splits, revealing_runs
 from .._trials import (
     PairedTrials,
-    block_ids,
     check_labels,
     check_trials,
     guard_synthetic,
     listing,
     overlaps,
-    recording_ids,
     source_trials,
-    unit_ids,
 )
-from ._revealing_runs import revealing_runs
 
 COLUMNS = ["fold", "kind", "n_affected", "n_test", "items"]
 _BOTH = "are in both the training and the test set"
@@ -172,26 +168,25 @@ def _shared_units(
     trials: PairedTrials, labels: np.ndarray, revealing: np.ndarray
 ) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     """Yield each kind of unit that a split must not divide, with each row's unit and its name."""
-    metadata = trials.metadata
-    trial_ids = unit_ids(metadata, "trial")
-    yield "trial", trial_ids, metadata["trial"].to_numpy()
+    metadata, design = trials.metadata, Design.of(trials.metadata, labels)
+    rows = design.trial_of_row
+    yield "trial", rows, metadata["trial"].to_numpy()
     contents = _contents(trials)
-    copied = pd.Series(trial_ids).groupby(contents).transform("nunique") > 1
+    copied = pd.Series(rows).groupby(contents).transform("nunique") > 1
     yield "duplicate", np.where(copied, contents, -1), metadata["trial"].to_numpy()
-    runs = recording_ids(metadata)
-    if (blocks := block_ids(metadata, labels)) is not None:
-        table = pd.DataFrame({"label": labels, "trial": trial_ids})
-        variety = table.groupby(blocks).transform("nunique")
-        risky = (variety["label"] == 1) & (variety["trial"] > 1)
+    runs = design.stated["run"][rows]
+    if design.blocks is not None:
+        counts, blocks = count_table(design.blocks, design.codes), design.blocks[rows]
+        risky = ((np.count_nonzero(counts, axis=1) == 1) & (counts.sum(axis=1) > 1))[blocks]
         names = metadata["block"].to_numpy() if "block" in metadata else blocks
         yield "block", np.where(risky, blocks, -1), names
         # A run that is one block has just been reported as that block.
-        one_block = pd.Series(blocks).groupby(runs).transform("nunique") == 1
-        revealing = revealing & ~(risky & one_block).to_numpy()
+        one_block = np.count_nonzero(count_table(runs, blocks), axis=1)[runs] == 1
+        revealing = revealing & ~(risky & one_block)
     if revealing.any():
         yield "run", np.where(revealing, runs, -1), _run_names(metadata)
     if "subject" in metadata and metadata["subject"].nunique() > 1:
-        yield "subject", unit_ids(metadata, "subject"), metadata["subject"].to_numpy()
+        yield "subject", design.stated["subject"][rows], metadata["subject"].to_numpy()
 
 
 def high_or_low(target: np.ndarray) -> np.ndarray:
@@ -271,5 +266,7 @@ def audit_leakage(
             f"scikit-learn reads that number as StratifiedKFold({cv})."
         )
     splits = make_splits(cv, trials, np.asarray(y) if continuous else labels, groups)
-    findings = audit_splits(trials, labels, splits, revealing_runs(trials.metadata, labels))
+    findings = audit_splits(
+        trials, labels, splits, revealing_runs(Design.of(trials.metadata, labels))
+    )
     return LeakageAudit(findings, timed="onset" in trials.metadata)

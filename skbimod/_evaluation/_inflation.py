@@ -8,15 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.model_selection import StratifiedKFold
 
-from .._splitting import GroupedKFold
+from .._splitting import Design, GroupedKFold, Grouping
 from .._trials import (
     PairedTrials,
-    block_ids,
     by_subject,
     check_labels,
     check_trials,
     listing,
-    one_class_each,
     own_random_state,
     unit_ids,
 )
@@ -32,15 +30,13 @@ class PermutationResult(NamedTuple):
     p: float
 
 
-def label_groups(trials: PairedTrials, labels: np.ndarray, by: str | None) -> np.ndarray:
-    """Give each row the number of its group: by default its block, or else its trial."""
-    metadata = trials.metadata
-    blocks = block_ids(metadata, labels) if by in (None, "block") else None
-    if blocks is not None and (by or one_class_each(blocks, labels)):
-        return pd.factorize(blocks)[0]
-    if by is not None and by not in metadata:
-        raise ValueError(f"X.metadata has no column {by!r}, only {listing(metadata, 20)}.")
-    return unit_ids(metadata, by or "trial")
+def named_groups(design: Design, by: str) -> Grouping:
+    """Return the groups of a metadata column. Blocks may also be inferred."""
+    if by == "block" and (blocks := design.groups(by)):
+        return blocks
+    if by not in design.table:
+        raise ValueError(f"X.metadata has no column {by!r}, only {listing(design.table, 20)}.")
+    return Grouping(by, unit_ids(design.table, by))
 
 
 def measure_inflation(
@@ -68,7 +64,7 @@ def measure_inflation(
     y : array-like of shape (n_trials,)
         Their labels.
     by : str, optional
-        The metadata column to group by; by default single-class blocks, or else trials.
+        The metadata column to group by; by default single-class runs or blocks, or else trials.
     n_splits : int, default=4
         The number of folds of both splits.
     random_state : int, RandomState or None, default=0
@@ -97,7 +93,8 @@ def measure_inflation(
     X = check_trials(X)
     y = check_labels(y, len(X))
     seed = own_random_state(random_state).randint(2**31)
-    units = label_groups(X, y, by)
+    design = Design.of(X.metadata, y)
+    units = (design.unit if by is None else named_groups(design, by)).ids[design.trial_of_row]
     # With one group per fold there is no order to shuffle.
     fewest = min(len(np.unique(units[rows])) for _, rows in by_subject(X))
     order: dict[str, Any] = {"shuffle": True, "random_state": seed} if fewest > n_splits else {}

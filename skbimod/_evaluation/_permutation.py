@@ -1,111 +1,117 @@
 """``grouped_permutation_test``."""
 
+import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._fusion import is_linear_in_labels, relabelled_probabilities
 from .._running import single_threaded
-from .._splitting import Split, make_splits
+from .._splitting import ALPHA, Design, PermutationFolds, Split, make_splits, permutation_p
 from .._trials import (
     PairedTrials,
-    block_ids,
     check_labels,
     check_trials,
     memoized,
     one_class_each,
     own_random_state,
-    unit_ids,
 )
-from ._design import Design, permutation_p
-from ._inflation import PermutationResult, label_groups
+from ._inflation import PermutationResult, named_groups
 from ._precompute import precompute
 
 
-class _Job(NamedTuple):
-    """One fold, and the labellings that are fitted on it together."""
-
-    split: Split
-    labellings: list[int]
-
-
-def _permuted_within_subjects(
-    trials: PairedTrials, codes: np.ndarray, groups: np.ndarray, n_permutations: int, rng: Any
-) -> np.ndarray:
-    """Return the true codes and then permuted ones, shape (n_permutations + 1, n_rows)."""
-    firsts = np.unique(groups, return_index=True)[1]
-    subjects = unit_ids(trials.metadata, "subject")[firsts]
-    in_order, labellings = np.argsort(subjects, kind="stable"), [codes]
-    for _ in range(n_permutations):
-        donors = np.empty_like(firsts)
-        donors[in_order] = firsts[np.lexsort((rng.uniform(size=len(firsts)), subjects))]
-        labellings.append(codes[donors][groups])
-    return np.array(labellings)
-
-
-def _jobs(splits: list[list[Split]], *, together: bool) -> Iterator[_Job]:
-    """Yield one job per fold and labelling or, if ``together``, one per distinct fold."""
-    shared: dict[Any, list[int]] = defaultdict(list)
-    for number, own in enumerate(splits):
-        key = tuple((train.tobytes(), test.tobytes()) for train, test in own)
-        shared[key if together else number].append(number)
-    for numbers in shared.values():
-        yield from (_Job(split, numbers) for split in splits[numbers[0]])
-
-
 def _predict(
-    estimator: Any, trials: PairedTrials, split: Split, classes: np.ndarray, codes: np.ndarray
+    estimator: Any,
+    trials: PairedTrials,
+    split: Split,
+    classes: np.ndarray,
+    codes: np.ndarray,
+    modalities: Sequence[str | None],
 ) -> np.ndarray:
-    """Fit each labelling of the training rows, and return the codes predicted for the test rows."""
+    """Fit each labelling, and predict codes of shape (n_modalities, n_labellings, n_test)."""
     train, test = (trials[rows] for rows in split)
+    codes, tests = codes[:, split[0]], [test.pick(name) for name in modalities]
     with single_threaded():
         if is_linear_in_labels(estimator):
-            return relabelled_probabilities(estimator, train, test, classes, codes).argmax(axis=2)
-        predicted = [clone(estimator).fit(train, classes[row]).predict(test) for row in codes]
-    return np.searchsorted(classes, predicted)
-
-
-def _balanced_accuracy(
-    design: Design, codes: np.ndarray, rows: np.ndarray, predicted: np.ndarray
-) -> float:
-    """Decide each trial by the vote of its rows; a tie goes to the class that came first."""
-    shape = (len(design.codes), design.n_classes)
-    cells = np.ravel_multi_index((design.trial_of_row[rows], predicted), shape)
-    voted, firsts, counts = np.unique(cells, return_index=True, return_counts=True)
-    votes, truth = np.zeros(shape), np.empty_like(design.codes)
-    votes.flat[voted] = counts - firsts / len(rows)
-    truth[design.trial_of_row] = codes
-    weights = design.weights(truth[None], votes.sum(axis=1) > 0)[0]
-    return float(weights @ (votes.argmax(axis=1) == truth))
+            return np.argmax(
+                [
+                    relabelled_probabilities(
+                        estimator, train.pick(name), test.pick(name), classes, codes
+                    )
+                    for name in modalities
+                ],
+                axis=3,
+            )
+        model = clone(estimator).fit(train, classes[codes[0]])
+        return np.searchsorted(classes, [[model.predict(part)] for part in tests])
 
 
 def _held_out(
     estimator: Any,
     trials: PairedTrials,
-    classes: np.ndarray,
+    design: Design,
     codes: np.ndarray,
     splits: list[list[Split]],
+    modalities: Sequence[str | None],
     n_jobs: int | None,
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield for each labelling the rows that were tested, and the codes predicted for them."""
-    jobs = list(_jobs(splits, together=is_linear_in_labels(estimator)))
+) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
+    """Yield labellings that were fitted together, the rows tested and the codes predicted."""
+    trials, rows = memoized(trials), design.trial_of_row
+    if "block" not in design.stated and design.blocks is not None:
+        trials.metadata["block"] = design.blocks[rows]  # permuted labels would suggest others
+    together, batches = is_linear_in_labels(estimator), defaultdict(list)
+    for number, own in enumerate(splits):
+        folds = tuple((train.tobytes(), test.tobytes()) for train, test in own)
+        batches[folds, together or codes[number].tobytes()].append(number)
     with single_threaded():
         precompute(estimator, trials)
-    results = Parallel(n_jobs)(
-        delayed(_predict)(estimator, trials, split, classes, codes[numbers][:, split[0]])
-        for split, numbers in jobs
+    results = iter(
+        Parallel(n_jobs)(
+            delayed(_predict)(
+                estimator, trials, split, design.classes, codes[numbers][:, rows], modalities
+            )
+            for numbers in batches.values()
+            for split in splits[numbers[0]]
+        )
     )
-    predicted = defaultdict(list)
-    for job, result in zip(jobs, results, strict=True):
-        for number, row in zip(job.labellings, result, strict=True):
-            predicted[number].append(row)
-    for number, own in enumerate(splits):
-        yield np.concatenate([test for _, test in own]), np.concatenate(predicted[number])
+    for numbers in batches.values():
+        tested = [test for _, test in splits[numbers[0]]]
+        yield numbers, np.concatenate(tested), np.concatenate([next(results) for _ in tested], 2)
+
+
+def permutation_scores(
+    estimator: Any,
+    trials: PairedTrials,
+    labels: np.ndarray,
+    splits: list[Split],
+    n_permutations: int,
+    random_state: Any,
+    n_jobs: int | None = None,
+    by_modality: bool = False,
+) -> pd.DataFrame:
+    """Return the balanced accuracy with the true labels in row 0, and then with permuted ones.
+
+    There is one column or, with ``by_modality``, one more for each modality of a hybrid decoder.
+    """
+    design = Design.of(trials.metadata, labels, splits)
+    codes = design.permuted(n_permutations, own_random_state(random_state))
+    names = list(trials.modalities)
+    if len(names) > 1:
+        names = [*names, "hybrid"] if by_modality else ["hybrid"]
+    scores = np.empty((len(names), len(codes)))
+    held_out = _held_out(estimator, trials, design, codes, [splits] * len(codes), names, n_jobs)
+    for numbers, rows, predicted in held_out:
+        scores[:, numbers] = [
+            design.score(codes[numbers], design.vote(rows, own)) for own in predicted
+        ]
+    return pd.DataFrame(scores.T, columns=names)
 
 
 def grouped_permutation_test(
@@ -124,7 +130,9 @@ def grouped_permutation_test(
 
     Permuting single rows, as ``permutation_test_score`` does, breaks up the blocks or trials that
     cause a leak, so the leak itself comes out significant. Here each group keeps one label, and
-    whatever the split leaks raises the null scores too. Labels move only within a subject.
+    whatever the split leaks raises the null scores too. Labels move only within a subject and,
+    where possible, a run. If each subject has one class, they move among the subjects. A warning
+    says when there are too few groups for p to reach 0.05.
 
     For a :class:`HybridClassifier` with built-in views, a permutation takes milliseconds and gives
     the score that refitting would. Any other estimator is refitted.
@@ -138,13 +146,13 @@ def grouped_permutation_test(
     y : array-like of shape (n_trials,)
         Their labels.
     cv : splitter, int or list of (train, test), optional
-        As in :func:`evaluate`. The default folds, or a list, stay the same for all permutations.
-        Labels then move only within a run and a fold where that is possible, which keeps their
-        class sizes. A splitter splits again for each permutation, which is slower if its folds
-        depend on the labels.
+        The default is the folds of ``skbimod decode``; see :doc:`/leakage`. Those, or a list, stay
+        the same for all permutations. Labels then move only within a fold where that is possible,
+        which keeps its class sizes. A splitter splits again for each permutation, which is slower
+        if its folds depend on the labels.
     by : str, optional
-        The metadata column of the groups, each of one class; by default single-class blocks, or
-        else trials.
+        The metadata column of the groups, each of one class; by default the largest unit that
+        has one class: the subject, session, run, block or trial.
     n_permutations : int, default=199
         The smallest possible p is ``1 / (n_permutations + 1)``.
     scoring : {"accuracy", "balanced_accuracy"}, default="accuracy"
@@ -175,38 +183,40 @@ def grouped_permutation_test(
     >>> grouped_permutation_test(model, X, y, cv=3, n_permutations=19).p
     0.05
     """
-    trials = memoized(check_trials(X))
+    trials = check_trials(X)
     y = check_labels(y, len(trials))
-    groups = label_groups(trials, y, by)
-    if not one_class_each(groups, y):
+    design = Design.of(trials.metadata, y)
+    if by is not None:
+        design = replace(design, given_unit=named_groups(design, by))
+    if not one_class_each(design.unit.ids[design.trial_of_row], y):
         raise ValueError(
-            f"The groups of by={by or 'trial'!r} mix classes, so they have no single label to "
+            f"The groups of by={design.unit.name!r} mix classes, so they have no single label to "
             "permute. Use the unit that labels were given to, such as 'block' or 'trial'."
         )
     if n_permutations < 1:
         raise ValueError(f"n_permutations must be 1 or more; got {n_permutations}.")
     if scoring not in ("accuracy", "balanced_accuracy"):
         raise ValueError(f"scoring must be 'accuracy' or 'balanced_accuracy'; got {scoring!r}.")
-    if "block" not in trials.metadata and (blocks := block_ids(trials.metadata, y)) is not None:
-        trials.metadata["block"] = blocks  # permuted labels would suggest other blocks
 
     splits_again = isinstance(cv, int | np.integer) or hasattr(cv, "split")
-    fixed = [] if splits_again else make_splits(cv, trials, y)
-    design, rng = Design.of(trials.metadata, y, fixed), own_random_state(random_state)
-    if fixed and by is None:
-        codes = design.permuted(n_permutations, rng)[:, design.trial_of_row]
-    else:
-        true = np.searchsorted(design.classes, y)
-        codes = _permuted_within_subjects(trials, true, groups, n_permutations, rng)
-    splits = [fixed or make_splits(cv, trials, design.classes[row]) for row in codes]
+    fixed = [] if splits_again else make_splits(PermutationFolds() if cv is None else cv, trials, y)
+    design = design.with_splits(fixed)
+    codes = design.permuted(n_permutations, own_random_state(random_state))
+    of_rows = codes[:, design.trial_of_row]
+    splits = [fixed or make_splits(cv, trials, design.classes[row]) for row in of_rows]
+    if design.smallest_p() > ALPHA:
+        warnings.warn(
+            f"These {design.unit.size} {design.unit.name}s allow so few permutations that even a "
+            f"perfect decoder gets p = {design.smallest_p():.2g}. {design.enough_units()} "
+            f"{design.unit.name}s of each class would be enough.",
+            stacklevel=2,
+        )
 
-    held_out = _held_out(estimator, trials, design.classes, codes, splits, n_jobs)
-    scores = np.array(
-        [
-            np.mean(predicted == row[rows])
-            if scoring == "accuracy"
-            else _balanced_accuracy(design, row, rows, predicted)
-            for row, (rows, predicted) in zip(codes, held_out, strict=True)
-        ]
-    )
+    scores = np.empty(len(codes))
+    held_out = _held_out(estimator, trials, design, codes, splits, [None], n_jobs)
+    for numbers, rows, (predicted,) in held_out:
+        if scoring == "accuracy":
+            scores[numbers] = np.mean(predicted == of_rows[numbers][:, rows], axis=1)
+        else:
+            scores[numbers] = design.score(codes[numbers], design.vote(rows, predicted))
     return PermutationResult(float(scores[0]), scores[1:], permutation_p(scores))

@@ -1,94 +1,10 @@
-"""Find the runs whose mix of classes differs from that of the subject's other runs.
+"""The former home of ``revealing_runs``."""
 
-Every recording has its own offsets and noise, so a decoder can recognise the run of a trial. If
-the runs differ in their classes, that alone lifts the score above chance.
-"""
+from typing import Any
 
-from itertools import compress
-
-import numpy as np
-import pandas as pd
-from scipy import special, stats
-from scipy.sparse.csgraph import connected_components
-
-from .._trials import block_ids, one_class_each, recording_ids, unit_ids
-from ._design import permutation_p
-
-_N_RANDOM_DESIGNS = 1999
-_LEVEL = 0.01  # of the tests against labels in random order
-# The share of a run's trials that would need another label for it to match the other runs.
-_SMALLEST_DIFFERENCE = 0.1
-_FEWEST_TRIALS_OF_A_TASK = 4
+from .. import _splitting
 
 
-def revealing_runs(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
+def revealing_runs(metadata: Any, labels: Any) -> Any:
     """Mark the rows whose run says something about their class."""
-    runs, classes = recording_ids(metadata), pd.factorize(labels)[0]
-    subjects = unit_ids(metadata, "subject")
-    trials, units = (
-        np.unique(ids, return_index=True)[1]
-        for ids in (unit_ids(metadata, "trial"), _labelled_units(metadata, labels))
-    )
-    revealing: list[int] = []
-    suspects, designs = [], []  # of each person who is yet to be judged
-    for subject in np.unique(subjects):
-        names, counts = _count(runs, classes, trials[subjects[trials] == subject])
-        if _separate_tasks(counts):
-            revealing.extend(names[_differs(counts)])
-        elif min(counts.shape) > 1:
-            suspects.append(names[_differs(counts)])
-            designs.append(_count(runs, classes, units[subjects[units] == subject])[1])
-    if any(map(len, suspects)):
-        revealing.extend(run for own in compress(suspects, _beyond_chance(designs)) for run in own)
-    return np.isin(runs, revealing)
-
-
-def _labelled_units(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray:
-    """Return the units that the labels were given to: stated single-class blocks, or trials."""
-    blocks = block_ids(metadata, labels) if "block" in metadata else None
-    if blocks is not None and one_class_each(blocks, labels):
-        return blocks
-    return unit_ids(metadata, "trial")
-
-
-def _count(
-    runs: np.ndarray, classes: np.ndarray, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the runs of these rows, and a table of counts of shape (n_runs, n_classes)."""
-    table = stats.contingency.crosstab(runs[rows], classes[rows])
-    return table.elements[0], table.count
-
-
-def _differs(counts: np.ndarray) -> np.ndarray:
-    """Mark the runs that lack a class, or whose shares of the classes are far from the rest."""
-    others = counts.sum(axis=0) - counts
-    own_shares, other_shares = (part / part.sum(axis=1, keepdims=True) for part in (counts, others))
-    distance = np.abs(own_shares - other_shares).sum(axis=1) / 2
-    return (distance >= _SMALLEST_DIFFERENCE) | (counts == 0).any(axis=1)
-
-
-def _separate_tasks(counts: np.ndarray) -> bool:
-    """Tell whether the runs form sets that have no class in common, and repeat their classes."""
-    n_tasks, tasks = connected_components(counts.T @ counts, directed=False)
-    n_trials = np.bincount(tasks, weights=counts.sum(axis=0))
-    return n_tasks > 1 and bool((n_trials >= _FEWEST_TRIALS_OF_A_TASK).all()) and counts.max() > 1
-
-
-def _deviations(counts: np.ndarray, seed: int) -> np.ndarray:
-    """Return the G statistic of all runs and of the most unusual run, for each of many designs.
-
-    The first design is the real one. In the others the labels are in random order.
-    """
-    expected = stats.contingency.expected_freq(counts)
-    designs = stats.random_table(counts.sum(axis=1), counts.sum(axis=0), seed=seed)
-    tables = np.concatenate([[counts], designs.rvs(_N_RANDOM_DESIGNS, method="patefield")])
-    by_run = special.rel_entr(tables, expected).sum(axis=2)
-    return np.array([by_run.sum(axis=1), by_run.max(axis=1)])
-
-
-def _beyond_chance(designs: list[np.ndarray]) -> np.ndarray:
-    """Mark the people whose runs differ beyond chance, alone or together with the other people."""
-    statistics = np.array([_deviations(counts, seed) for seed, counts in enumerate(designs)])
-    level = max(_LEVEL / len(designs), 1 / (_N_RANDOM_DESIGNS + 1))
-    alone = np.array([min(map(permutation_p, person)) <= level for person in statistics])
-    return alone | (permutation_p(statistics[~alone, 0].sum(axis=0)) <= _LEVEL)
+    return _splitting.revealing_runs(_splitting.Design.of(metadata, labels))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-ALPHA = 0.05
+from .._splitting import ALPHA
+
 # Each trial helps to train the decoder that tests the others, so cross-validated hits are not
 # independent. For a linear decoder and no effect, this multiplies their variance by up to 1 + 2/pi.
 VARIANCE_FACTOR = 1 + 2 / np.pi
@@ -42,8 +43,12 @@ def _variance(values: np.ndarray, weights: np.ndarray, units: np.ndarray) -> flo
 
 def _quantile(units: np.ndarray | None) -> float:
     """Return the number of standard errors that a confidence interval reaches to each side."""
-    degrees = np.inf if units is None else max(units.max(), 1)
-    return float(stats.t.isf(ALPHA / 2, degrees))
+    return float(stats.t.isf(ALPHA / 2, np.inf if units is None else max(units.max(), 1)))
+
+
+def _effective_count(weights: np.ndarray, units: np.ndarray) -> float:
+    """Return how many units of equal weight would be as precise as these."""
+    return float(1 / np.sum(np.bincount(units, weights) ** 2))
 
 
 def _wilson(share: float, n_trials: float, quantile: float) -> tuple[float, float]:
@@ -59,28 +64,46 @@ def effective_trials(weights: np.ndarray) -> float:
 
 
 def estimate_accuracy(
-    correct: np.ndarray, weights: np.ndarray, chance: np.ndarray, units: np.ndarray | None
+    correct: np.ndarray,
+    weights: np.ndarray,
+    chance: np.ndarray,
+    units: np.ndarray | None,
+    labelled: np.ndarray | None = None,
 ) -> Estimate:
-    """Test an accuracy against chance, over numbered units or else over independent trials."""
+    """Test an accuracy against chance, over numbered units or else over independent trials.
+
+    ``labelled`` numbers the units that were given one label. Each may be right or wrong as a
+    whole, so the interval never counts more observations than those.
+    """
     accuracy, n_trials = min(float(weights @ correct), 1.0), effective_trials(weights)
     if units is None:
-        guess = weights @ chance
+        guess = min(weights @ chance, 1 - 1e-9)
         p = stats.norm.sf((accuracy - guess) / np.sqrt(guess * (1 - guess) / n_trials))
         return Estimate(accuracy, *_wilson(accuracy, n_trials, _quantile(None)), float(p))
     p = _sign_flip_test(np.bincount(units, weights * (correct - chance)), "greater")
     if (variance := _variance(correct, weights, units)) > 1e-12:
         n_trials = min(n_trials, accuracy * (1 - accuracy) / variance)
-    return Estimate(accuracy, *_wilson(accuracy, n_trials, _quantile(units)), p)
+    limits = _wilson(accuracy, n_trials, _quantile(units))
+    if labelled is not None:
+        limits += _wilson(accuracy, _effective_count(weights, labelled), _quantile(None))
+    return Estimate(accuracy, min(limits), max(limits), p)
 
 
 def estimate_gain(
-    differences: np.ndarray, weights: np.ndarray, units: np.ndarray | None
+    differences: np.ndarray,
+    weights: np.ndarray,
+    units: np.ndarray | None,
+    labelled: np.ndarray | None = None,
 ) -> Estimate:
     """Compare two decoders on the same trials; ``differences`` holds -1, 0 or 1 for each."""
     gain = float(weights @ differences)
-    groups = np.arange(len(weights)) if units is None else units
+    groups, labelled = (
+        np.arange(len(weights)) if ids is None else ids for ids in (units, labelled)
+    )
     p = _sign_flip_test(np.bincount(groups, weights * differences), "two-sided")
     # One more disagreement in each direction keeps the interval open if the two always agree.
-    variance = _variance(differences, weights, groups) + 2 * (weights @ weights) ** 2
+    variance = (
+        _variance(differences, weights, groups) + 2 / _effective_count(weights, labelled) ** 2
+    )
     reach = _quantile(units) * np.sqrt(variance)
     return Estimate(gain, max(gain - reach, -1), min(gain + reach, 1), p)

@@ -1,35 +1,27 @@
-"""The split that is used when the user gives none."""
+"""The folds that are used when the user gives none. ``Design`` says what they hold out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from sklearn.model_selection import KFold, StratifiedKFold, check_cv
+from sklearn.model_selection import StratifiedKFold, check_cv
 
 from .._trials import (
     PairedTrials,
-    block_ids,
     check_labels,
     check_trials,
     guard_synthetic,
     listing,
     one_class_each,
     overlaps,
-    recording_ids,
-    unit_ids,
 )
-from ._folds import strata
-from ._grouped_kfold import GroupedKFold, Split
+from ._design import ALPHA, Design, Grouping, count_table, fewest_groups
+from ._grouped_kfold import GroupedKFold, Split, assign_folds, strata
 
-_DEFAULT_FOLDS = 5
-_MOST_RUNS_LEFT_OUT_SINGLY = 10
-
-
-def _fewest_groups(groups: np.ndarray, labels: np.ndarray) -> int:
-    """Count the groups in which each class occurs, and return the smallest count."""
-    return int(pd.Series(groups).groupby(labels).nunique().min())
+_DEFAULT_FOLDS, _MOST_FOLDS = 5, 10
+_FEWEST_INNER_RUNS = 3  # half the runs would be too little to judge a view that then gets them all
 
 
 def strict_groups(X: PairedTrials, y: ArrayLike, min_groups: Mapping[str, int]) -> pd.Series:
@@ -63,69 +55,112 @@ def strict_groups(X: PairedTrials, y: ArrayLike, min_groups: Mapping[str, int]) 
     ('run', 'trial')
     """
     metadata = check_trials(X).metadata
-    labels = check_labels(y, len(metadata))
+    design = Design.of(metadata, check_labels(y, len(metadata)))
     if unknown := set(min_groups) - {"subject", "session", "run", "block"}:
         raise ValueError(
             "The units in min_groups must be 'subject', 'session', 'run' or 'block'; "
             f"got {listing(sorted(unknown))}."
         )
-    classes = pd.factorize(labels)[0]
+    classes = design.codes
     if "subject" not in min_groups:
-        classes = classes + unit_ids(metadata, "subject") * len(labels)
-    for unit, needed in min_groups.items():
-        groups = block_ids(metadata, labels) if unit == "block" else unit_ids(metadata, unit)
-        if groups is None:
-            continue
-        indivisible = unit == "block" and one_class_each(groups, labels)
-        if indivisible or _fewest_groups(groups, classes) >= needed:
-            return pd.Series(groups, name=unit)
-    return pd.Series(unit_ids(metadata, "trial"), name="trial")
+        classes = classes + design.stated["subject"] * design.n_classes
+    for groups in filter(None, map(design.groups, min_groups)):
+        indivisible = groups.name == "block" and one_class_each(groups.ids, design.codes)
+        if indivisible or fewest_groups(groups.ids, classes) >= min_groups[groups.name]:
+            return pd.Series(groups.ids[design.trial_of_row], name=groups.name)
+    return pd.Series(design.trial_of_row, name="trial")
+
+
+def _balanced_folds(design: Design, groups: Grouping) -> np.ndarray:
+    """Give each row its fold, so that the folds have similar shares of the classes."""
+    rows, fewest = design.trial_of_row, fewest_groups(groups.ids, design.codes)
+    if fewest < 2:
+        counts = np.bincount(design.codes, minlength=design.n_classes)
+        raise ValueError(
+            f"Class {design.classes[np.argmax(counts == 1)]} has 1 trial to learn from, too few to "
+            "cross-validate. Add trials, or leave the class out."
+        )
+    n_folds = min(_DEFAULT_FOLDS, fewest)
+    if groups.name != "trial":
+        singly = groups.name != "block" and fewest == groups.size <= _MOST_FOLDS
+        return assign_folds(groups.ids[rows], design.codes[rows], fewest if singly else n_folds)
+    folds, order = np.empty_like(design.codes), design.in_time
+    for fold, (_, test) in enumerate(StratifiedKFold(n_folds).split(order, design.codes[order])):
+        folds[order[test]] = fold
+    return folds[rows]
+
+
+def _blind_folds(design: Design, groups: Grouping, n_folds: int) -> np.ndarray:
+    """Give each row its fold without balancing the classes, so that it suits any labels."""
+    if groups.name == "trial" and "onset" in design.table:
+        stretches = np.argsort(design.in_time) * min(n_folds, groups.size) // groups.size
+        if fewest_groups(stretches, design.codes) > 1:
+            return stretches[design.trial_of_row]
+    # The order may follow the classes, so deal the groups out in a fixed random order.
+    order = np.random.default_rng(0).permutation(groups.size)
+    return order[groups.ids[design.trial_of_row]] % n_folds
+
+
+def splits_of(trials: PairedTrials, folds: np.ndarray, labels: Any = None) -> list[Split]:
+    """Hold out each fold, and train on no trial that overlaps it or was made from it.
+
+    Overlapping trials stay if too few would be left: not every class, if ``labels`` are given.
+    """
+    splits = []
+    for fold in np.unique(folds):
+        train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+        train, test = guard_synthetic(trials.metadata, train, test)
+        clear = train[~overlaps(trials, train, test)]
+        enough = len(clear) > 1 if labels is None else set(labels[clear]) == set(labels[train])
+        if len(test) and len(train):
+            splits.append((clear if enough else train, test))
+    return splits
 
 
 def safe_splits(
-    trials: PairedTrials, labels: np.ndarray, *, min_runs: int = 2, stratify: bool = True
+    trials: PairedTrials, labels: np.ndarray, *, min_runs: int = 2
 ) -> tuple[str, list[Split]]:
-    """Hold out the largest unit that leaves training trials of every class.
+    """Return the unit that ``evaluate`` holds out by default, and its balanced splits."""
+    design = Design.of(trials.metadata, labels)
+    groups = design.held_out(per_class=min_runs)
+    return groups.name, splits_of(trials, _balanced_folds(design, groups), labels)
 
-    That is the subject, the run, the block, or else the trial, in stretches of time. Training
-    trials that overlap a test trial in time are left out. Returns the unit and the splits.
-    Without ``stratify``, the stretches of time do not depend on the labels.
+
+def inner_folds(design: Design) -> tuple[np.ndarray, np.ndarray]:
+    """Give each training row the number of its independent observation, and its inner fold.
+
+    The folds are not balanced, so most permuted labels get the same ones as the true labels.
     """
-    metadata = trials.metadata
-    chosen = strict_groups(trials, labels, {"subject": min_runs, "run": min_runs, "block": 2})
-    if _fewest_groups(chosen.to_numpy(), labels) < 2:
-        # A class has only one block, which must then be divided. The audit reports that.
-        chosen = strict_groups(trials, labels, {})
-    unit, groups = str(chosen.name), chosen.to_numpy()
-    if (fewest := _fewest_groups(groups, labels)) < 2:
-        counts = chosen.groupby(labels).nunique()
-        raise ValueError(
-            f"Class {counts.idxmin()} has {counts.min()} trial to learn from, too few to "
-            "cross-validate. Add trials, or leave the class out."
-        )
-    if unit == "trial":
-        firsts = np.unique(groups, return_index=True)[1]
-        onsets = metadata["onset"].to_numpy()[firsts] if "onset" in metadata else firsts
-        in_time = np.lexsort((onsets, recording_ids(metadata)[firsts]))
-        splitter = (StratifiedKFold if stratify else KFold)(min(_DEFAULT_FOLDS, fewest))
-        folds = splitter.split(in_time, labels[firsts][in_time])
-        tested = [np.isin(groups, in_time[test]) for _, test in folds]
-        splits = [(np.flatnonzero(~test), np.flatnonzero(test)) for test in tested]
-    else:
-        n_groups = len(np.unique(groups))
-        singly = unit != "block" and fewest == n_groups <= _MOST_RUNS_LEFT_OUT_SINGLY
-        n_splits = n_groups if singly else min(_DEFAULT_FOLDS, fewest)
-        splits = list(GroupedKFold(n_splits).split(labels, labels, groups))
+    units = design.unit.ids if design.is_repeated else design.stated["trial"]
+    folds = _blind_folds(design, design.held_out(in_all=_FEWEST_INNER_RUNS), _MOST_FOLDS)
+    return units[design.trial_of_row], folds
 
-    safe = []
-    for split in splits:
-        train, test = guard_synthetic(metadata, *split)
-        clear = train[~overlaps(trials, train, test)]
-        # If that would cost a whole class, keep them all; the audit then reports the overlap.
-        keeps_classes = len(pd.unique(labels[clear])) == len(pd.unique(labels[train]))
-        if len(test):
-            safe.append((clear if keeps_classes else train, test))
-    return unit, safe
+
+class PermutationFolds:
+    """The default folds, except where balancing them would spoil a permutation test.
+
+    Labels are permuted within a balanced fold. That leaves too few permutations if it holds only
+    two blocks or people, and it loses a drift of the shares, by which one class comes earlier in
+    each fold. Such folds are cut without the labels.
+    """
+
+    def split(self, X: PairedTrials, y: Any, groups: Any = None) -> Iterator[Split]:
+        """Yield the rows to train on and the rows to test."""
+        design = Design.of(X.metadata, y)
+        unit = design.held_out()
+        splits = splits_of(X, _balanced_folds(design, unit), y)
+        if design.with_splits(splits).smallest_p() > ALPHA >= design.smallest_p():
+            splits = splits_of(X, _blind_folds(design, unit, _MOST_FOLDS), y)
+        elif design.drifts and unit.name == "trial":
+            folds = _blind_folds(design, unit, _DEFAULT_FOLDS)
+            counts = count_table(folds, design.codes[design.trial_of_row])
+            if (counts <= counts.sum(axis=0) / 2).all():  # each fold trains on half of every class
+                splits = splits_of(X, folds, y)
+        return iter(splits)
+
+    def get_n_splits(self, X: PairedTrials, y: Any, groups: Any = None) -> int:
+        """Return the number of folds."""
+        return len(list(self.split(X, y)))
 
 
 def make_splits(
@@ -141,7 +176,11 @@ def make_splits(
             )
         groups = trials.metadata[groups].to_numpy()
     if cv is None:
-        cv = max(2, min(_DEFAULT_FOLDS, _fewest_groups(np.asarray(groups), strata(labels))))
+        numbered = (
+            pd.factorize(np.asarray(values), use_na_sentinel=False)[0]
+            for values in (groups, strata(labels))
+        )
+        cv = max(2, min(_DEFAULT_FOLDS, fewest_groups(*numbered)))
     splitter = GroupedKFold(int(cv)) if isinstance(cv, int | np.integer) else check_cv(cv)
     rows = np.arange(len(trials))
     return [(rows[train], rows[test]) for train, test in splitter.split(trials, labels, groups)]

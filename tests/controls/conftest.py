@@ -1,7 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from skbimod import PairedTrials
+from skbimod._controls import answer_sources
+from skbimod._evaluation import judge
 
 ELECTRODES = ["Fp1", "Fp2", "F7", "F8", "Fz", "T7", "T8", "C3", "C4", "Pz"]
 
@@ -37,3 +40,16 @@ class Arrays:
 @pytest.fixture
 def arrays():
     return Arrays
+
+
+@pytest.fixture
+def answer_to():
+    def answer(table, accuracy=1.0, leaky=False):
+        """Word a table of controls, beside a decoder with this accuracy on 100 trials."""
+        X = PairedTrials.from_arrays(np.zeros((100, 1, 2)), eeg_sfreq=1)
+        rows, y = np.arange(100), np.arange(100) % 2
+        decided = {"row": rows, "y_pred": y ^ (rows >= 100 * accuracy)}
+        predictions = pd.DataFrame({"subject": 1, "modality": "eeg", **decided})
+        return answer_sources(table.reset_index(), judge(predictions, X, y, leaky=leaky))
+
+    return answer

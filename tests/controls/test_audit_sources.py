@@ -11,8 +11,6 @@ from skbimod import (
     pair_recordings,
     sliding_windows,
 )
-from skbimod._controls import answer_sources
-from skbimod._controls._subject import Subject
 from skbimod.datasets import simulate_recordings, simulate_trials
 
 CONTROLS = ["eyes", "muscle", "scalp", "before_cue", "early_fnirs", "sequence"]
@@ -44,12 +42,13 @@ def test_a_planted_confound_is_flagged_and_earns_no_credit(confound):
     assert table["beyond"].drop(confound).isna().all()
 
 
-def test_a_strong_brain_effect_raises_no_flag():
+def test_a_strong_brain_effect_raises_no_flag(answer_to):
     table = audit(*simulate_trials(**SMALL, eeg_effect=5, fnirs_effect=10))
     assert table["checked"].all()
     assert flags(table) == []
-    for options in ({"above_chance": False}, {"above_chance": True, "leaky": True}):
-        assert "evidence" not in answer_sources(table.reset_index(), **options).answer
+    assert answer_to(table).answer.startswith("No other source was found")
+    for options in ({"accuracy": 0.5}, {"leaky": True}):
+        assert "evidence" not in answer_to(table, **options).answer
 
 
 @pytest.mark.usefixtures("flags_only")
@@ -115,14 +114,14 @@ def test_a_decoder_that_reads_the_same_confound_better_is_not_credited(arrays):
     assert not row["beyond"]
 
 
-def test_a_brain_effect_beside_a_confound_is_credited(arrays):
+def test_a_brain_effect_beside_a_confound_is_credited(arrays, answer_to):
     data = arrays(n_trials=90)
     data.add_eeg({"F7": 1, "F8": -1}, data.eeg_times > 0.2, data.sign + data.rng.normal(size=90))
     alpha = (data.eeg_times > 0) * np.sin(2 * np.pi * 10 * data.eeg_times)
     table = audit(*data.add_eeg({"C3": 1}, alpha, sizes=data.y).trials())
     assert flags(table) == ["eyes"]
     assert table.loc["eyes", "beyond"]
-    answer = answer_sources(table.reset_index(), above_chance=True)
+    answer = answer_to(table)
     assert answer.answer.startswith("Possibly")
     assert "not proof" in answer.answer
     assert "What to try" in answer.details[0]
@@ -143,7 +142,7 @@ def test_channels_that_were_set_aside_are_read_also_behind_windows_and_from_a_fi
         assert audit(*same)["p"].tolist() == pytest.approx(table["p"].tolist(), nan_ok=True)
 
 
-def test_what_the_data_cannot_support_is_listed_with_the_reason():
+def test_what_the_data_cannot_support_is_listed_with_the_reason(answer_to):
     rng = np.random.default_rng(0)
     X = PairedTrials.from_arrays(rng.normal(0, 1e-5, (40, 3, 50)), eeg_sfreq=50)
     table = audit(X, rng.permutation(np.arange(40) % 2))
@@ -153,7 +152,7 @@ def test_what_the_data_cannot_support_is_listed_with_the_reason():
     assert not missing["flagged"].any()
     reasons = ["no EOG", "no EMG", "no short", "no time before", "no fNIRS"]
     assert all(reason in note for reason, note in zip(reasons, missing["note"], strict=True))
-    answer = answer_sources(table.reset_index(), True).answer
+    answer = answer_to(table).answer
     assert answer.startswith("Cannot be told")
     assert "Not checked: eye movements" in answer
 
@@ -175,7 +174,7 @@ def test_drift_in_a_block_design_raises_no_flag_but_two_long_blocks_do(arrays):
     assert "too few blocks" in table.loc["eyes", "note"]
 
 
-def test_one_subject_with_a_confound_is_found_among_several(arrays):
+def test_one_subject_with_a_confound_is_found_among_several(arrays, answer_to):
     people = [arrays(seed) for seed in range(3)]
     people[2].add_eeg({"F7": 1}, people[2].eeg_times > 0.2)
     for number, data in enumerate(people):
@@ -185,7 +184,7 @@ def test_one_subject_with_a_confound_is_found_among_several(arrays):
     assert len(table) == 18
     assert table.loc[table["flagged"], "subject"].to_dict() == {"eyes": 2}
     assert (table["p_corrected"] >= table["p"])[table["checked"]].all()
-    assert "1 of 3 subjects" in answer_sources(table.reset_index(), True).answer
+    assert "1 of 3 subjects" in answer_to(table).answer
 
 
 def test_flat_channels_and_those_that_one_person_lacks(arrays):
@@ -223,11 +222,3 @@ def test_the_eyes_are_flagged_in_real_motor_imagery(data_dir):
     files = sorted((data_dir / "eegmmidb" / "S001").glob("*.edf"))
     X, y = pair_recordings(files, None, {"left": "T1", "right": "T2"})
     assert {"eyes"} <= set(flags(audit(X, y))) <= {"eyes", "sequence"}
-
-
-def test_the_folds_of_a_single_run_do_not_depend_on_the_labels(make_trials):
-    X, y = make_trials(30)
-    X.metadata["run"] = 1
-    for labels in (y, np.roll(y, 7)):
-        tested = [test.tolist() for _, test in Subject(1, np.arange(30), X, labels, None).splits]
-        assert tested == np.arange(30).reshape(5, 6).tolist()

@@ -14,7 +14,12 @@ def verdict(y, wrong, repeats=1, null=None, **metadata):
     """Judge predictions that are wrong on the given rows of each modality."""
     X = PairedTrials.from_arrays(np.zeros((len(y), 1, 2)), eeg_sfreq=1, metadata=metadata or None)
     rows = np.arange(len(y))
-    common = {"subject": metadata.get("subject", 1), "row": rows, "y_true": y}
+    common = {
+        "subject": metadata.get("person", metadata.get("subject", 1)),
+        "row": rows,
+        "fold": 0,
+        "y_true": y,
+    }
     tables = [
         pd.DataFrame({**common, "modality": name, "y_pred": y ^ np.isin(rows, misses)})
         for name, misses in wrong.items()
@@ -36,7 +41,7 @@ def test_one_person_is_judged_by_trials_however_often_they_are_repeated(repeats)
 def test_permutations_decide_when_there_are_some():
     y = np.arange(40) % 2
     null = np.r_[0.8, np.linspace(0.5, 0.84, 19)]  # three of the permuted scores exceed 0.8
-    answer = verdict(y, {"eeg": range(8)}, null=null)
+    answer = verdict(y, {"eeg": range(8)}, null=pd.DataFrame({"eeg": null}))
     assert answer.above_chance.startswith("Not shown")
     assert answer.table["p"].item() == 4 / 20
     assert "19 permutations" in answer.method
@@ -71,7 +76,7 @@ def test_recognising_the_task_earns_nothing(named):
 def test_blocks_and_subjects_are_the_observations_where_there_are_some():
     blocks = np.arange(120) // 20
     answer = verdict(blocks % 2, {"eeg": range(40)}, block=blocks)  # 80 of 120, but 4 blocks of 6
-    assert answer.above_chance.startswith("Not shown")
+    assert answer.above_chance.startswith("Cannot be told: there are too few blocks")
     assert "6 blocks" in answer.method
     answer = verdict(np.arange(120) % 2, {"eeg": [], "hybrid": range(0, 120, 3)}, subject=blocks)
     assert answer.fnirs_adds.startswith("No, it does harm")
@@ -81,8 +86,8 @@ def test_blocks_and_subjects_are_the_observations_where_there_are_some():
 def test_more_errors_never_give_a_better_verdict():
     blocks = np.arange(60) // 15
     perfect, flawed = (verdict(blocks % 2, {"eeg": w}, block=blocks) for w in ([], [0]))
-    assert perfect.table["p"].item() == flawed.table["p"].item() == 1 / 16
-    assert "So few blocks" in perfect.method
+    assert perfect.table["p"].item() == flawed.table["p"].item() == pytest.approx(2 / 6)
+    assert "6 blocks of each class would be enough" in perfect.above_chance
 
 
 def test_the_intervals_cover_the_truth_with_unequal_classes():

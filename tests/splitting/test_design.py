@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import balanced_accuracy_score
 
-from skbimod._evaluation._design import Design
+from skbimod._splitting import Design
 from skbimod._trials import unit_ids
 
 
@@ -40,7 +40,7 @@ def test_blocks_move_whole_and_windows_stay_with_their_trial():
     rows = np.arange(96)
     design = design_of(rows // 12 % 2, trial=rows // 3, block=rows // 12)
     labelings = permuted(design)[:, design.trial_of_row].reshape(-1, 8, 12)
-    assert design.unit == "block"
+    assert design.unit.name == "block"
     assert not np.ptp(labelings, axis=2).any()
     assert len(np.unique(labelings, axis=0)) > 20
     assert design.smallest_p() == pytest.approx(2 / 70)
@@ -58,7 +58,7 @@ def test_runs_of_one_class_are_swapped_within_their_subject():
 def test_labels_that_belong_to_people_are_swapped_between_people():
     subjects = np.arange(40) // 5
     design = design_of(subjects % 2, subject=subjects)
-    assert design.unit == "subject"
+    assert design.unit.name == "subject"
     assert (design.chance() == 0.5).all()
     assert len(np.unique(permuted(design), axis=0)) > 20
 
