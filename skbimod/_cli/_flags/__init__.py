@@ -5,6 +5,7 @@ import re
 
 from ... import __version__
 from ._decode import add_decode
+from ._live import add_live, add_replay
 from ._predict import add_predict
 from ._recordings import READER_OPTIONS, STUDIES, add_columns, add_reading
 from ._reproduce import add_reproduce
@@ -45,5 +46,7 @@ def _parsers() -> list[argparse.ArgumentParser]:
     add_columns(inspect)
     add_decode(add_command("decode", "cross-validate a decoder on your recordings, and save it"))
     add_predict(add_command("predict", "apply a saved decoder to new recordings"))
+    add_live(add_command("live", "apply a saved decoder to LSL streams, as their samples arrive"))
+    add_replay(add_command("replay", "play recordings and their markers as LSL streams"))
     add_reproduce(add_command("reproduce", "run a published study, on simulated data or on yours"))
     return [parser, *commands.choices.values()]

@@ -42,13 +42,8 @@ class Columns(NamedTuple):
 
     indices: list[int]
     info: Any
-    units: list[float | None]  # the header's unit of each, in SI units, if it states one
+    scales: list[float]  # the header's unit of each, in SI units
     notes: list[tuple[str, str, str, str]]  # the arguments of ``Recording.note``
-
-    @property
-    def scales(self) -> list[float]:
-        """The factor of each column. Without a unit, it is taken to be in SI units."""
-        return [unit or 1.0 for unit in self.units]
 
 
 class _Optical(NamedTuple):
@@ -57,18 +52,18 @@ class _Optical(NamedTuple):
     detector: str
     content: float | str
     kind: str
-    unit: float | None = 1.0
+    scale: float = 1.0
     distance: float = np.nan
 
 
-def _unit(channel: Any, known: dict[str, float]) -> float | None:
-    """Return a column's unit in SI units, or None if the header states no known one."""
+def _scale(channel: Any, known: dict[str, float]) -> float:
+    """Return a column's unit in SI units, or 1 if the header states no known one."""
     unit = ascii_unit(text(channel, "unit"))
     if re.fullmatch(r"0|-\d\d?", unit):  # MNE-LSL states the power of ten
         return 10.0 ** int(unit)
     if word := re.fullmatch(r"(micro|milli|nano)?-?(volt|mol)\w*", unit.lower()):
         unit = _PREFIXES.get(word[1], "") + word[2][0].upper()
-    return known.get({"uv": "uV", "mv": "mV"}.get(unit, unit))
+    return known.get({"uv": "uV", "mv": "mV"}.get(unit, unit), 1.0)
 
 
 def _loc(channel: Any) -> np.ndarray:
@@ -92,14 +87,14 @@ def eeg_columns(stream: Stream) -> Columns:
         channels = [{}] * len(stream.labels)
     names = [label or f"EEG{number:03d}" for number, label in enumerate(stream.labels, 1)]
     kinds = [_eeg_kind(n, text(c, "type")) for n, c in zip(names, channels, strict=True)]
-    units = [  # BioSemi claims microvolts for its trigger line too
-        1.0 if "stim" in (kind, kind_by_name(name)) else _unit(channel, VOLTS)
+    scales = [  # BioSemi claims microvolts for its trigger line too
+        1.0 if "stim" in (kind, kind_by_name(name)) else _scale(channel, VOLTS)
         for name, channel, kind in zip(names, channels, kinds, strict=True)
     ]
     info = mne.create_info(names, 1.0, kinds, verbose="error")
     for ours, theirs in zip(info["chs"], channels, strict=True):
         ours["loc"][:] = _loc(theirs)
-    return Columns(list(range(len(names))), info, units, notes)
+    return Columns(list(range(len(names))), info, scales, notes)
 
 
 def _in_label(channel: Any) -> tuple[str, str, str]:
@@ -137,8 +132,8 @@ def _from_header(stream: Stream) -> list[_Optical]:
         if not (source and detector):
             continue
         if word := re.search("|".join(_SPECIES), f"{_about(channel)} {content.lower()}"):
-            species, unit = _SPECIES[word[0]], _unit(channel, MOLAR)
-            found.append(_Optical(column, source, detector, species, species, unit))
+            species, scale = _SPECIES[word[0]], _scale(channel, MOLAR)
+            found.append(_Optical(column, source, detector, species, species, scale))
         elif content:
             found.append(_Optical(column, source, detector, float(content), *_light(channel)))
     return found
@@ -247,10 +242,10 @@ def fnirs_columns(stream: Stream, channel_map: Path | None, where: str) -> Colum
         unused = f"{n_columns - len(channels)} columns"
         detail = "they are not optical measurements in the channel map"
         notes.append(("dropped channel", unused, detail, "unsupported_data"))
-    columns, sources, detectors, contents, kinds, units, _ = map(list, zip(*channels, strict=True))
+    columns, sources, detectors, contents, kinds, scales, _ = map(list, zip(*channels, strict=True))
     pairs = list(zip(_numbers(sources), _numbers(detectors), strict=True))
     info = fnirs_info(pairs, contents, kinds, *_positions(stream, channels))
-    return Columns(columns, info, units, notes)
+    return Columns(columns, info, scales, notes)
 
 
 def assume_distances(columns: Columns, where: str) -> None:
