@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import column_or_1d
 
 from .._running import fingerprint, method_fingerprints
-from .._splitting import Split, make_splits
+from .._splitting import Design, Split, make_splits, revealing_runs
 from .._trials import (
     PairedTrials,
     by_subject,
@@ -27,7 +27,6 @@ from ._checkpoint import read_fold
 from ._decoders import Decoder, as_decoders
 from ._fold import MODALITIES_READ, Collect
 from ._result import Evaluation, stack
-from ._revealing_runs import revealing_runs
 from ._tables import ACCURACIES, COUNTS, LABELS, Tables, check_metric_names, named_scorers
 
 
@@ -176,7 +175,8 @@ def plan_evaluation(
         raise ValueError("A list of splits counts the rows of all subjects, so pass pooled=True.")
 
     classes = _high_or_low_within(people, y) if regression else y
-    revealing = revealing_runs(X.metadata, classes)  # all people's runs are evidence of the design
+    # The runs of all people are evidence of the design.
+    revealing = revealing_runs(Design.of(X.metadata, classes))
     folds, findings = [], []
     for name, rows in people:
         trials = X[rows]
