@@ -33,6 +33,7 @@ from ._io import match_markers as match_markers
 from ._io import pair_bids as pair_bids
 from ._io import pair_recordings as pair_recordings
 from ._io import read_recording as read_recording
+from ._live import LiveDecoder as LiveDecoder
 from ._nets import BimodalCNNClassifier as BimodalCNNClassifier
 from ._nets import DenseClassifier as DenseClassifier
 from ._nets import PairedNetClassifier as PairedNetClassifier
