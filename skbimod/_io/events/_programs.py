@@ -7,7 +7,9 @@ from dataclasses import replace
 from ._sheet import Sheet, fit_row
 
 _PSYCHOPY_LINE = re.compile(r"(-?\d+\.\d+) *\t(CRITICAL|ERROR|WARNING|DATA|EXP|INFO|DEBUG) *\t(.*)")
-_EPRIME_TIME = re.compile(r".+\.((Target)?(Onset|Offset)|Start|Finish|FirstFrame|RT)Time(\[\w+\])?")
+_EPRIME_TIME = re.compile(
+    r".+\.((Target)?(Onset|Offset)|Start|Finish|FirstFrame|RT)Time(\[\w+\])?", re.IGNORECASE
+)
 _PRESENTATION_HEADER = re.compile(r"(Subject\t)?Trial\tEvent Type\tCode\t(.*\t)?Time\b")
 
 
@@ -97,7 +99,7 @@ def with_program(sheet: Sheet, onset: int) -> Sheet:
     title = sheet.titles[onset]
     if _EPRIME_TIME.fullmatch(title):
         return replace(sheet, rows=_without_zero_times(sheet), program="E-Prime", unit="ms")
-    if title.endswith((".started", ".stopped", "thisRow.t")):
+    if title.lower().endswith((".started", ".stopped", "thisrow.t")):
         return replace(sheet, program="PsychoPy")
     if title == "Time" and {"Event Type", "TTime"} <= set(sheet.titles):
         return replace(sheet, program="Presentation", unit="0.1ms")

@@ -14,7 +14,7 @@ from .._text import MARKER_HEADINGS, clean_cell, heading_key, looks_numeric, spl
 Headings = str | Sequence[str] | None
 
 # PsychoPy and E-Prime log the start of each component, as in "cue.started" and "Cue.OnsetTime".
-_COMPONENT_ONSET = re.compile(r".+\.(started|OnsetTime)(\[\w+\])?")
+_COMPONENT_ONSET = re.compile(r".+\.(started|OnsetTime)(\[\w+\])?", re.IGNORECASE)
 
 _ONSET_HEADINGS = ("onset", "onsets", "onset_time", "time", "start", "start_time", "timestamp")
 

@@ -231,7 +231,7 @@ def _choose_onsets(
     sheet: Sheet, found: list[int], lines: dict[str, list[int]], options: TableOptions
 ) -> list[int]:
     """Return the columns of the onsets. Each class may have its own, if no trial has two times."""
-    if len(found) > 1:
+    if len(found) > 1 and lines:
         zero = find_named(sheet.titles, str(options.onset_zero)) if not options.onset_column else []
         trials = [line for own in lines.values() for line in own]
         used = _timed(sheet, [column for column in found if column not in zero], trials)

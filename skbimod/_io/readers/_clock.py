@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from ._recording import Recording
+
 _SMOOTHING = 5.0  # seconds over which the jitter of stamps is averaged
 _LASTING = 1.0  # seconds for which a shift of the stamps must last to be a jump
 _SMALLEST_JUMP = 0.01  # seconds
@@ -69,3 +71,14 @@ def remove_jitter(stamps: np.ndarray, jumps: np.ndarray) -> tuple[np.ndarray, fl
             span, n_steps = span + period * (len(part) - 1), n_steps + len(part) - 1
         smooth.append(part)
     return stamps[0] + np.concatenate(smooth), float(f"{n_steps / span:.11g}")
+
+
+def check_rate(recording: Recording, stated: float) -> None:
+    """Log a rate in a header that is further from the time stamps than a clock can drift."""
+    measured = recording.raw.info["sfreq"]
+    if abs(stated / measured - 1) > 0.01:
+        detail = (
+            f"the header says {stated:.4g} Hz, but the rate of the time stamps, "
+            f"{measured:.4g} Hz, was used"
+        )
+        recording.note("warning" if stated else "step", "rate", detail, "rate_from_stamps")

@@ -13,7 +13,8 @@ from ._homer import read_homer
 from ._options import ReadOptions
 from ._recording import RECIPE, Recording, RecordingError
 from ._snirf import read_snirf
-from ._text_samples import holds_samples, read_text_samples
+from ._text_columns import holds_samples
+from ._text_samples import read_text_samples
 from ._through_mne import (
     is_boxy,
     is_curry,
@@ -117,6 +118,8 @@ def _explain(path: Path, error: Exception) -> RecordingError:
             "suffix names its format and that it is not truncated. If one of MNE's readers opens "
             "it with special options, pass that Raw instead of the path."
         )
+    if name.endswith(_TEXT):
+        return RecordingError(f"{path} cannot be read as a table of samples ({cause}). {RECIPE}")
     advice = [text for suffixes, text in _ADVICE.items() if name.endswith(suffixes)]
     return RecordingError(
         " ".join([f"{path} is not in a format that skbimod reads.", *advice, RECIPE])

@@ -58,6 +58,8 @@ def open_recording(source: Any, modality: str | None, options: ReadOptions) -> R
     set_types_by_name(recording, settled)
     if modality is not None:
         _keep_modality(recording, modality)
+    if modality == "fnirs" and not recording.borrowed:  # it is small, and is needed whole
+        recording.raw.load_data(verbose="error")
     set_types_by_content(recording, settled)
     if options.channels:
         keep_channels(recording, options.channels)

@@ -187,7 +187,9 @@ def _read_frames(path: Path, layout: Layout, texts: list[int]) -> Iterator[pd.Da
             low_memory=False,
         )
         if len(frame) != len(rows):
-            raise RecordingError(f"{path} has a quote that is not closed in its line. Remove it.")
+            raise RecordingError(
+                f"{path} has a quote that is not closed, or a line break in a cell. Remove it."
+            )
         frame.index = list(rows)
         *_, before, final = [0, *(line.count(separator) for line in list(rows.values())[-2:])]
         is_cut_off = not block.endswith("\n") and final < before
