@@ -42,7 +42,7 @@ _CHANNEL_FAULTS = {
     "flat": "is flat or not finite",
     "moved": "is not where it was in training",
     "amplitude": "is far larger or smaller than in training, as with a loose sensor",
-    "interpolated": "is only a mixture of other channels, as after interpolation",
+    "interpolated": "is only a mixture of other channels, as after interpolation or ICA",
 }
 
 

@@ -19,6 +19,7 @@ from .._trials import MODALITIES, LogEntry, PairedTrials, listing, match_names, 
 from ._adapt import Adapted, Finding, UnlikeTrainingWarning, adapt
 from ._recipe import Recipe, band_in_use, steps_of
 
+Inputs = Mapping[str, Recipe]
 _LOG_KINDS = {"adapted": "step", "bridged": "bridged channel"}
 
 
@@ -156,10 +157,10 @@ def _table(model: Any, trials: PairedTrials, adapted: Adapted) -> pd.DataFrame:
     return pd.concat([metadata, pd.DataFrame(columns)], axis=1)
 
 
-def _to_first_step(model: Any, trials: PairedTrials) -> Adapted:
+def _to_first_step(model: Any, trials: PairedTrials, inputs: Inputs | None) -> Adapted:
     """Give trials the rates and channels that a model without a recipe of its own was fitted on."""
     decoder, layouts = _decoder(model), {}
-    for modality, known in inputs_of(model).items():
+    for modality, known in (inputs_of(model) if inputs is None else inputs).items():
         if modality in trials.signals:
             # Other estimators than ours may read more channels than their first step does.
             names = (
@@ -181,22 +182,23 @@ def _through_front(model: Any, trials: PairedTrials, given: PairedTrials) -> Pai
     return trials.replace({m: trials.signals[m].pick(names) for m, names in kept.items()})
 
 
-def classify(model: Any, trials: PairedTrials) -> Decisions:
+def classify(model: Any, trials: PairedTrials, inputs: Inputs | None = None) -> Decisions:
     """Decide each trial with any fitted classifier, and report how the trials had to be adapted.
 
     A decoder with a recipe adapts the trials itself. The steps before it in a pipeline, and all
-    other estimators, are given the channels and the rates that they were fitted on.
+    other estimators, are given the channels and the rates that they were fitted on. A caller with
+    many calls can pass ``inputs_of(model)``, to save finding those again.
     """
     decoder = _decoder(model)
     used = [name for name in getattr(decoder, "weights_", ()) if name in trials.modalities]
     trials = trials.pick(used[0]) if len(used) == 1 else trials
     if not (recipes := _recipes(decoder)):
-        adapted = _to_first_step(model, trials)
+        adapted = _to_first_step(model, trials, inputs)
         trials = adapted.trials
     elif decoder is model:
         adapted = adapt(recipes, trials)
     else:
-        first = _to_first_step(model, trials)
+        first = _to_first_step(model, trials, inputs)
         model, trials = decoder, _through_front(model, first.trials, trials)
         adapted = adapt(recipes, trials)
         adapted.findings[:0] = first.findings
