@@ -14,7 +14,6 @@ from ._channels import (
     standard_positions,
 )
 from ._design import (
-    block_ids,
     by_subject,
     class_trend,
     find_blocks,
@@ -52,7 +51,7 @@ from ._validation import (
     own_random_state,
     pick_as,
 )
-from ._windows import sliding_windows
+from ._windows import sliding_windows, window_options
 
 __all__ = [
     "MODALITIES",
@@ -64,7 +63,6 @@ __all__ = [
     "Signals",
     "Window",
     "are_short",
-    "block_ids",
     "by_subject",
     "change_whole_trials",
     "channel_moments",
@@ -111,6 +109,7 @@ __all__ = [
     "trial_start",
     "unit_ids",
     "whole_trials",
+    "window_options",
     "with_labels",
     "write_archive",
     "write_atomically",
