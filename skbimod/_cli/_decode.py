@@ -14,8 +14,16 @@ from .._adaptation import model_name
 from .._cleaning import pin_to_trials
 from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
+from .._trials import memoized, unit_ids
 from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
-from ._decode_setup import alignment_note, groups_of, make_decoder, make_splitter, modalities_used
+from ._decode_setup import (
+    alignment_note,
+    groups_of,
+    hold_out_people_if_needed,
+    make_decoder,
+    make_splitter,
+    modalities_used,
+)
 from ._decode_trials import read_trials, shared_channels
 from ._options import running
 from ._output import print_chapter
@@ -39,10 +47,14 @@ def run(arguments: Namespace) -> None:
     """Cross-validate and test the decoder, then fit it to all trials and save it."""
     if (arguments.permutations or 0) < 0:
         raise ValueError(f"--permutations must be 0 or more; got {arguments.permutations}.")
-    decoder, pooled = make_decoder(arguments), arguments.by == "subject"
+    decoder = make_decoder(arguments)
     all_trials, y, options = read_trials(arguments)
     X = modalities_used(arguments, all_trials)
+    why_pooled = hold_out_people_if_needed(arguments, X, y)
+    pooled = arguments.by == "subject"
     X = shared_channels(X) if pooled else X
+    if pooled or not unit_ids(X.metadata, "subject").any():
+        X = memoized(X)  # the scores, the permutations and the controls share their features
     advice = window_advice(arguments, X)
     for sentence in advice:  # now, so that a long run can be stopped
         warnings.warn(sentence, stacklevel=1)
@@ -54,7 +66,7 @@ def run(arguments: Namespace) -> None:
         models = {name: clone(decoder).fit(trials, labels) for name, trials, labels in groups}
         result.tables["weights of the saved decoder"] = _weights(models)
         null = permutation_tests(arguments, result, decoder, groups, cv, how["n_jobs"])
-    result.notes.append(f"Each fold holds out whole {unit}s.")
+    result.notes.extend(filter(None, [why_pooled, f"Each fold holds out whole {unit}s."]))
     if arguments.align:
         result.notes.append(alignment_note(arguments))
     result.notes.extend([*causal_notes(arguments, options), *advice])

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import Evaluation, PairedTrials, grouped_permutation_test
-from .._evaluation import Caution
+from .. import Evaluation, PairedTrials
+from .._evaluation import Caution, permutation_scores
 from .._fusion import built_in_views, is_linear_in_labels
 from .._report import Chapter, Drawing, describe
-from .._splitting import make_splits
+from .._splitting import make_splits, permutation_p
 from .._trials import NAMES, recording_ids
 from ._decode_setup import Group, alignment_note
 from ._messages import in_flags
@@ -52,10 +52,10 @@ def permutation_tests(
     groups: list[Group],
     cv: Any,
     n_jobs: int,
-) -> np.ndarray | None:
+) -> pd.DataFrame | None:
     """Test each decoder, add the outcome to ``result``, and return the mean of the scores.
 
-    The first score is that of the true labels. Without permutations there are none.
+    Each modality has a column, whose first score is that of the true labels.
     """
     n_permutations = arguments.permutations
     if n_permutations is None and not is_linear_in_labels(decoder):
@@ -70,25 +70,20 @@ def permutation_tests(
     default = _FEWEST_PERMUTATIONS if is_large else _MOST_PERMUTATIONS
     rows, scores = [], []
     for seed, (subject, trials, labels) in enumerate(groups):
-        test = grouped_permutation_test(
-            decoder,
-            trials,
-            labels,
-            cv=make_splits(cv, trials, labels),
-            n_permutations=n_permutations or default,
-            scoring="balanced_accuracy",
-            random_state=seed,
-            n_jobs=n_jobs,
+        splits, count = make_splits(cv, trials, labels), n_permutations or default
+        own = permutation_scores(
+            decoder, trials, labels, splits, count, seed, n_jobs, by_modality=True
         )
-        rows.append((subject, test.accuracy, test.null.mean(), test.p))
-        scores.append([test.accuracy, *test.null])
+        fullest = own.iloc[:, -1].to_numpy()
+        rows.append((subject, fullest[0], fullest[1:].mean(), permutation_p(fullest)))
+        scores.append(own)
     table = pd.DataFrame(rows, columns=["subject", "accuracy", "null_mean", "p"])
     result.tables["permutation test"] = table
     if arguments.permutations:
         result.notes.extend(
             f"Permutation test of subject {row[0]}: p = {row[3]:.3f}." for row in rows
         )
-    return np.mean(scores, axis=0)
+    return pd.concat(scores).groupby(level=0).mean()
 
 
 def _views_in_words(arguments: Namespace, result: Evaluation) -> str:
@@ -150,7 +145,7 @@ def decode_chapter(
     options: dict[str, Any],
     cv: Any,
     unit: str,
-    null: np.ndarray | None,
+    null: pd.DataFrame | None,
 ) -> Chapter:
     """Run the controls on the decoder's folds, and gather all that the report shows."""
     return describe(

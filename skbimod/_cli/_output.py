@@ -9,9 +9,8 @@ def print_chapter(chapter: Chapter) -> None:
     print(f"\n{chapter.title}\n{chapter.trials}\n")
     for caption, table in chapter.scores.items():
         print(f"{caption}\n{with_headings(table).map(cell).to_string(index=False)}\n".lstrip("\n"))
-    print(f"Above chance?      {chapter.verdict.above_chance}")
-    print(f"Does fNIRS add?    {chapter.verdict.fnirs_adds}")
-    print(f"From the brain?    {chapter.sources.answer}")
+    for question, answer in chapter.answers.items():
+        print(f"{question:<19}{answer}")
     for detail in chapter.sources.details:
         print(f"  - {detail}")
     for note in dict.fromkeys([*chapter.warnings, *chapter.result.notes]):

@@ -10,11 +10,11 @@ import pandas as pd
 
 from .. import viz
 from .._controls import SourceAnswer, answer_sources, audit_sources, unchecked_controls
-from .._evaluation import ALPHA, Caution, Evaluation, LeakageAudit, Verdict, judge, main_predictions
+from .._evaluation import Caution, Evaluation, LeakageAudit, Verdict, judge, main_predictions
 from .._trials import PairedTrials, Window
 from ._figures import Drawing, Images, quality_drawings, render, response_drawings
 from ._methods import methods_paragraph
-from ._tables import CELLS, score_table, summarise, tested_scores, view_table
+from ._tables import scores_shown
 
 # The controls take a time proportional to permutations x trials x classes.
 _CONTROL_BUDGET, _CONTROL_PERMUTATIONS = 10**6, (239, 999)
@@ -39,6 +39,11 @@ class Chapter:
     figures: dict[str, Images]  # by section
     parameters: Mapping[str, Any]
     methods: str
+
+    @property
+    def answers(self) -> dict[str, str]:
+        """The questions that a report opens with, and the answer to each."""
+        return self.verdict.answers | {"From the brain?": self.sources.answer}
 
 
 def _warnings(
@@ -73,49 +78,6 @@ def _in_one_line(X: PairedTrials) -> str:
     return text.replace("\n  ", "; ").removesuffix(" (see .log)")
 
 
-def _scores(
-    result: Evaluation, verdict: Verdict, main: pd.DataFrame, y: np.ndarray
-) -> tuple[dict[str, pd.DataFrame], Drawing]:
-    """Return the tables of scores, and a figure that marks the same numbers.
-
-    If the answers speak of every decoder and prediction, theirs is the only table. Otherwise the
-    two tables count different things, and each says what.
-    """
-    classifier, protocol = main[["classifier", "protocol"]].iloc[0]
-    voted = len(main) > verdict.table["n_trials"].sum()
-    alone = len(main) == len(result.predictions) and not voted and "task" not in result.scores
-    balanced = alone or bool(np.ptp(np.unique(y, return_counts=True)[1]))
-    metric = "balanced_accuracy" if balanced else "accuracy"
-    summary = summarise(result, balanced=balanced)
-    if alone:
-        quoted = verdict.table.set_index("modality")["balanced_accuracy"]
-        summary["accuracy"] = summary["modality"].map(quoted)
-        table = tested_scores(verdict, f"{metric}, {protocol}")
-        if summary["sd"].notna().any():
-            spread = table["modality"].map(summary.set_index("modality")["sd"])
-            table.insert(2, "SD over subjects", spread)
-        tables = {"": table}
-    else:
-        unit = "window" if "trial_accuracy" in result.scores else "trial"
-        every = f"All decoders. Each prediction of a held-out {unit} counts by itself."
-        answers = f"The scores in the answers: {classifier}, {protocol} protocol."
-        answers += " Each trial counts once, by the vote of its windows and repeats." * voted
-        tables = {
-            every: score_table(result, summary, f"{metric} per {unit}"),
-            answers: tested_scores(verdict, "balanced_accuracy" + " by vote" * voted),
-        }
-    tables["Each view alone, and its mean weight in the folds."] = view_table(result)
-
-    cells = [name for name in CELLS if name in summary]
-    folds = result.scores.merge(summary[cells].assign(overall=summary["accuracy"]))
-    by = [name for name in cells if name != "modality" and folds[name].nunique() > 1]
-    levels: dict[str, Any] = {"chance": verdict.chance, "threshold": verdict.threshold}
-    drawing = partial(
-        viz.plot_scores, folds, by=by or None, value=metric, overall="overall", **levels
-    )
-    return {caption: table for caption, table in tables.items() if len(table)}, drawing
-
-
 def describe(
     title: str,
     result: Evaluation,
@@ -126,7 +88,7 @@ def describe(
     *,
     changed: Mapping[str, Any] | None = None,
     folds: Mapping[str, Any] | None = None,
-    null: np.ndarray | None = None,
+    null: pd.DataFrame | None = None,
     eeg_band: Window | None = None,
     decoding: str | None = None,
     reword: Callable[[str], str] = str,
@@ -146,14 +108,15 @@ def describe(
     verdict = judge(main, X, y, leaky=leaky, null=null)
     controls = _run_controls(result, X, y, folds or {})
     fullest = verdict.table.iloc[-1]
-    sources = answer_sources(controls, bool(fullest["p"] <= ALPHA), leaky=leaky, reword=reword)
+    sources = answer_sources(controls, verdict, reword=reword)
 
     label = "Simulated" if X.simulated else None
-    scores, accuracy = _scores(result, verdict, main, y)
+    scores, points = scores_shown(result, verdict, main, y)
+    levels: dict[str, Any] = {"chance": verdict.chance, "threshold": verdict.threshold}
     sections: dict[str, dict[str, Drawing]] = {
         "main": {
             **drawings,
-            "The held-out scores": accuracy,
+            "The held-out scores": partial(viz.plot_scores, **points, **levels),
             "Each control predicts the labels from a source that should not carry them": partial(
                 viz.plot_controls, controls, decoder=fullest["balanced_accuracy"], title=label
             ),

@@ -13,6 +13,12 @@ from ._figures import DPI, Images
 from ._tables import cell, channel_quality, condensed_log, heading, with_headings
 
 _MOST_ROWS = 300
+_IN_FULL = {
+    "Above chance?": "Is it above chance?",
+    "Does fNIRS add?": "Does fNIRS add to EEG?",
+    "Does EEG add?": "Does EEG add to fNIRS?",
+    "From the brain?": "Does it come from the brain?",
+}
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff; max-width: 66rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word; }
@@ -84,15 +90,15 @@ def _images(images: Images) -> Iterator[str]:
 
 
 def _answers(chapter: Chapter, titled: bool) -> Iterator[str]:
-    verdict = chapter.verdict
     yield '<section class="answer">'
     if titled:
         yield _tag("h3", chapter.title)
-    yield f"<dl><dt>Is it above chance?</dt>{_tag('dd', verdict.above_chance)}"
-    yield f"<dt>Does fNIRS add to EEG?</dt>{_tag('dd', verdict.fnirs_adds)}"
-    yield f"<dt>Does it come from the brain?</dt>{_tag('dd', chapter.sources.answer)}</dl>"
+    yield "<dl>"
+    for question, answer in chapter.answers.items():
+        yield _tag("dt", _IN_FULL.get(question, question)) + _tag("dd", answer)
+    yield "</dl>"
     yield from (_tag("p", detail) for detail in chapter.sources.details)
-    yield _tag("p", f"{chapter.judged}. {verdict.method}", "small")
+    yield _tag("p", f"{chapter.judged}. {chapter.verdict.method}", "small")
     yield "</section>"
     yield from (_tag("p", warning, "warning") for warning in chapter.warnings)
 

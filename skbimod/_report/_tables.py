@@ -2,12 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._evaluation import Evaluation, Verdict
 from .._trials import NAMES
 
-CELLS = ("task", "classifier", "modality", "protocol")  # what tells the scores of a result apart
+_CELLS = ("task", "classifier", "modality", "protocol")  # what tells the scores of a result apart
 _HEADINGS = {
     "a": "First",
     "b": "Second",
@@ -71,7 +72,7 @@ def cell(value: Any) -> Any:
 
 def _balanced_summary(predictions: pd.DataFrame) -> pd.DataFrame:
     """Average the recall of the classes within each subject, and then the subjects."""
-    cells = [name for name in CELLS if name in predictions]
+    cells = [name for name in _CELLS if name in predictions]
     hits = predictions.assign(hit=predictions["y_true"] == predictions["y_pred"])
     options: dict[str, Any] = {"sort": False, "dropna": False}
     recalls = hits.groupby([*cells, "subject", "y_true"], **options)["hit"].mean()
@@ -79,12 +80,7 @@ def _balanced_summary(predictions: pd.DataFrame) -> pd.DataFrame:
     return subjects.agg(n_subjects="size", accuracy="mean", sd="std").reset_index()
 
 
-def summarise(result: Evaluation, *, balanced: bool) -> pd.DataFrame:
-    """Return the ``accuracy`` of each decoder under each protocol, and its ``sd`` over subjects."""
-    return _balanced_summary(result.predictions) if balanced else result.summary()
-
-
-def score_table(result: Evaluation, summary: pd.DataFrame, metric: str) -> pd.DataFrame:
+def _by_protocol(result: Evaluation, summary: pd.DataFrame, metric: str) -> pd.DataFrame:
     """Lay out a summary with one column per protocol."""
     spread = summary["sd"].map(lambda sd: "" if pd.isna(sd) else f" ± {sd:.3f}")
     text = summary.assign(text=summary["accuracy"].map("{:.3f}".format) + spread)
@@ -92,12 +88,12 @@ def score_table(result: Evaluation, summary: pd.DataFrame, metric: str) -> pd.Da
     text["n_subjects"] = (
         text["n_subjects"].astype(str).mask(text["classifier"].isin(pooled), "pooled")
     )
-    rows = [name for name in (*CELLS, "n_subjects") if name in summary and name != "protocol"]
+    rows = [name for name in (*_CELLS, "n_subjects") if name in summary and name != "protocol"]
     wide = text.groupby([*rows, "protocol"], sort=False)["text"].first().unstack(sort=False)
     return wide.rename(columns=f"{metric}, {{}}".format).rename_axis(columns=None).reset_index()
 
 
-def tested_scores(verdict: Verdict, metric: str) -> pd.DataFrame:
+def _tested(verdict: Verdict, metric: str) -> pd.DataFrame:
     """Lay out the scores that the answers quote, with their intervals and tests."""
     table = verdict.table
     limits = zip(table["low"], table["high"], strict=True)
@@ -106,15 +102,55 @@ def tested_scores(verdict: Verdict, metric: str) -> pd.DataFrame:
         metric: table["balanced_accuracy"],
         "95% CI": [f"{low:.2f} to {high:.2f}" for low, high in limits],
     }
-    return pd.DataFrame(columns).join(table[["p", "test", "bits_per_trial"]])
+    tests = [] if verdict.obstacle else ["p", "test"]
+    return pd.DataFrame(columns).join(table[[*tests, "bits_per_trial"]])
 
 
-def view_table(result: Evaluation) -> pd.DataFrame:
+def _views(result: Evaluation) -> pd.DataFrame:
     """Return each view's own held-out score and its weight, as means over the subjects."""
     if (views := result.tables.get("views")) is None:
         return pd.DataFrame()
     means = views.groupby(["view", "modality"], sort=False)[["balanced_accuracy", "weight"]].mean()
     return means.reset_index()
+
+
+def scores_shown(
+    result: Evaluation, verdict: Verdict, main: pd.DataFrame, y: np.ndarray
+) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """Return the tables of scores by caption, and what ``plot_scores`` needs to mark the same.
+
+    If the answers speak of every decoder and prediction, theirs is the only table. Otherwise
+    there are two that count different things, and each says what.
+    """
+    classifier, protocol = main[["classifier", "protocol"]].iloc[0]
+    voted, points = len(main) > verdict.table["n_trials"].sum(), result.scores
+    if len(main) == len(result.predictions) and not voted and "task" not in points:
+        metric = "balanced_accuracy"
+        summary = verdict.table[["modality"]].assign(accuracy=verdict.table[metric])
+        tables = {"": _tested(verdict, f"{metric}, {protocol}")}
+        if verdict.subjects["subject"].nunique() > 1:
+            points = verdict.subjects.assign(simulated=points["simulated"].any())
+            spread = points.groupby("modality")[metric].std()
+            tables[""].insert(2, "SD over subjects", summary["modality"].map(spread))
+    else:
+        unequal = np.ptp(np.unique(y, return_counts=True)[1])
+        metric = "balanced_accuracy" if unequal else "accuracy"
+        summary = _balanced_summary(result.predictions) if unequal else result.summary()
+        unit = "window" if "trial_accuracy" in points else "trial"
+        every = f"All decoders. Each prediction of a held-out {unit} counts by itself."
+        answers = f"The scores in the answers: {classifier}, {protocol} protocol."
+        answers += " Each trial counts once, by the vote of its windows and repeats." * voted
+        tables = {
+            every: _by_protocol(result, summary, metric + " of windows" * (unit == "window")),
+            answers: _tested(verdict, "balanced_accuracy" + " of trials, by vote" * voted),
+        }
+    if len(views := _views(result)):
+        tables["Each view alone, and its mean weight in the folds."] = views
+
+    cells = [name for name in _CELLS if name in summary]
+    points = points.merge(summary[cells].assign(overall=summary["accuracy"]))
+    by = [name for name in cells if name != "modality" and points[name].nunique() > 1]
+    return tables, {"scores": points, "by": by or None, "value": metric, "overall": "overall"}
 
 
 def condensed_log(log: pd.DataFrame) -> pd.DataFrame:
