@@ -54,7 +54,7 @@ def _run(seed: int) -> dict[str, Any]:
     }
 
 
-class HandLoop:
+class _HandLoop:
     """What a researcher would write: filters with a state, two buffers and two classifiers."""
 
     def __init__(self) -> None:
@@ -96,7 +96,7 @@ class HandLoop:
         means = [span("fnirs", a, b).mean(axis=1) - before for a, b in ((2, 5), (5, 8), (8, 10))]
         return span("eeg", 0.5, 4) * 1e6, np.concatenate(means) * 1e6
 
-    def fit(self, run: dict[str, Any]) -> "HandLoop":
+    def fit(self, run: dict[str, Any]) -> "_HandLoop":
         trials = [trial for _ in _feed(self, run, SECONDS, 1) if (trial := self.cut())]
         labels = np.where(run["eeg"].annotations.description == "1", "left", "right")
         for model, inputs in zip((self.eeg, self.fnirs), zip(*trials, strict=True), strict=True):
@@ -144,7 +144,7 @@ def time_per_decision() -> None:
     truth = np.where(test["eeg"].annotations.description == "1", "left", "right")
     with threadpool_limits(1):
         decoders = {
-            "SciPy and pyRiemann by hand": HandLoop().fit(train),
+            "SciPy and pyRiemann by hand": _HandLoop().fit(train),
             "skbimod, one model per modality": _live(HybridClassifier(), train),
             "skbimod, all views": _live(HybridClassifier(views="auto"), train),
         }
@@ -152,10 +152,11 @@ def time_per_decision() -> None:
             start = time.process_time()
             labels, times = zip(*_decisions(decoder, test, 3 * SECONDS, 0.1), strict=True)
             load = (time.process_time() - start) / (3 * SECONDS)
+            right = np.mean(labels == np.tile(truth, 3))
             print(
                 f"{name}: median {np.median(times):.1f} ms, 95% within "
                 f"{np.quantile(times, 0.95):.1f} ms, {load:.1%} of one core; "
-                f"{np.mean(labels == np.tile(truth, 3)):.0%} of {len(labels)} simulated trials right"
+                f"{right:.0%} of {len(labels)} simulated trials right"
             )
 
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skbimod import HybridClassifier, Preprocessing, pair_recordings, save_model
-from skbimod._live import LiveDecoder
+from skbimod import HybridClassifier, LiveDecoder, Preprocessing, pair_recordings, save_model
 from skbimod.datasets import simulate_recordings
 
 
