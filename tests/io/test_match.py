@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from skbimod import match_markers
+from skbimod._io.sync._search import quantile
 
 
 def random_case(seed):
@@ -188,3 +189,10 @@ def test_bad_input_is_named(change, message):
     given |= {"eeg_labels": [1, 2, 1], "fnirs_labels": [1, 2, 1]}
     with pytest.raises(ValueError, match=message):
         match_markers(**given | change)
+
+
+def test_the_quick_quantile_equals_that_of_numpy():
+    rng = np.random.default_rng(0)
+    for size, share in itertools.product([1, 2, 5, 40], [0, 0.05, 0.25, 0.8, 1]):
+        values = rng.normal(size=size)
+        assert quantile(values, share) == pytest.approx(np.quantile(values, share), abs=1e-12)

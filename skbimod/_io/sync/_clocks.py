@@ -12,7 +12,7 @@ from ..._trials import NAMES, LogEntry, listing
 from ._ends import End, Spacing, find_ends
 from ._marker_match import MarkerMatch
 from ._markers import Breaks
-from ._search import Aligner, MarkerSeries, fit_line
+from ._search import Aligner, MarkerSeries, fit_line, quantile
 from ._stretches import Pairing, StretchFinder
 from ._validate import ASK_FOR_OFFSET, Doubt
 
@@ -27,7 +27,7 @@ def first_of_doubles(times: np.ndarray, codes: np.ndarray, tolerance: float) -> 
     # In a rapid design, close markers are trials. A repeat is within a quarter of the usual
     # interval, which is taken from the longer ones, as half of all intervals may be repeats.
     if len(times) > 2:
-        tolerance = min(tolerance, max(np.quantile(np.diff(times), 0.8) / 4, 0.01))
+        tolerance = min(tolerance, max(quantile(np.diff(times), 0.8) / 4, 0.01))
     order = np.argsort(codes, kind="stable")
     fresh = np.ones(len(times), dtype=bool)
     fresh[1:] = (np.diff(times[order]) > tolerance) | (np.diff(codes[order]) != 0)

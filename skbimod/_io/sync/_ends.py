@@ -8,7 +8,7 @@ import numpy as np
 
 from .._nearest import nearest
 from ._evidence import count_shared, find_conflicts, keeps_beat, step_chances
-from ._search import NEAR_MISS, MarkerSeries
+from ._search import NEAR_MISS, MarkerSeries, quantile
 from ._validate import is_regular
 
 # Pairs next to a jump are dropped until the chance that all of them are coincidences is this low.
@@ -43,7 +43,7 @@ class Spacing(NamedTuple):
         """
         if not len(intervals):
             return cls(0.0, np.inf)
-        return cls(0.75 * np.quantile(intervals, 0.05), 1.25 * np.quantile(intervals, 0.9))
+        return cls(0.75 * quantile(intervals, 0.05), 1.25 * quantile(intervals, 0.9))
 
 
 class _Limits(NamedTuple):
@@ -85,7 +85,7 @@ class _Tail:
         if np.array_equal(*self.codes) or not keeps_beat(paired, gate):
             return False
         intervals = np.diff(paired)
-        beat = intervals.sum() / np.rint(intervals / max(np.quantile(intervals, 0.25), gate)).sum()
+        beat = intervals.sum() / np.rint(intervals / max(quantile(intervals, 0.25), gate)).sum()
         delays = np.concatenate(self.delays)
         beats = np.rint(delays / beat)
         return len(set(beats)) == len(beats) and bool((np.abs(delays - beats * beat) <= gate).all())

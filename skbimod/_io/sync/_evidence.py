@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 from .._nearest import nearest
-from ._search import USUAL_DRIFT, MarkerSeries, times_of
+from ._search import USUAL_DRIFT, MarkerSeries, quantile, times_of
 from ._validate import is_regular
 
 # This many places are enough to tell how common a step is.
@@ -80,7 +80,7 @@ def sudden_steps(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> np.nda
         return np.zeros(len(changes), dtype=bool)
     errors = changes - intervals * changes[smooth].sum() / intervals[smooth].sum()
     # Five times the upper quartile of normal errors is 5.8 SD.
-    limit = max(smallest_jump(tolerance), 5 * np.quantile(np.abs(errors), 0.75))
+    limit = max(smallest_jump(tolerance), 5 * quantile(np.abs(errors), 0.75))
     sudden = np.abs(errors) > limit + DRIFT_ERROR * intervals
     # One marker that is off makes two large changes, but the lag comes back.
     lags = np.r_[0, np.cumsum(errors)]

@@ -135,10 +135,11 @@ class StretchFinder:
     ) -> np.ndarray:
         """Extend the pairs at a lag as far as one line holds."""
         series, rows = (aligner.eeg, aligner.fnirs), np.arange(len(aligner.eeg.times))
-        line, pairs = (lag, 0.0), np.empty((0, 2), dtype=int)
+        line, pairs, near = (lag, 0.0), np.empty((0, 2), dtype=int), np.empty((0, 2), dtype=int)
         for _ in range(_MAX_GROWTH):
-            before, pairs = pairs, aligner.pair(*line, gate, rows)
-            pairs = unbroken_run(*series, pairs, gate, self.tolerance, from_first=from_first)
+            before, were_near, near = pairs, near, aligner.pair(*line, gate, rows)
+            if not np.array_equal(were_near, near):
+                pairs = unbroken_run(*series, near, gate, self.tolerance, from_first=from_first)
             if not len(pairs) or np.array_equal(before, pairs):
                 break
             line = fit_line(*times_of(*series, pairs), noise=gate / GATE_IN_SDS)

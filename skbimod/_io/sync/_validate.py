@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import binom
 
 from ..._trials import listing
-from ._search import Aligner, Alignment, MarkerSeries, fit_line, times_of
+from ._search import Aligner, Alignment, MarkerSeries, fit_line, quantile, times_of
 
 # An fNIRS at 10 Hz rounds a marker to its samples, by up to this many seconds.
 _MIN_GATE = 0.05
@@ -58,7 +58,7 @@ def gate_of(eeg: np.ndarray, fnirs: np.ndarray, tolerance: float) -> float:
 
     # Refit without the worst pair, which in a short list tilts the line.
     rows = np.arange(len(eeg))
-    scatter = np.quantile(errors(np.delete(rows, errors(rows).argmax())), 0.8)
+    scatter = quantile(errors(np.delete(rows, errors(rows).argmax())), 0.8)
     gate = (_GATE_IN_QUANTILES + _FEW_PAIRS / len(eeg)) * float(scatter)
     return min(tolerance, max(_MIN_GATE, gate))
 
@@ -83,8 +83,8 @@ def is_regular(times: np.ndarray, gate: float) -> bool:
     if len(intervals) < 2:
         return True
     # A lost marker doubles an interval, and a stray one splits it. Quartiles ignore a few of each.
-    beat = max(np.quantile(intervals, 0.25), gate)
-    return np.quantile(np.abs(intervals - beat * np.rint(intervals / beat)), 0.75) <= gate
+    beat = max(quantile(intervals, 0.25), gate)
+    return quantile(np.abs(intervals - beat * np.rint(intervals / beat)), 0.75) <= gate
 
 
 def _check_fit(
