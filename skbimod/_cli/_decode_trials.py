@@ -13,7 +13,7 @@ from .._cleaning import as_preprocessing, retake_average
 from .._io.pairing import EEG_WINDOW, FNIRS_WINDOW
 from .._io.readers import read_trial_files
 from .._transformers import resample_like, same_rate
-from .._trials import NAMES, listing, missing_channels
+from .._trials import NAMES, listing, missing_channels, window_options
 from ._messages import flag
 from ._options import (
     for_prediction,
@@ -66,6 +66,8 @@ def _cut_with(files: list[Path], X: PairedTrials) -> Options:
         "recordings in the default way. It will also need --event.",
         stacklevel=1,
     )
+    if "window_start" in X.metadata:
+        return window_options(X) | _every(X)
     return {f"{name}_window": (part.tmin, part.tstop) for name, part in X.signals.items()} | _every(
         X
     )

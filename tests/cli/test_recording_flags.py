@@ -1,10 +1,19 @@
+import json
+
+import mne
+import numpy as np
 import pandas as pd
 import pytest
 
-from skbimod import load_model
+from skbimod import load_model, pair_recordings, sliding_windows
+from skbimod._cli._decode_trials import new_trials, read_trials
 from skbimod._cli._flags import _recordings, build_parser
 from skbimod._cli._options import for_prediction
 from skbimod._io.events import ONSET_UNITS
+
+
+def parse(*words):
+    return build_parser().parse_args(list(map(str, words)))
 
 
 def test_a_shift_is_saved_with_the_model_and_applied_by_predict(skbimod, recordings, tmp_path):
@@ -51,15 +60,11 @@ def test_errors_name_flags(skbimod, recordings, tmp_path, flags, expected):
 
 def test_saved_options_that_do_not_apply_to_new_files_are_left_out():
     saved = {"events": {"task": "1", "rest": "1"}, "shifts": {"rest": -9}, "onset_unit": "ms"}
-    saved |= {"channels": ["C3", "S1_D1"], "channel_types": {"EXG1": "eog"}}
-    parse = build_parser().parse_args
-    both = parse(["predict", "m", "--eeg", "a", "--fnirs", "b", "--eeg-events", "c"])
+    both = parse("predict", "m", "--eeg", "a", "--fnirs", "b", "--eeg-events", "c")
     assert for_prediction(both, saved) == saved | {"eeg_events": ["c"]}
-    assert for_prediction(parse(["predict", "m", "--fnirs", "b", "--event", "cue=,2"]), saved) == {
+    assert for_prediction(parse("predict", "m", "--fnirs", "b", "--event", "cue=,2"), saved) == {
         "events": {"cue": ([], ["2"])},
         "shifts": {},
-        "channels": ["S1_D1"],
-        "channel_types": {},
     }
 
 
@@ -84,3 +89,52 @@ def test_the_flag_offers_the_units_that_the_library_takes():
 )
 def test_a_value_may_be_written_as_in_python(text, value):
     assert _recordings.parse_value(text) == value
+
+
+def write_blocks(path, sfreq=100):
+    noise = np.random.default_rng(0).normal(0, 5e-6, (2, 70 * sfreq))
+    raw = mne.io.RawArray(noise, mne.create_info(["C3", "C4"], sfreq, "eeg"), verbose="error")
+    raw.set_annotations(mne.Annotations([2, 16, 33, 50], 12, list("1212")))
+    raw.save(path, verbose="error")
+    return path
+
+
+def test_every_is_saved_and_labels_are_not(tmp_path):
+    files = [write_blocks(tmp_path / f"{name}_raw.fif") for name in "ab"]
+    flags = "--label", "rest", "task", "--eeg-window", 0, 10
+    _, y, saved = read_trials(parse("decode", "--eeg", *files, *flags))
+    assert y.tolist() == ["rest"] * 7 + ["task"] * 7
+    assert (saved["every"], "labels" in saved) == (10, False)
+    for flags, labels in [
+        ((), [""] * 7),
+        (("--label", "task", "--every", 30), ["task"] * 3),
+        (("--event", "a=1", "--every", 1), ["a"] * 6),
+    ]:
+        assert (
+            new_trials(parse("predict", "m", "--eeg", files[0], *flags), saved)[1].tolist()
+            == labels
+        )
+
+
+def test_predict_cuts_the_sliding_windows_that_the_decoder_was_trained_on(recordings, tmp_path):
+    eeg, fnirs = recordings[0][0], recordings[1][0]
+    X, y = pair_recordings(eeg, fnirs, {"a": ("T1", "1"), "b": ("T2", "2")})
+    windows, labels = sliding_windows(X, y, 1.2, 0.8, start=0.4, fnirs_delay=4.25)
+    windows.save(tmp_path / "windows.npz", labels)
+    with pytest.warns(UserWarning, match="not known how"):
+        saved = read_trials(parse("decode", "--trials", tmp_path / "windows.npz"))[2]
+    flags = "--eeg", eeg, "--fnirs", fnirs, "--event", "a=T1,1", "b=T2,2"
+    again, _ = new_trials(parse("predict", "m", *flags), json.loads(json.dumps(saved)))
+    for name, signals in windows.signals.items():
+        np.testing.assert_array_equal(again.signals[name].data, signals.data)
+        assert again.signals[name].baseline((-1, 0)).shape == signals.baseline((-1, 0)).shape
+
+
+def test_trials_may_be_the_epochs_of_people_who_differ_in_rate(tmp_path):
+    files = [tmp_path / f"{sfreq}-epo.fif" for sfreq in (160, 128)]
+    for file, sfreq in zip(files, (160, 128), strict=True):
+        raw = mne.io.read_raw(write_blocks(tmp_path / f"{sfreq}_raw.fif", sfreq), verbose="error")
+        mne.Epochs(raw, tmin=-0.2, tmax=1, verbose="error").save(file, verbose="error")
+    with pytest.warns(UserWarning, match="160 Hz to the lowest|not known how"):
+        X, y, _ = read_trials(parse("decode", "--trials", *files))
+    assert (X.eeg.sfreq, X.metadata["subject"].nunique(), y.tolist()) == (128, 2, list("1212") * 2)

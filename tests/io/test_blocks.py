@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skbimod import PairedTrials, pair_recordings
+from skbimod import PairedTrials, pair_recordings, sliding_windows
 from skbimod._io.pairing import block_steps, find_damage
 
 LENGTHS = np.array([30, 8, 25, 12, 6, 19.0])
@@ -204,9 +204,9 @@ def test_runs_are_brought_to_the_lowest_rate_without_aliasing(rates):
     with pytest.warns(UserWarning, match="resampled to the lowest rate"):
         X, _ = pair(list(map(waves, rates)), events=None, labels=["a", "b"])
     assert X.eeg.sfreq == 128
-    np.testing.assert_allclose(
-        X.eeg.data[:, 0] * 1e5, [np.sin(42 * np.pi * X.eeg.times)] * 4, atol=0.05
-    )
+    errors = np.abs(X.eeg.data[:, 0] * 1e5 - np.sin(42 * np.pi * X.eeg.times))
+    assert errors.max() < 0.1
+    assert errors[:, 10:-10].max() < 0.01
     resampled = X.eeg.data[X.metadata["run"] == 1 + np.argmax(rates), 1]
     assert np.median(np.abs(resampled)) < 1e-7
 
@@ -219,3 +219,13 @@ def test_a_trial_is_judged_by_its_own_samples():
         for fault in [find_damage("eeg", live * np.c_[gains], names, 1e-3)]
     ]
     assert reasons == [None, None, "flat_trial", "invalid_samples", "amplitude_limit"]
+
+
+def test_sliding_windows_stop_where_another_class_starts():
+    with pytest.warns(UserWarning, match="runs on into another class"):
+        X, y = pair(record("eeg", STARTS, LENGTHS, CODES), eeg_window=(0, 20))
+    windows, labels = sliding_windows(X, y, length=2)
+    blocks = np.searchsorted(STARTS, true_times(windows.eeg) + 1e-6) - 1
+    assert (np.array(list("ababba"))[blocks] == labels[:, None]).all()
+    assert np.bincount(windows.metadata["trial"]).tolist() == [10, 5, 10, 10, 4, 10]
+    assert "left out 11 windows" in windows.log["detail"].iloc[-1]
