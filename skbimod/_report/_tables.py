@@ -123,7 +123,7 @@ def scores_shown(
     there are two that count different things, and each says what.
     """
     classifier, protocol = main[["classifier", "protocol"]].iloc[0]
-    voted, points = len(main) > verdict.table["n_trials"].sum(), result.scores
+    voted, points = len(main) > int(verdict.table["n_trials"].sum()), result.scores
     if len(main) == len(result.predictions) and not voted and "task" not in points:
         metric = "balanced_accuracy"
         summary = verdict.table[["modality"]].assign(accuracy=verdict.table[metric])
