@@ -27,7 +27,7 @@ _HB = r"[-_ ]?(hb|ha?emoglobin)"
 # The first match counts, because "deoxy" contains "oxy". Beside HbO2, a bare Hb is deoxygenated.
 _HAEMOGLOBIN_SPELLINGS = (
     ("hbr", rf"((?<![a-z])de[-_ ]oxy|des?oxy|doxy|dxy)(genated)?({_HB})?|hb[-_ ]?r(?![a-z])|\(d\)"),
-    ("hbo", rf"oxy(genated)?({_HB})?|^hbo(?=\d+$)|hb[-_]?o2?|o2[-_]?hb|\(o\)"),
+    ("hbo", rf"oxy(genated)?({_HB})?|^hbo(?=\d+$)|hb([-_]| (?=o2?\b))?o2?|o2[-_]?hb|\(o\)"),
     ("hbt", rf"total({_HB})?|hb[-_ ]?(tot(al)?|diff|[td](?![a-z]))|(?<![a-z])[tc][-_]?hb"),
     ("hbr", r"hhb|(?<![a-z])[rd]?hb(?![a-z])"),
 )
