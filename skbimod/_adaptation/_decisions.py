@@ -16,7 +16,8 @@ from .._cleaning import as_preprocessing
 from .._io.readers import pair_of
 from .._transformers import Resample
 from .._trials import MODALITIES, LogEntry, PairedTrials, listing, match_names, recording_ids
-from ._adapt import Adapted, Finding, UnlikeTrainingWarning, adapt
+from ._adapt import adapt
+from ._findings import Adapted, Finding, UnlikeTrainingWarning
 from ._recipe import Recipe, band_in_use, steps_of
 
 Inputs = Mapping[str, Recipe]
