@@ -1,11 +1,13 @@
 """The ``skbimod`` command. Only ``_flags`` is loaded before a command runs, so help is quick."""
 
 import codecs
+import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -28,6 +30,17 @@ def _let_consoles_show_anything() -> None:
             stream.reconfigure(errors="skbimod-ascii")
 
 
+@contextmanager
+def _without_collecting_garbage() -> Iterator[None]:
+    """Save a second: what a program imports stays to its end, so it need not be searched."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     _let_consoles_show_anything()
@@ -43,8 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *where, **more: tell("warning", message)
         try:
-            reword = partial(import_module("._messages", __name__).advise, command=command)
-            import_module(f"._{command}", __name__).run(arguments)
+            with _without_collecting_garbage() if argv is None else nullcontext():
+                reword = partial(import_module("._messages", __name__).advise, command=command)
+                run = import_module(f"._{command}", __name__).run
+            run(arguments)
         except KeyboardInterrupt:
             print("\nInterrupted. The same command resumes where it stopped.", file=sys.stderr)
             return 130
