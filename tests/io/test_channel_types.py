@@ -189,3 +189,42 @@ def test_channels_are_chosen_in_any_spelling(lab):
 def test_wrong_choices_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         read_recording(eeg_with(), **options)
+
+
+@pytest.mark.parametrize("marked", ["BAD_ACQ_SKIP", "BAD boundary", None])
+def test_pauses_are_not_pulses_but_a_trigger_line_is_still_found(marked):
+    raw = eeg_with(Cz=noise(3), Pz=noise(4), X1=pulses() * 1e-3 + 0.02 + noise() / 20)
+    data, pauses = raw.get_data(), STARTS[:8] + 300
+    data[:5] += [[5e-3], [-1e-5], [3e-5], [2e-5], [-4e-3]]
+    for number, start in enumerate(pauses):
+        if marked == "BAD boundary":  # the electrode settles at another offset after each join
+            data[0, start:] += (-1) ** number * 5e-3
+        else:
+            data[: 6 if marked else 5, start : start + 600] = 0
+    raw = mne.io.RawArray(data, raw.info, verbose="error")
+    if marked:
+        raw.annotations.append(pauses / SFREQ, 600 / SFREQ * (marked == "BAD_ACQ_SKIP"), marked)
+    recording = opened(raw)
+    assert [entry.item for entry in recording.log] == ["X1"]
+    np.testing.assert_allclose(read_markers(recording.raw)["onset"] * SFREQ, STARTS)
+
+
+def test_filler_on_a_stim_channel_that_rests_high_is_no_marker():
+    line = np.where((SAMPLES > 1000) & (SAMPLES < 1513), 0, pulses() + 16)
+    raw = mne.io.RawArray([line], mne.create_info(["STI"], SFREQ, "stim"), verbose="error")
+    raw.annotations.append(1001 / SFREQ, 4, "BAD_ACQ_SKIP")
+    np.testing.assert_allclose(read_markers(raw)["onset"] * SFREQ, STARTS)
+
+
+def test_the_inputs_of_an_amplifier_are_no_electrodes_but_may_give_markers():
+    extra = {"POL DC01": noise(5), "DC2": noise(6) + pulses(heights=3.3), "POL $A1": noise(7)}
+    raw = read_recording(eeg_with(**extra, Erg1=noise(8)))
+    assert raw.get_channel_types() == ["eeg"] * 3 + ["misc"] * 4
+    assert set(raw.annotations.description) == {"DC2/1"}
+    np.testing.assert_allclose(raw.annotations.onset * SFREQ, STARTS, atol=1e-3)
+
+
+def test_a_name_corrects_the_type_of_deoxyhaemoglobin():
+    info = mne.create_info(["Rx1-Tx1 O2Hb", "Rx1-Tx1 HHb"], 10, "hbo")
+    raw = mne.io.RawArray([noise(1) / 10, noise(2) / 10], info, verbose="error")
+    assert read_recording(raw).get_channel_types() == ["hbo", "hbr"]

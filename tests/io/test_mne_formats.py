@@ -110,12 +110,24 @@ def test_eeglab_73_names_pymatreader(data_dir, monkeypatch):
 
 def test_fieldtrip_opens_under_any_variable_name(lab):
     pytest.importorskip("pymatreader")
-    source, trial, time = lab.eeg(), np.empty(1, object), np.empty(1, object)
+    source = lab.eeg(("C3", "E7", "EOG"))
+    trial, time = np.empty(1, object), np.empty(1, object)
     trial[0], time[0] = source.get_data(), source.times
     content = {"label": np.array(source.ch_names, object), "trial": trial, "time": time}
     savemat(path := lab.folder / "run.mat", {"cleaned": content | {"fsample": 100.0}})
     raw = read_recording(path, "eeg")
+    assert raw.get_channel_types() == ["eeg", "eeg", "eog"]
     np.testing.assert_array_equal(raw.get_data(), source.get_data())
+
+
+def test_a_restart_of_an_ant_recording_is_a_boundary(lab, monkeypatch):
+    """MNE's reader is replaced by one that returns what it does for a file of two segments."""
+    raw = lab.eeg().apply_function(lambda values: values + 1e-3 * (np.arange(16_000) >= 5000))
+    raw.set_annotations(mne.Annotations([0, 49.97, 50.01, 159.96], 0, "impedance"))
+    monkeypatch.setattr(mne.io, "read_raw_ant", lambda path, preload: raw)
+    (path := lab.folder / "run.cnt").write_bytes(b"RIFF" + bytes(999))
+    found = annotations(read_recording(path))
+    assert [row for row in found if "BAD" in row[2]] == [(50, 0, "BAD boundary")]
 
 
 def test_a_table_is_not_taken_for_a_recording(tmp_path):

@@ -256,3 +256,42 @@ def test_mne_events_count_from_the_start_of_the_acquisition(tmp_path, name):
 def test_indian_thousands_and_lists_in_a_note(tmp_path, rows):
     (path := tmp_path / "events.csv").write_text("onset_ms,trial_type,note\n" + rows)
     assert read_events(path)["onset"].tolist() == [pytest.approx(1050.125)]
+
+
+EPRIME_EXPORT = """Procedure\tStart.OnsetTime\tLeft.OnsetTime\tRight.OnsetTime\tSession
+practice\t0\t900\t.\t.
+left\t3000\t20500\t.\t1
+right\t3000\t0\t40500\t1
+.\t3000\t50000\t.\t1
+"""
+
+
+@pytest.mark.parametrize(
+    "named", [None, ["Left.OnsetTime", "Right.OnsetTime"], "Left.OnsetTime,Right.OnsetTime"]
+)
+def test_each_class_may_have_its_own_onsets_and_zero_is_no_time(tmp_path, named):
+    found = read(tmp_path, EPRIME_EXPORT, onset_column=named, onset_zero="Start.OnsetTime")
+    assert found == [(-2.1, "practice"), (17.5, "left"), (37.5, "right")]
+
+
+@pytest.mark.parametrize(
+    ("named", "message"),
+    [
+        ("Left.OnsetTime", "'right' have no onset in Left.OnsetTime"),
+        (["Left.OnsetTime", "Start.OnsetTime"], "could be in any of the columns"),
+    ],
+)
+def test_a_trial_needs_exactly_one_onset(tmp_path, named, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, EPRIME_EXPORT, onset_column=named)
+
+
+def test_a_type_and_a_value_name_a_marker_as_in_mne_bids(tmp_path):
+    content = "onset,trial_type,value\n1,stimulus,1\n2,response,1\n3,stimulus,2.0\n4,rest,9\n"
+    found = read(tmp_path, content, ["stimulus/1", "rest"])
+    assert found == [(1, "stimulus/1"), (2, "response/1"), (3, "stimulus/2"), (4, "rest")]
+
+
+def test_the_duration_of_an_ordinary_row_is_read_if_it_can_be():
+    table = pd.DataFrame({"onset_ms": [1, 2], "duration": [1500, "long"], "marker": ["a", "b"]})
+    np.testing.assert_array_equal(read_events(table)["duration"], [1.5, np.nan])

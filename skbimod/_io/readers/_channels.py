@@ -84,14 +84,16 @@ def _warn(recording: Recording, names: list[str], finding: Finding, kind: str, k
     recording.note("warning", ", ".join(names), f"{told}. {fix}", finding.name.lower())
 
 
-def _may_be_brain(name: str, finding: Finding, odd: set[str]) -> bool:
+def _may_be_brain(name: str, finding: Finding, odd: set[str], causal: bool) -> bool:
     """Tell whether a finding leaves enough doubt to keep the channel."""
-    if finding is Finding.PULSES_IN_SIGNAL:
+    # A sensor that fails during a run looks like this, which a live system cannot know beforehand.
+    may_have_failed = causal and finding in (Finding.OUT_OF_SCALE, Finding.STEPWISE)
+    if may_have_failed or finding is Finding.PULSES_IN_SIGNAL:
         return name not in odd
     return finding is Finding.COUNTER and bool(pair_of(name))  # light may only drift
 
 
-def set_types_by_content(recording: Recording, settled: set[str]) -> None:
+def set_types_by_content(recording: Recording, settled: set[str], causal: bool) -> None:
     """Leave out, or warn of, the channels whose samples are not those of a brain signal."""
     settled = settled | set(recording.raw.info["bads"])
     for kind in sorted(set(recording.raw.get_channel_types()) & set(_BRAIN)):
@@ -101,7 +103,7 @@ def set_types_by_content(recording: Recording, settled: set[str]) -> None:
         all_odd = len(findings) == len(peers)
         groups, odd = defaultdict(list), odd_names(peers) if findings else set()
         for name, finding in findings.items():
-            kept = all_odd or _may_be_brain(name, finding, odd)
+            kept = all_odd or _may_be_brain(name, finding, odd, causal)
             groups[finding, kept].append(name)
             if not kept:
                 _leave_out(recording, name, finding)

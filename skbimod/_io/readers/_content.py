@@ -86,12 +86,9 @@ def _profiles(stretches: np.ndarray) -> list[_Profile]:
     return [_Profile(*row) for row in np.column_stack(columns).tolist()]
 
 
-def _screen(raw: Any, picks: np.ndarray, is_eeg: bool) -> dict[str, _Profile]:
-    """Profile eight stretches of up to 10 s of each EEG channel, or all of each fNIRS channel."""
-    sfreq = raw.info["sfreq"]
-    stretches = read_stretches(
-        raw, picks, (min(10 * sfreq, 10_000) if is_eeg else raw.n_times) / sfreq, 8
-    )
+def _screen(raw: Any, picks: np.ndarray, length: int) -> dict[str, _Profile]:
+    """Profile up to eight stretches of each channel, each of so many samples."""
+    stretches = read_stretches(raw, picks, length / raw.info["sfreq"], 8)
     with np.errstate(invalid="ignore"):  # infinite samples
         profiles = _profiles(stretches)
     return {raw.ch_names[pick]: profile for pick, profile in zip(picks, profiles, strict=True)}
@@ -225,7 +222,8 @@ def judge_channels(raw: Any, kind: str) -> dict[str, Finding]:
     if raw.n_times < _MIN_SAMPLES:
         return {}
     sfreq, is_eeg = raw.info["sfreq"], kind in KINDS["eeg"]
-    profiles = _screen(raw, picks_of(raw, (kind,)), is_eeg)
+    length = min(round(10 * sfreq), 10_000) if is_eeg else raw.n_times  # fNIRS is small
+    profiles = _screen(raw, picks_of(raw, (kind,)), length)
     peers = _surely_brain(profiles, is_eeg)
     typical = _Profile(*map(median_low, zip(*peers.values(), strict=True)))
     found = {name: _judge_profile(own, typical, kind) for name, own in profiles.items()}
@@ -236,6 +234,10 @@ def judge_channels(raw: Any, kind: str) -> dict[str, Finding]:
         is_noisy = profiles[name].changing >= RARELY
         if len(line := _without_pauses(samples, paused, is_noisy)) < 2:
             continue
+        if is_noisy and paused.any():  # the screening took the steps at the pauses for amplitude
+            spreads = [part.std() for part in np.array_split(line, len(line) // length or 1)]
+            own = profiles[name]._replace(spread=float(np.median(spreads)))
+            found[name] = _judge_profile(own, typical, kind)
         if _is_test_signal(name, line):
             closer: Finding | None = Finding.PULSES_IN_SIGNAL
         elif not is_noisy:

@@ -60,7 +60,7 @@ def open_recording(source: Any, modality: str | None, options: ReadOptions) -> R
         _keep_modality(recording, modality)
     if modality == "fnirs" and not recording.borrowed:  # it is small, and is needed whole
         recording.raw.load_data(verbose="error")
-    set_types_by_content(recording, settled)
+    set_types_by_content(recording, settled, options.causal)
     if options.channels:
         keep_channels(recording, options.channels)
     if options.length_unit:

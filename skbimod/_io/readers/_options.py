@@ -31,6 +31,7 @@ class ReadOptions:
     marker_stream: str | None = None
     channel_types: Mapping[str, str] | None = None
     channels: Sequence[str] | None = None
+    causal: bool = False  # whether the cleaning is, so that no sensor is left out for failing later
 
     def __post_init__(self) -> None:
         for option, units in (("length_unit", METRES), ("eeg_unit", VOLTS), ("fnirs_unit", MOLAR)):
