@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class Break(NamedTuple):
         return self.start == self.stop
 
 
+@lru_cache
 def is_break(description: str) -> bool:
     """Return whether an annotation with this description marks a break."""
     return any(pattern.fullmatch(description.strip()) for pattern in (_JOIN, _FILLER))

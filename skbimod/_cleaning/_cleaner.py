@@ -1,6 +1,7 @@
 """What every step works on: a chunk of samples, and the cleaner that knows their channels."""
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -60,7 +61,7 @@ class Chunk:
 Step = Callable[[Chunk], None]
 
 
-class Cleaner:
+class Cleaner(ABC):
     """The channels of one modality on their way through the steps, with the log of what happens.
 
     ``clean`` sets up each step from the samples in ``chunk`` and applies it to them. Offline these
@@ -87,13 +88,13 @@ class Cleaner:
         for pick, fault in sorted(unused.items()):
             self.note(source["ch_names"][pick], *fault, "dropped channel")
 
+    @abstractmethod
     def screen(self) -> pd.DataFrame:
         """Leave out the bad channels, mend the others, and return the table of their quality."""
-        raise NotImplementedError
 
+    @abstractmethod
     def transform(self) -> None:
         """Filter, combine and convert the channels that passed."""
-        raise NotImplementedError
 
     def clean(self, chunk: Chunk) -> None:
         """Set up all steps from these samples, and apply them."""
@@ -165,7 +166,10 @@ class Cleaner:
             raise ValueError(f"No usable {modality} channel is left: {told}. Check the recording.")
         for row in sorted(faults):
             self.note(names[row], *faults[row], kind)
-        rows = [row for row in range(len(names)) if row not in faults]
+        self.keep([row for row in range(len(names)) if row not in faults])
+
+    def keep(self, rows: list[int]) -> None:
+        """Keep these rows, which are in rising order."""
         moves = [(target, row) for target, row in enumerate(rows) if target != row]
 
         def keep_rows(chunk: Chunk) -> None:

@@ -35,7 +35,8 @@ def blank_stuck(cleaner: Cleaner) -> None:
     """Write NaN where an otherwise live channel or device holds its values."""
     if cleaner.settings.causal:  # a warm-up has no such span, and _HoldLastValid finds later ones
         return
-    stuck = [*_stuck_channels(cleaner), *((slice(None), span) for span in _dropouts(cleaner))]
+    stuck: list[tuple[int | slice, np.ndarray]] = list(_stuck_channels(cleaner))
+    stuck += [(slice(None), span) for span in _dropouts(cleaner)]
     for rows, (start, stop) in stuck:
         cleaner.data[rows, start : stop + 1] = np.nan
     if stuck:

@@ -61,6 +61,10 @@ class EEGCleaner(Cleaner):
         return quality
 
     def transform(self) -> None:
+        # A zero-phase filter copies a response into the time before it, which the controls read.
+        unfiltered = None
+        if (self.settings.eeg_band or self.settings.eeg_notch) and not self.settings.causal:
+            unfiltered = self.by_products["eeg_unfiltered"] = self.copy_rows(range(len(self.data)))
         band_pass(self)
         notch(self)
         if self.settings.eeg_reference:
@@ -71,16 +75,18 @@ class EEGCleaner(Cleaner):
             remove_ocular_components(self, self.rows("eeg"), self.rows("eog"))
         others = {row: wrong_type(role) for role in ("eog", "reference") for row in self.rows(role)}
         self.drop(others, "dropped channel")
+        if unfiltered:
+            unfiltered.keep(np.flatnonzero(np.isin(unfiltered.picks, self.picks)).tolist())
 
 
 class AsRecorded(Cleaner):
-    """Passes on the usable ones among some channels of an EEG recording, for control analyses."""
+    """Passes on the usable channels of one type, such as the EOG, for control analyses."""
 
     modality = "eeg"
 
-    def __init__(self, source: Any, settings: Preprocessing, picks: Sequence[int]) -> None:
+    def __init__(self, source: Any, settings: Preprocessing, kind: str) -> None:
         super().__init__(source, settings, {})
-        marked = _marked(self)
+        marked, picks = _marked(self), np.flatnonzero(np.array(self.kinds) == kind)
         self.inputs = self.picks = np.array([pick for pick in picks if pick not in marked], int)
 
     def screen(self) -> pd.DataFrame:

@@ -92,7 +92,7 @@ class FNIRSCleaner(Cleaner):
         else:
             _label_as_density(self)
         if settings.fnirs_band and not settings.causal:
-            self.by_products["fnirs_unfiltered"] = self.copy_rows(np.arange(len(self.data)))
+            self.by_products["fnirs_unfiltered"] = self.copy_rows(range(len(self.data)))
             band_pass(self)
             if short:
                 band_pass(short)

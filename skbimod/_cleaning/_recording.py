@@ -34,13 +34,8 @@ def clean_eeg(raw: Any, preprocessing: Preprocessing) -> Cleaned:
     """Return a cleaned copy of the usable EEG channels of a Raw."""
     run = _Run(raw, "eeg")
     cleaned = run.clean(preprocessing)
-    kinds = np.array(raw.get_channel_types())
-    picks = {kind: np.flatnonzero(kinds == kind).tolist() for kind in ("eog", "emg")}
-    # A zero-phase filter copies a response into the time before it, which the controls read.
-    if (preprocessing.eeg_band or preprocessing.eeg_notch) and not preprocessing.causal:
-        picks["eeg_unfiltered"] = [raw.ch_names.index(name) for name in cleaned.raw.ch_names]
-    for name, chosen in picks.items():
-        cleaner = AsRecorded(raw.info, replace(preprocessing, causal=False), chosen)
+    for name in ("eog", "emg"):
+        cleaner = AsRecorded(raw.info, replace(preprocessing, causal=False), name)
         if len(cleaner.inputs):
             chunk = run.read(cleaner.inputs)
             with suppress(ValueError):  # none of them is usable

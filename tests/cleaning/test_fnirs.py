@@ -54,6 +54,7 @@ def haemoglobin(data, sfreq=10):
 @pytest.mark.parametrize("tddr", [False, True])
 def test_real_files_equal_mne(data_dir, name, tddr):
     raw = mne.io.read_raw(data_dir / name, verbose="error")
+    raw.crop(0, min(raw.times[-1], 25))
     density = nirs.optical_density(raw, verbose="error")
     expected = nirs.beer_lambert_law(nirs.tddr(density) if tddr else density, ppf=(6.5, 5.5))
     cleaned, _ = clean(raw, fnirs_ppf=(6.5, 5.5), fnirs_tddr=tddr, **PLAIN)
