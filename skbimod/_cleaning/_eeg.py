@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._trials import listing, standard_name
+from .._trials import listing, site_of
 from ._cleaner import (
     MARKED_BAD,
     NOT_DECODED,
@@ -100,9 +100,9 @@ class AsRecorded(Cleaner):
 
 def _find(info: Any, names: Sequence[str]) -> list[int | None]:
     """Return the index of each name, whatever its spelling, or None."""
-    index = {standard_name(name) or name.lower(): pick for pick, name in enumerate(info.ch_names)}
+    index = {site_of(name) or name.lower(): pick for pick, name in enumerate(info.ch_names)}
     exact = {name: pick for pick, name in enumerate(info.ch_names)}
-    return [exact.get(name, index.get(standard_name(name) or name.lower())) for name in names]
+    return [exact.get(name, index.get(site_of(name) or name.lower())) for name in names]
 
 
 def _absent(info: Any, names: Sequence[str]) -> list[str]:

@@ -90,3 +90,8 @@ def test_a_channel_that_one_run_lost_leaves_the_average_of_all_runs():
     without = {"eeg_reference": "average", "eeg_bads": ["Pz"]}
     expected, _ = pair_recordings(runs, None, preprocessing=without, **options)
     assert_allclose(X.eeg.data, expected.eeg.data, atol=1e-18)
+
+
+def test_old_electrode_names_count_as_the_decoders():
+    cleaned = clean_eeg(record(["T3", "Cz", "O1"]), Preprocessing(eeg_channels=["T7", "Cz"]))
+    assert cleaned.raw.ch_names == ["T3", "Cz"]
