@@ -218,3 +218,17 @@ def test_type_and_value_select_what_mne_bids_calls_by_that_name(lab):
         named["onset"][theirs].tolist(),
         ["go/1", "go/2", "go/1"],
     )
+
+
+def test_the_runs_of_several_tasks_are_numbered_by_their_time_where_it_is_known(lab):
+    write(lab, "sub-01_task-a")
+    root = write(lab, "sub-01_task-b")
+    assert "run_order_unknown" in pair_bids(root, labels="task")[0].log["reason"].tolist()
+    (root / "sub-01" / "sub-01_scans.tsv").write_text(
+        "filename\tacq_time\n"
+        "eeg/sub-01_task-a_eeg.fif\t2020-01-02T10:00:00\n"
+        "eeg/sub-01_task-b_eeg.fif\t2020-01-02T09:00:00\n"
+    )
+    X, _ = pair_bids(root, labels="task")
+    assert listed(X, "run", "task") == ["1 b", "2 a"]
+    assert "run_order_unknown" not in X.log["reason"].tolist()

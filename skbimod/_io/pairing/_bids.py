@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import groupby
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +16,14 @@ from ..._trials import NAMES, LogEntry, PairedTrials, Window, listing, log_entri
 from .._extras import require
 from ..events import TableOptions
 from ..sync import TOLERANCE, MarkerScheme
-from ._bids_tables import apply_channels, entities, find_table, read_participants, read_rows
+from ._bids_tables import (
+    acquisition_time,
+    apply_channels,
+    entities,
+    find_table,
+    read_participants,
+    read_rows,
+)
 from ._join import warn_of_losses
 from ._recordings import as_list, check_offsets
 from ._run import EEG_WINDOW, FNIRS_WINDOW, RunFiles, Settings, require_classes
@@ -151,22 +159,38 @@ def _classes(root: Path, found: Found, source: str, log: list[LogEntry]) -> dict
     return {key: label for key, label in classes.items() if label}
 
 
-def _describe(root: Path, key: _Key, found: Found, marked: bool) -> RunFiles:
-    """Describe a run, numbered as in its file name if that tells the runs of its session apart."""
-    siblings = [other for other in found if other[:2] == key[:2]]
-    distinct = len({other.run for other in siblings} - {0}) == len(siblings)
-    number = key.run if distinct else siblings.index(key) + 1
+def _run_numbers(found: Found, log: list[LogEntry]) -> dict[_Key, int]:
+    """Give the runs of each session their own numbers: from their names, or else by their time."""
+    numbers = {}
+    for (subject, session), group in groupby(found, lambda key: key[:2]):
+        keys = list(group)
+        if len({key.run for key in keys} - {0}) == len(keys):
+            numbers |= {key: key.run for key in keys}
+            continue
+        times = {key: acquisition_time(next(iter(found[key].values()))) for key in keys}
+        if len(set(times.values()) - {""}) == len(keys):
+            keys.sort(key=times.__getitem__)
+        elif len(keys) > 1:
+            detail = "scans.tsv does not give the order of the runs, so they are sorted by task"
+            place = subject, session or None, None
+            log.append(LogEntry("step", "hybrid", "runs", detail, *place, "run_order_unknown"))
+        numbers |= {key: number for number, key in enumerate(keys, 1)}
+    return numbers
+
+
+def _describe(root: Path, key: _Key, paths: dict[str, Path], number: int, marked: bool) -> RunFiles:
+    """Describe a run with its tables."""
     place = {"subject": key.subject, "session": key.session, "run": number}
-    tables = {side: find_table(root, path, "events") for side, path in found[key].items()}
+    tables = {side: find_table(root, path, "events") for side, path in paths.items()}
     tables = {
         side: table
         for side, table in tables.items()
         # A labelled run needs its table only for bad spans and pulses, which have a type.
         if any(marked or row.get("trial_type", "n/a") != "n/a" for row in read_rows(table))
     }
-    channels = {path: find_table(root, path, "channels") for path in found[key].values()}
+    channels = {path: find_table(root, path, "channels") for path in paths.values()}
     place = {name: value for name, value in place.items() if value}
-    return RunFiles(found[key], tables, None, place, amend=partial(apply_channels, channels))
+    return RunFiles(paths, tables, None, place, amend=partial(apply_channels, channels))
 
 
 def _by_subject(runs: list[RunFiles]) -> dict[str, list[RunFiles]]:
@@ -327,12 +351,12 @@ def pair_bids(
     found = _with_partner(_find(root, subjects, task, exclude, all_tasks=source == "task"), log)
     classes = dict.fromkeys(found) if source is None else _classes(root, found, source, log)
     names_tasks = len({key.task for key in found}) > 1
-    runs = []
-    for key, own_offset in zip(found, check_offsets(offset, len(found)), strict=True):
-        if key in classes:
-            runs.append(run := _describe(root, key, found, marked=source is None))
-            run.offset, run.table_options = own_offset, TableOptions(marker_column=marker_column)
-            run.label, run.task = classes[key], key.task if names_tasks else None
+    offsets = dict(zip(found, check_offsets(offset, len(found)), strict=True))
+    numbers, runs = _run_numbers(found, log), []
+    for key in sorted(classes, key=lambda key: (*key[:2], numbers[key])):
+        runs.append(run := _describe(root, key, found[key], numbers[key], marked=source is None))
+        run.offset, run.table_options = offsets[key], TableOptions(marker_column=marker_column)
+        run.label, run.task = classes[key], key.task if names_tasks else None
     read_runs(runs, settings)
     runs = _with_all_classes(runs, settings.scheme, log)
     choose_rates(runs, settings)

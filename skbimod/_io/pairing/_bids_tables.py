@@ -66,6 +66,16 @@ def read_participants(root: Path, column: str) -> dict[str, str]:
     }
 
 
+def acquisition_time(recording: Path) -> str:
+    """Return when a recording started according to ``scans.tsv``, as sortable text, or ""."""
+    for table in recording.parents[1].glob("sub-*_scans.tsv"):
+        for row in read_rows(table):
+            time = row.get("acq_time", "")
+            if row.get("filename", "").endswith(recording.name) and time.upper() not in _MISSING:
+                return time
+    return ""
+
+
 def _spelling(name: str) -> str:
     """Return one spelling for ``S1_D1 760`` and ``S1-D1-760``, or for ``Fc5.`` and ``FC5``."""
     return re.sub(r"[\s_-]+", " ", standard_name(name) or name).casefold()
