@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -86,6 +86,7 @@ class Settings:
             for side, default in (("eeg", EEG_WINDOW), ("fnirs", FNIRS_WINDOW))
         }
         cleaning = as_preprocessing(options.get("preprocessing"))
+        reading = replace(reading, causal=cleaning.causal)
         return cls(
             scheme, _check_every(options.get("every")), windows, cleaning, reading, tolerance
         )
