@@ -1,79 +1,175 @@
-"""How often the report's answers are wrong, on simulated data whose truth is known."""
+"""How often the report's answers are wrong, on real EEG under made-up labels."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
+import mne
 import numpy as np
 import pandas as pd
-from _tasks import TASKS
-from scipy import stats
+from _tasks import TASKS, data_folder
+from scipy import signal, stats
 from threadpoolctl import threadpool_limits
 
-from skbimod import HybridClassifier, PairedTrials, audit_sources, grouped_permutation_test
-from skbimod._evaluation import ALPHA, Design, permutation_p
-from skbimod._evaluation._uncertainty import estimate_accuracy
+from skbimod import HybridClassifier, PairedTrials, audit_sources, evaluate
+from skbimod._controls import answer_sources
+from skbimod._evaluation import judge, permutation_scores
+from skbimod._splitting import PermutationFolds
+from skbimod._trials import memoized
 from skbimod.datasets import simulate_trials
 
 CONFOUNDS = ("eyes", "muscle", "scalp", "before_cue", "early_fnirs", "sequence")
 PRESETS = ("chiarelli2018", "cooney2022", "ghonchi2020", "hons2026")
 NO_EFFECT: dict[str, Any] = {"eeg_effect": 0, "fnirs_effect": 0}
 SMALL: dict[str, Any] = {"n_eeg_channels": 20, "eeg_sfreq": 80, "eeg_window": (-0.5, 2)}
-# Few electrodes keep a null data set cheap, and these support every control.
-ELECTRODES = ["C3", "C4", "F7", "F8", "T7", "T8"]
-# The number of null data sets of each design, and its options.
-DESIGNS: dict[str, tuple[int, dict[str, Any]]] = {
-    "three runs": (120, {"n_trials": 42, "n_runs": 3}),
-    "classes of 25% and 75%": (100, {"n_trials": 64, "n_runs": 2, "n_classes": 4}),
-    "blocks with drift": (80, {"preset": "hons2026", "n_trials": 48, "n_runs": 4, "drift": 3}),
-    "one run": (60, {"n_trials": 30, "n_runs": 1}),
-    "two subjects": (40, {"n_trials": 30, "n_runs": 2, "n_subjects": 2}),
+
+# Few electrodes and views keep a data set cheap. They still see drift, muscle and the eyes.
+ELECTRODES = ["Fp1", "F7", "F8", "T7", "C3", "Cz", "C4", "Pz"]
+DECODER = HybridClassifier(views=["alpha", "gamma"], class_weight="balanced")
+RATE, BEFORE_CUE, LENGTH, SPACING = 100, 50, 200, 240  # in hertz, and then in samples
+ALPHA_PATTERN = np.array([0.1, 0.1, 0.1, 0.2, 0.5, 0.6, 0.5, 1])
+MUSCLE_PATTERNS = np.array(
+    [[0.3, 0.6, 0.1, 1, 0.2, 0.05, 0.02, 0.05], [1, 0.6, 0.6, 0.3, 0.15, 0.1, 0.15, 0.05]]
+)  # the jaw and the forehead
+Rng = np.random.Generator
+
+
+@cache
+def recordings(pattern: str) -> np.ndarray:
+    """Return real EEG without its markers, shape (n_files, n_channels, n_samples)."""
+    parts = []
+    for path in sorted(data_folder().glob(pattern)):
+        raw = mne.io.read_raw(path, verbose="error")
+        raw.rename_channels(lambda name: name.strip(".").replace("T3", "T7"))
+        raw = raw.pick(ELECTRODES).load_data(verbose="error").resample(RATE, verbose="error")
+        parts.append(raw.filter(1, None, verbose="error").get_data())
+    return np.array([part[:, : min(own.shape[1] for own in parts)] for part in parts])
+
+
+def shuffled(rng: Rng, n: int, share: float = 0.5) -> np.ndarray:
+    """Return labels in random order."""
+    return rng.permutation(np.arange(n) < share * n)
+
+
+def drifting(rng: Rng, n: int) -> np.ndarray:
+    """Return labels of which one grows from about 10% to 90%."""
+    lateness = 0.8 * np.linspace(0, 1, n) + rng.uniform(size=n)
+    return lateness > np.median(lateness)
+
+
+def blocks(rng: Rng, counts: tuple[int, ...]) -> np.ndarray:
+    """Return blocks of four trials in random order."""
+    return np.repeat(shuffled(rng, rng.choice(counts)), 4)
+
+
+def _noise(rng: Rng, band: tuple[int, int], shape: tuple[int, ...]) -> np.ndarray:
+    noise = signal.sosfilt(
+        signal.butter(4, band, "band", fs=RATE, output="sos"), rng.normal(size=shape)
+    )
+    return noise / noise.std()
+
+
+def _cut(rng: Rng, samples: np.ndarray, n: int) -> np.ndarray:
+    """Cut consecutive trials, from a random place on."""
+    starts = rng.integers(samples.shape[1] - n * SPACING + 1) + SPACING * np.arange(n)
+    return np.stack([samples[:, start : start + LENGTH] for start in starts])
+
+
+def one_person(
+    rng: Rng, n_runs: int, order: Callable[[Rng], np.ndarray], *, tiring: bool = False
+) -> tuple[np.ndarray, pd.DataFrame]:
+    """Return trials and their table. If the person is tiring, alpha grows during each run."""
+    runs = rng.choice(recordings("eegmmidb/*/*.edf").reshape(7, 3, len(ELECTRODES), -1))
+    data, tables = [], []
+    for run, samples in enumerate(rng.permutation(runs)[:n_runs]):
+        n = len(labels := order(rng))
+        alpha = 20e-6 * tiring * np.linspace(0, 1, n)[:, None] * _noise(rng, (9, 12), (n, LENGTH))
+        data.append(_cut(rng, samples, n) + ALPHA_PATTERN[:, None] * alpha[:, None])
+        tables.append(pd.DataFrame({"run": run, "place": range(n), "label": labels}))
+        if getattr(order, "func", None) is blocks:
+            tables[-1]["block"] = np.arange(n) // 4
+    return np.concatenate(data), pd.concat(tables, ignore_index=True)
+
+
+def patients(rng: Rng, counts: tuple[int, ...]) -> tuple[np.ndarray, pd.DataFrame]:
+    """Return eight trials of rest from each person, and two made-up groups of people."""
+    n = rng.choice(counts)
+    people = rng.permutation(recordings("tasks/arithmetic/*/rest_raw.fif"))[:n]
+    subject, place = np.divmod(np.arange(8 * n), 8)
+    table = pd.DataFrame({"subject": subject, "place": place, "label": shuffled(rng, n)[subject]})
+    return np.concatenate([_cut(rng, samples, 8) for samples in people]), table
+
+
+def _design(n_runs: int, order: Callable[..., np.ndarray], *options: Any) -> Any:
+    names = ("counts",) if order is blocks else ("n", "share")
+    order_of_run = partial(order, **dict(zip(names, options, strict=False)))
+    return partial(one_person, n_runs=n_runs, order=order_of_run, tiring=order is drifting)
+
+
+DESIGNS = {
+    "three runs of 14 trials": _design(3, shuffled, 14),
+    "classes of 25% and 75%": _design(2, shuffled, 32, 0.25),
+    "one run of 14 trials": _design(1, shuffled, 14),
+    "one run of 40 trials": _design(1, shuffled, 40),
+    "drifting shares, one run": _design(1, drifting, 50),
+    "drifting shares, three runs": _design(3, drifting, 24),
+    "6 to 12 blocks in one run": _design(1, blocks, (6, 8, 10, 12)),
+    "12 blocks in three runs": _design(3, blocks, (4,)),
+    "two groups, 6 to 16 people": partial(patients, counts=(6, 8, 10, 12, 14, 16)),
 }
 
 
-def null_sets(design: str) -> Iterator[tuple[PairedTrials, np.ndarray]]:
-    """Yield data sets whose labels are independent of all signals."""
-    n_sets, options = DESIGNS[design]
+def data_sets(
+    design: str, n_sets: int, *, muscle: bool
+) -> Iterator[tuple[PairedTrials, np.ndarray]]:
+    """Yield sets whose signals know nothing of the labels, except for any muscle in one class."""
     for number in range(n_sets):
-        seed = 1000 * list(DESIGNS).index(design) + number
-        X, y = simulate_trials(**SMALL, **NO_EFFECT, **options, random_state=seed)
-        yield X.pick(channels=ELECTRODES), y == "left" if "n_classes" in options else y
+        rng = np.random.default_rng([list(DESIGNS).index(design), number, muscle])
+        data, table = DESIGNS[design](rng)
+        y, onsets = table.pop("label").to_numpy(), table.pop("place") * SPACING / RATE
+        if muscle:  # of 2 to 20 microvolts
+            pattern = 2e-6 * 10 ** rng.uniform() * rng.choice(MUSCLE_PATTERNS)
+            bursts = _noise(rng, (20, 48), (y.sum(), 1, LENGTH - BEFORE_CUE))
+            data[y, :, BEFORE_CUE:] += pattern[:, None] * bursts
+        X = PairedTrials.from_arrays(
+            data, eeg_sfreq=RATE, eeg_tmin=-BEFORE_CUE / RATE, eeg_channels=ELECTRODES,
+            metadata=table.assign(onset=onsets),
+        )  # fmt: skip
+        yield memoized(X), y
 
 
-def false_alarms(X: PairedTrials, y: np.ndarray) -> dict[str, bool]:
-    """Test one data set as ``decode`` does, and as ``reproduce`` does without permutations."""
-    decoder, scores = HybridClassifier(views="auto", class_weight="balanced"), []
-    for seed, rows in enumerate(X.metadata.groupby("subject").indices.values()):
-        test = grouped_permutation_test(
-            decoder, X[rows], y[rows], scoring="balanced_accuracy", random_state=seed
-        )
-        scores.append([test.accuracy, *test.null])
-    means, design = np.mean(scores, axis=0), Design.of(X.metadata, y)
-    alarms = {
-        "above chance": permutation_p(means) <= ALPHA,
-        "any control flagged": audit_sources(X, y, n_permutations=399)["flagged"].any(),
+def answers(X: PairedTrials, y: np.ndarray) -> dict[str, bool]:
+    """Answer as ``decode`` does. Only after a "Yes" can the controls clear the other sources."""
+    splits = list(PermutationFolds().split(X, y))
+    result = evaluate(DECODER, X, y, cv=splits, pooled=True, progress=False)
+    null = permutation_scores(DECODER, X, y, splits, 199, 0)
+    verdict, cleared = judge(result.predictions, X, y, null=null), False
+    if verdict.shown:
+        table = audit_sources(X, y, result=result, cv=splits, pooled=True, n_permutations=399)
+        cleared = answer_sources(table, verdict).answer.startswith("No other source")
+    return {
+        "untestable": bool(verdict.obstacle),
+        "Yes": verdict.shown,
+        "Yes without permutations": judge(result.predictions, X, y).shown,
+        "No other source": cleared,
     }
-    if design.unit == "trial":
-        weights = design.weights(design.codes[None], np.ones(len(y), dtype=bool))[0]
-        estimate = estimate_accuracy(np.full(len(y), means[0]), weights, design.chance(), None)
-        alarms["above chance, z test"] = estimate.p <= ALPHA
-    return alarms
 
 
 def _rate(alarms: pd.Series) -> str:
-    if not (n_sets := alarms.count()):
-        return ""
-    low, high = stats.binomtest(int(alarms.sum()), n_sets).proportion_ci()
-    return f"{int(alarms.sum())}/{n_sets} = {alarms.mean():.1%} ({low:.1%} to {high:.1%})"
+    low, high = stats.binomtest(int(alarms.sum()), len(alarms)).proportion_ci()
+    return f"{alarms.sum()}/{len(alarms)} = {alarms.mean():.1%} ({low:.1%} to {high:.1%})"
 
 
-def null_rates() -> None:
-    """Print the rates of false answers on 400 null data sets, with 95% confidence intervals."""
+def error_rates(n_sets: int, *, muscle: bool) -> None:
+    """Print how often each answer is given in each design, with 95% confidence intervals."""
     tables = []
-    with threadpool_limits(1):
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         for design in DESIGNS:
-            tables.append(pd.DataFrame(false_alarms(X, y) for X, y in null_sets(design)))
-            print(f"{design}: {tables[-1].astype(float).apply(_rate).to_dict()}", flush=True)
-    print(f"All: {pd.concat(tables).astype(float).apply(_rate).to_dict()}")
+            sets = data_sets(design, n_sets, muscle=muscle)
+            tables.append(pd.DataFrame(answers(X, y) for X, y in sets))
+            print(f"{design}: {tables[-1].apply(_rate).to_dict()}", flush=True)
+    print(f"All: {pd.concat(tables).apply(_rate).to_dict()}")
 
 
 def planted(n_seeds: int = 5) -> None:
@@ -105,4 +201,9 @@ def real_controls() -> None:
     print(pd.concat(tables).query("flagged")[columns].to_string(index=False))
 
 
-MEASURES = {"null-rates": null_rates, "planted": planted, "real-controls": real_controls}
+MEASURES = {
+    "null-rates": partial(error_rates, 100, muscle=False),
+    "muscle-rates": partial(error_rates, 20, muscle=True),
+    "planted": planted,
+    "real-controls": real_controls,
+}
