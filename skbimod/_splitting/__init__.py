@@ -8,9 +8,9 @@ from ._default import (
     splits_of,
     strict_groups,
 )
-from ._design import ALPHA, Design, Grouping, count_table, crossed, permutation_p
+from ._design import ALPHA, Design, Grouping, count_table, crossed, fewest_groups, permutation_p
 from ._grouped_kfold import GroupedKFold, Split
-from ._revealing_runs import revealing_runs
+from ._revealing_runs import revealing_runs, unlike_runs
 
 __all__ = [
     "ALPHA",
@@ -21,6 +21,7 @@ __all__ = [
     "Split",
     "count_table",
     "crossed",
+    "fewest_groups",
     "inner_folds",
     "make_splits",
     "permutation_p",
@@ -28,4 +29,5 @@ __all__ = [
     "safe_splits",
     "splits_of",
     "strict_groups",
+    "unlike_runs",
 ]

@@ -7,11 +7,12 @@ the runs differ in their classes, that alone lifts the score above chance.
 from itertools import compress
 
 import numpy as np
+import pandas as pd
 from scipy import special, stats
 from scipy.sparse.csgraph import connected_components
 
 from .._trials import one_class_each
-from ._design import Design, permutation_p
+from ._design import Design, count_table, permutation_p
 
 _N_RANDOM_DESIGNS = 1999
 _LEVEL = 0.01  # of the tests against labels in random order
@@ -20,36 +21,42 @@ _SMALLEST_DIFFERENCE = 0.1
 _FEWEST_TRIALS_OF_A_TASK = 4
 
 
+def unlike_runs(design: Design, *, pooled: bool = False) -> np.ndarray:
+    """Mark the trials of each run that lacks a class, or whose shares are far from the rest.
+
+    The rest are the person's other runs or, if ``pooled``, everybody's.
+    """
+    runs, counts = design.stated["run"], count_table(design.stated["run"], design.codes)
+    people = np.zeros(len(counts), dtype=np.intp)
+    people[runs] = 0 if pooled else design.stated["subject"]
+    others = pd.DataFrame(counts).groupby(people).transform("sum").to_numpy() - counts
+    own, rest = (part / part.sum(axis=1, keepdims=True).clip(1) for part in (counts, others))
+    far = np.abs(own - rest).sum(axis=1) / 2 >= _SMALLEST_DIFFERENCE
+    return (others.any(axis=1) & (far | ((counts == 0) & (others > 0)).any(axis=1)))[runs]
+
+
 def revealing_runs(design: Design) -> np.ndarray:
-    """Mark the rows whose run says something about their class."""
-    runs, subjects = design.stated["run"], design.stated["subject"]
+    """Mark the rows of the unlike runs that a random order of the labels does not explain."""
+    runs, subjects, unlike = design.stated["run"], design.stated["subject"], unlike_runs(design)
     # Blocks that are inferred from the order may themselves be a sign of unlike runs.
     units = design.stated.get("block")
     if units is None or not one_class_each(units, design.codes):
         units = design.stated["trial"]
     leaders = np.unique(units, return_index=True)[1]
-    revealing: list[int] = []
-    suspects, designs = [], []  # of each person who is yet to be judged
-    for subject in np.unique(subjects):
+    revealing, tables = [], {}
+    for subject in np.unique(subjects) if unlike.any() else ():
         own = subjects == subject
-        (names, _), counts = stats.contingency.crosstab(runs[own], design.codes[own])
+        counts, unit_counts = (
+            stats.contingency.crosstab(runs[rows], design.codes[rows]).count
+            for rows in (own, leaders[own[leaders]])
+        )
         if _separate_tasks(counts):
-            revealing.extend(names[_differs(counts)])
+            revealing.append(subject)
         elif min(counts.shape) > 1:
-            suspects.append(names[_differs(counts)])
-            rows = leaders[own[leaders]]
-            designs.append(stats.contingency.crosstab(runs[rows], design.codes[rows]).count)
-    if any(map(len, suspects)):
-        revealing.extend(run for own in compress(suspects, _beyond_chance(designs)) for run in own)
-    return np.isin(runs, revealing)[design.trial_of_row]
-
-
-def _differs(counts: np.ndarray) -> np.ndarray:
-    """Mark the runs that lack a class, or whose shares of the classes are far from the rest."""
-    others = counts.sum(axis=0) - counts
-    own_shares, other_shares = (part / part.sum(axis=1, keepdims=True) for part in (counts, others))
-    distance = np.abs(own_shares - other_shares).sum(axis=1) / 2
-    return (distance >= _SMALLEST_DIFFERENCE) | (counts == 0).any(axis=1)
+            tables[subject] = unit_counts
+    if tables:
+        revealing += compress(tables, _beyond_chance(list(tables.values())))
+    return (unlike & np.isin(subjects, revealing))[design.trial_of_row]
 
 
 def _separate_tasks(counts: np.ndarray) -> bool:

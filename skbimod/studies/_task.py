@@ -7,22 +7,11 @@ from itertools import islice
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from .. import GroupedKFold, PairedTrials, sliding_windows, strict_groups
+from .._splitting import Design, unlike_runs
 
 _GROUP = "strict_group"
-# Two runs are unlike if a class's share of them differs by this much. Recognising the run then
-# adds half as much to the accuracy.
-_UNLIKE_SHARES = 0.2
-
-
-def _has_unlike_runs(X: PairedTrials, y: np.ndarray) -> bool:
-    """Tell whether the runs of any subject differ in their shares of the classes."""
-    runs = strict_groups(X, y, {"run": 0}).to_numpy()
-    shares = pd.crosstab([X.metadata["subject"].to_numpy(), runs], y, normalize="index")
-    by_subject = shares.groupby(level=0)
-    return bool((by_subject.max() - by_subject.min()).round(9).max(axis=None) >= _UNLIKE_SHARES)
 
 
 @dataclass(frozen=True)
@@ -52,7 +41,8 @@ class Task:
     @classmethod
     def of(cls, X: PairedTrials, y: np.ndarray, **labels: Any) -> Self:
         """Group by block, else by run if there are three or two unlike ones, else by trial."""
-        groups = strict_groups(X, y, {"block": 3, "run": 2 if _has_unlike_runs(X, y) else 3})
+        unlike = unlike_runs(Design.of(X.metadata, y)).any()
+        groups = strict_groups(X, y, {"block": 3, "run": 2 if unlike else 3})
         grouped = X.replace(X.signals, X.metadata.assign(**{_GROUP: groups.to_numpy()}))
         return cls(grouped, y, labels, str(groups.name))
 

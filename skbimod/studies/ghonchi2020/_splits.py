@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.model_selection import ShuffleSplit
 
 from ... import GroupedKFold, PairedTrials, strict_groups
+from ..._splitting import Design, fewest_groups, unlike_runs
 
 STRICT_UNITS = ("auto", "trial", "run", "session", "subject")
 
@@ -62,16 +63,15 @@ def held_out_groups(X: PairedTrials, y: np.ndarray, unit: str) -> pd.Series:
         return strict_groups(X, y, {"block": 3})
     if unit != "auto":
         groups = strict_groups(X, y, {unit: 0})
-        if groups.groupby(y).nunique().min() < 2:
+        if fewest_groups(groups.to_numpy(), pd.factorize(y)[0]) < 2:
             raise ValueError(
                 f"A class occurs in only one {unit}, so no {unit} can be held out. Choose another "
                 "value of strict_by."
             )
         return groups
     groups = strict_groups(X, y, {"run": 2, "block": 3})
-    runs = strict_groups(X, y, {"run": 0})
-    if groups.name != "run" and pd.Series(y).groupby(runs).nunique().min() < len(np.unique(y)):
-        # Some runs lack a class, so a shared run would reveal it. Other people's runs do not.
+    if groups.name != "run" and unlike_runs(Design.of(X.metadata, y), pooled=True).any():
+        # A shared run would reveal the class. Other people's runs do not.
         subjects = strict_groups(X, y, {"subject": 2})
         return subjects if subjects.name == "subject" else groups
     return groups
@@ -82,21 +82,18 @@ def grouped_sets(groups: pd.Series, y: np.ndarray, seed: int) -> Sets:
 
     With fewer groups the shares are larger, and with too few the validation set is empty.
     """
+    y = pd.factorize(y)[0]
     rest, test = _hold_out(np.arange(len(y)), groups.to_numpy(), y, 5, seed)
-    if _fewest(groups.to_numpy()[rest], y[rest]) < 3:
+    if fewest_groups(groups.to_numpy()[rest], y[rest]) < 3:
         return Sets(rest, rest[:0], test)
     return Sets(*_hold_out(rest, groups.to_numpy(), y, 8, seed), test)
-
-
-def _fewest(groups: np.ndarray, y: np.ndarray) -> int:
-    return int(pd.Series(groups).groupby(y).nunique().min())
 
 
 def _hold_out(
     rows: np.ndarray, groups: np.ndarray, y: np.ndarray, n_folds: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     order = np.random.default_rng(seed).permutation(groups.max() + 1)
-    splitter = GroupedKFold(max(2, min(n_folds, _fewest(groups[rows], y[rows]))))
+    splitter = GroupedKFold(max(2, min(n_folds, fewest_groups(groups[rows], y[rows]))))
     kept, held = next(splitter.split(rows, y[rows], order[groups[rows]]))
     return rows[kept], rows[held]
 
