@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from .._evaluation import Verdict, p_text
-from .._splitting import ALPHA, Design
+from .._splitting import ALPHA
 from ._beyond import CREDIT_ALPHA
 
 # Each completes "The labels can be predicted from ...".
@@ -216,19 +216,9 @@ def _limits(controls: pd.DataFrame, verdict: Verdict) -> Iterator[str]:
 
 
 def answer_sources(
-    table: pd.DataFrame,
-    verdict: Verdict,
-    *,
-    leaky: bool = False,
-    reword: Callable[[str], str] = str,
+    table: pd.DataFrame, verdict: Verdict, *, reword: Callable[[str], str] = str
 ) -> SourceAnswer:
     """Put the table of :func:`audit_sources` into words; ``reword`` is applied to the advice."""
-    if isinstance(verdict, bool):  # the former arguments
-        design = Design.of(pd.DataFrame({"trial": [0, 1]}), np.arange(2))
-        scores = pd.DataFrame({"balanced_accuracy": [1.0]})
-        verdict = Verdict(
-            "", "", "", "", 0.5, None, scores, scores, verdict and not leaky, "leak" * leaky, design
-        )
     controls, method = _over_subjects(table), ""
     if verdict.shown:
         answer = _with_effect(table, controls, verdict)

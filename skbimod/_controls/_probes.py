@@ -62,9 +62,14 @@ def _recorded(trials: PairedTrials, kind: str) -> Signals | None:
     return _whole(trials, kind) or (eeg and sites.keep(eeg, sites.named(eeg, kind)))
 
 
+def _early(signals: Signals) -> Signals:
+    """Return the trials up to the time by which the eyes have turned."""
+    return span(signals, -np.inf, after_cue(signals).tmin + _GAZE_SECONDS) or signals
+
+
 def _gaze(signals: Signals) -> np.ndarray:
     """Return the time course, in finer steps just after the cue."""
-    first = span(signals, -np.inf, after_cue(signals).tmin + _GAZE_SECONDS) or signals
+    first = _early(signals)
     if rest := span(signals, first.tstop, np.inf):
         return np.concatenate(
             [response(first, _GAZE_BINS), bin_means(rest, 2) - baseline(signals)], axis=2
@@ -97,9 +102,11 @@ def eyes(trials: PairedTrials, design: Design) -> Iterator[Probe]:
     gaze, course = design.trial_means(_gaze(eeg)), _slow_course(eeg)
     other_origin = _ELSEWHERE * is_stronger_elsewhere(gaze, *places, design)
     yield Probe(f"time course at {names}", "eeg", weights @ np.nan_to_num(gaze), other_origin)
-    if len(derivations) > 1:  # a glance to the side is easily lost among the other features
-        glance = (weights @ np.nan_to_num(gaze))[:, :1, :_GAZE_BINS]
-        yield Probe(f"glance at {next(iter(derivations))}", "eeg", glance, other_origin)
+    if beside := next((name for name in derivations if name != sites.FOREHEAD), None):
+        # A glance to the side is easily lost among the other features, and in a noisy baseline.
+        levels = design.trial_means(bin_means(_early(after_cue(eeg)), _GAZE_BINS))
+        glance = derivations[beside] @ np.nan_to_num(levels)
+        yield Probe(f"direction of gaze at {beside}", "eeg", glance, other_origin)
     activity = design.trial_means(safe_log((weights @ np.nan_to_num(course)).var(axis=2)))
     everywhere = design.trial_means(course.std(axis=2, keepdims=True))
     other_origin = _ELSEWHERE * is_stronger_elsewhere(everywhere, *places, design)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._trials import Signals, are_short, channels_of, standard_positions
 
+FOREHEAD = "the forehead"  # the name of the vertical derivation
 _HEAD_CENTRE = np.array([0.0, 0.015, 0.04])
 _NEAR_METRES = 0.02
 _RIM_DEGREES = 80  # from the vertex; the ring through Fp1, T7 and O1 lies below this
@@ -40,9 +41,9 @@ def eye_derivations(eeg: Signals) -> dict[str, np.ndarray]:
         if len(found := _nearest(eeg, pair)) == 2:
             derivations[f"{names[found[0]]}-{names[found[1]]}"] = np.subtract(*identity[found])
     if above := _nearest(eeg, _ABOVE_EYES):
-        derivations["the forehead"] = identity[above].mean(axis=0)
+        derivations[FOREHEAD] = identity[above].mean(axis=0)
         if behind := _nearest(eeg, _BEHIND_FOREHEAD):
-            derivations["the forehead"] -= identity[behind].mean(axis=0)
+            derivations[FOREHEAD] -= identity[behind].mean(axis=0)
     return derivations
 
 

@@ -23,7 +23,7 @@ def _class_effects(values: np.ndarray, design: Design) -> tuple[np.ndarray, np.n
 
     Without a class effect, the squared distances sum to about the noise variance.
     """
-    units = design.unit.ids if design.is_repeated else design.stated["trial"]
+    units = design.observations
     table = pd.DataFrame(values.reshape(len(values), -1), dtype=float)
     table -= table.groupby(design.tasks).transform("mean")  # people differ far more than classes
     values = table.fillna(0).groupby(units).mean().to_numpy().reshape(-1, *values.shape[1:])

@@ -1,7 +1,6 @@
 """Cross-validated evaluation, the leakage audit and the verdict."""
 
 from .._running import package_versions
-from .._splitting import ALPHA, Design, permutation_p
 from ._audit import LeakageAudit, LeakageWarning, audit_leakage
 from ._by_modality import evaluate_by_modality
 from ._evaluate import evaluate
@@ -16,10 +15,8 @@ from ._uncertainty import VARIANCE_FACTOR
 from ._verdict import Verdict, judge, main_predictions, p_text
 
 __all__ = [
-    "ALPHA",
     "VARIANCE_FACTOR",
     "Caution",
-    "Design",
     "Evaluation",
     "LeakageAudit",
     "LeakageWarning",
@@ -36,7 +33,6 @@ __all__ = [
     "measure_inflation",
     "p_text",
     "package_versions",
-    "permutation_p",
     "permutation_scores",
     "plan_evaluation",
     "precompute",

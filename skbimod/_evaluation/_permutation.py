@@ -53,7 +53,15 @@ def _predict(
         return np.searchsorted(classes, [[model.predict(part)] for part in tests])
 
 
-def _held_out(
+def with_blocks(trials: PairedTrials, design: Design) -> PairedTrials:
+    """State the blocks that the true labels suggest, as permuted labels would suggest others."""
+    if "block" in design.stated or design.blocks is None:
+        return trials
+    metadata = trials.metadata.assign(block=design.blocks[design.trial_of_row])
+    return trials.replace(trials.signals, metadata)
+
+
+def held_out_codes(
     estimator: Any,
     trials: PairedTrials,
     design: Design,
@@ -63,9 +71,7 @@ def _held_out(
     n_jobs: int | None,
 ) -> Iterator[tuple[list[int], np.ndarray, np.ndarray]]:
     """Yield labellings that were fitted together, the rows tested and the codes predicted."""
-    trials, rows = memoized(trials), design.trial_of_row
-    if "block" not in design.stated and design.blocks is not None:
-        trials.metadata["block"] = design.blocks[rows]  # permuted labels would suggest others
+    trials, rows = memoized(with_blocks(trials, design)), design.trial_of_row
     together, batches = is_linear_in_labels(estimator), defaultdict(list)
     for number, own in enumerate(splits):
         folds = tuple((train.tobytes(), test.tobytes()) for train, test in own)
@@ -106,7 +112,9 @@ def permutation_scores(
     if len(names) > 1:
         names = [*names, "hybrid"] if by_modality else ["hybrid"]
     scores = np.empty((len(names), len(codes)))
-    held_out = _held_out(estimator, trials, design, codes, [splits] * len(codes), names, n_jobs)
+    held_out = held_out_codes(
+        estimator, trials, design, codes, [splits] * len(codes), names, n_jobs
+    )
     for numbers, rows, predicted in held_out:
         scores[:, numbers] = [
             design.score(codes[numbers], design.vote(rows, own)) for own in predicted
@@ -213,7 +221,7 @@ def grouped_permutation_test(
         )
 
     scores = np.empty(len(codes))
-    held_out = _held_out(estimator, trials, design, codes, splits, [None], n_jobs)
+    held_out = held_out_codes(estimator, trials, design, codes, splits, [None], n_jobs)
     for numbers, rows, (predicted,) in held_out:
         if scoring == "accuracy":
             scores[numbers] = np.mean(predicted == of_rows[numbers][:, rows], axis=1)

@@ -273,8 +273,6 @@ def judge(
     ``null`` is what ``permutation_scores`` returns for each modality, averaged over the subjects.
     Without it, the test against chance is approximate.
     """
-    if isinstance(null, np.ndarray):
-        null = pd.DataFrame(dict.fromkeys(NAMES, null))
     held = _HeldOut(predictions, X, y, null)
     scores = {name: held.accuracy(name) for name in held.correct}
     score, (obstacle, remedy) = scores[held.fullest], _obstacle(held, leaky)

@@ -131,9 +131,8 @@ def inner_folds(design: Design) -> tuple[np.ndarray, np.ndarray]:
 
     The folds are not balanced, so most permuted labels get the same ones as the true labels.
     """
-    units = design.unit.ids if design.is_repeated else design.stated["trial"]
     folds = _blind_folds(design, design.held_out(in_all=_FEWEST_INNER_RUNS), _MOST_FOLDS)
-    return units[design.trial_of_row], folds
+    return design.observations[design.trial_of_row], folds
 
 
 class PermutationFolds:

@@ -48,8 +48,7 @@ def count_table(groups: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 def fewest_groups(groups: np.ndarray, codes: np.ndarray) -> int:
     """Count the groups in which each class occurs, and return the smallest count."""
-    counts = np.count_nonzero(count_table(groups, codes), axis=0)
-    return int(counts[counts > 0].min())
+    return min(filter(None, (count_table(groups, codes) > 0).sum(axis=0).tolist()))
 
 
 def _in_mixed_group(groups: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -79,6 +78,7 @@ class Design:
     trial_of_row: np.ndarray  # one entry per row of X; the windows of a trial share a number
     table: pd.DataFrame  # the metadata of each trial
     stated: Mapping[str, np.ndarray]  # the subjects, sessions, runs, trials and any stated blocks
+    levels: tuple[str, ...]  # the units that divide the trials, from the largest down
     in_time: np.ndarray  # the trials by run and onset, or else as they were given
     real: np.ndarray  # marks the trials that are not synthetic
     splits: Sequence[Split] = ()  # as trial numbers, with each trial tested at most once
@@ -94,11 +94,23 @@ class Design:
         if "block" in table and (known := table["block"].notna().to_numpy()).any():
             blocks = np.where(known, unit_ids(table, "block"), len(table) + stated["trial"])
             stated["block"] = np.unique(blocks, return_inverse=True)[1]
+        # A level is left out if it has one unit, or if each session is one run.
+        sizes = {name: ids.max() + 1 for name, ids in stated.items()}
+        levels = [name for name in ("subject", "session", "run") if sizes[name] > 1]
+        if sizes["session"] in (sizes["subject"], sizes["run"]):
+            levels = [name for name in levels if name != "session"]
         onsets = table["onset"].to_numpy(dtype=float) if "onset" in table else firsts
         in_time = np.lexsort((onsets, stated["run"]))
         classes, codes = np.unique(labels, return_inverse=True)
         design = cls(
-            classes, codes[firsts], trial_of_row, table, stated, in_time, ~is_synthetic(table)
+            classes,
+            codes[firsts],
+            trial_of_row,
+            table,
+            stated,
+            (*levels, "block"),
+            in_time,
+            ~is_synthetic(table),
         )
         return design.with_splits(splits)
 
@@ -128,7 +140,7 @@ class Design:
         runs = self.stated["run"]
         if "block" in self.stated:
             return self.stated["block"]
-        if runs.any() and one_class_each(runs, self.codes):
+        if "run" in self.levels and one_class_each(runs, self.codes):
             return runs
         if "onset" not in self.table:
             return None
@@ -147,11 +159,8 @@ class Design:
         """The largest unit that was given one label, and so counts as one observation."""
         if self.given_unit:
             return self.given_unit
-        for name in ("subject", "session", "run", "block"):
-            groups = self.groups(name)
-            if name == "session" and self.stated[name].max() == self.stated["run"].max():
-                continue  # each session is one run
-            if groups and self.codes.any() and one_class_each(groups.ids, self.codes):
+        for groups in filter(None, map(self.groups, self.levels)):
+            if one_class_each(groups.ids, self.codes) and self.codes.any():
                 return groups
         return Grouping("trial", self.stated["trial"])
 
@@ -160,18 +169,23 @@ class Design:
         """Whether each class was given to two or more units. If not, no split can test it."""
         return fewest_groups(self.unit.ids, self.codes) > 1
 
+    @property
+    def observations(self) -> np.ndarray:
+        """The units or, if a class has only one of those, the trials."""
+        whole = self.unit.name != "trial" and self.is_repeated
+        return self.unit.ids if whole else self.stated["trial"]
+
     def held_out(self, per_class: int = 2, in_all: int = 2) -> Grouping:
         """Return the largest unit that a fold can hold out and still train on every class.
 
         Subjects and runs must number ``in_all``, and ``per_class`` of them must hold each class.
         Otherwise two per class are enough: dividing the unit that has the label always leaks.
         """
-        for name in ("subject", "session", "run", "block"):
-            groups, labelled = self.groups(name), name == self.unit.name
-            if groups is None or (name == "session" and not labelled):
+        for groups in filter(None, map(self.groups, self.levels)):
+            if not (labelled := groups.name == self.unit.name) and groups.name == "session":
                 continue
             fewest = fewest_groups(groups.ids, self.codes)
-            if fewest > 1 and (labelled or name == "block"):
+            if fewest > 1 and (labelled or groups.name == "block"):
                 return groups
             if fewest >= per_class and groups.size >= in_all:
                 return groups

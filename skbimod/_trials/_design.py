@@ -96,26 +96,6 @@ def guard_synthetic(
     return train[~(synthetic & derived)[train]], test
 
 
-def block_ids(metadata: pd.DataFrame, labels: np.ndarray) -> np.ndarray | None:
-    """Return each row's block number, from the metadata or else from the order of the labels."""
-    trial_ids = unit_ids(metadata, "trial")
-    if "block" in metadata and (known := metadata["block"].notna().to_numpy()).any():
-        blocks = unit_ids(metadata, "block")
-        return np.where(known, blocks, blocks.max() + 1 + trial_ids)
-    runs = recording_ids(metadata)
-    if runs.any() and one_class_each(runs, labels):
-        return runs  # a recording for each class
-    if "onset" not in metadata:
-        return None
-    firsts = np.unique(trial_ids, return_index=True)[1]
-    recordings = runs[firsts]
-    order = np.lexsort((metadata["onset"].to_numpy()[firsts], recordings))
-    # A synthetic trial sits at its source's onset: it joins that block, but is not used to find it.
-    real = ~is_synthetic(metadata)[firsts][order]
-    found = find_blocks(labels[firsts][order][real], recordings[order][real])
-    return None if found is None else found[np.cumsum(real) - 1][np.argsort(order)][trial_ids]
-
-
 def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Mark the ``rows`` that share a stretch of a recording with any of ``others``."""
     shared = np.zeros(len(rows), dtype=bool)

@@ -36,7 +36,7 @@ def test_one_aligned_decoder_serves_a_new_person(
     )  # fmt: skip
     assert status == 0, errors
     assert "Left out 1 EEG channel" in errors
-    assert " Hybrid   pooled " in printed  # in the column that counts the subjects
+    assert "with 9 permutations, p cannot fall below 0.1" in printed
     scores = pd.read_csv(tmp_path / "scores.csv").query("modality == 'hybrid'")
     assert scores["held_out_subject"].tolist() == ["a", "b"]
     assert pd.read_csv(tmp_path / "tables" / "views.csv")["view"].tolist() == views
@@ -93,3 +93,47 @@ def test_predict_does_not_flatter_a_decoder_that_misses_the_rare_class():
     y = np.array(["other"] * 4 + ["target"])
     assert _agreement(np.full(5, "other"), y).endswith("balanced accuracy is 50.0%.")
     assert _agreement(y[3:], y[3:]) == "100.0% agree with their markers."
+
+
+def decode_rest(skbimod, folder, labels, *flags, **metadata):
+    """Decode recordings of ten trials each, in which class a has twice the amplitude at C3."""
+    y, data = (
+        np.repeat(list(labels), 10),
+        np.random.default_rng(0).normal(size=(len(labels) * 10, 2, 60)),
+    )
+    data[y == "a", 0] *= 2
+    table = {name: np.repeat(values, 10) for name, values in metadata.items()}
+    X = PairedTrials.from_arrays(
+        1e-5 * data, eeg_sfreq=60, eeg_channels=["C3", "C4"],
+        metadata=table | {"onset": np.arange(len(y)) % 10},
+    )  # fmt: skip
+    X.save(folder / "trials.npz", y)
+    words = ["--trials", folder / "trials.npz", "--views", "wideband", "--permutations", 99]
+    status, printed, errors = skbimod("decode", *words, *flags, "--out", folder / "out")
+    return status, " ".join((printed + errors).split())
+
+
+@pytest.mark.parametrize(
+    ("labels", "metadata", "sentences"),
+    [
+        ("ab" * 5, {"subject": range(10)}, ["every person has one class", "? Yes", "10 subjects"]),
+        ("ab" * 2, {"subject": [1, 1, 2, 2], "run": [1, 2] * 2}, ["People were held out"]),
+        ("ab", {"run": [1, 2]}, ["from only one run cannot be tested", "6 runs of each class"]),
+    ],
+)
+def test_resting_states_are_decoded_and_tested_as_far_as_they_allow(
+    skbimod, tmp_path, monkeypatch, labels, metadata, sentences
+):
+    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+    status, said = decode_rest(skbimod, tmp_path, labels, **metadata)
+    assert status == 0, said
+    assert all(sentence in said for sentence in sentences), said
+    assert load_model(tmp_path / "out" / "model.npz")[0].classes_.tolist() == ["a", "b"]
+
+
+def test_people_of_one_class_cannot_be_split_otherwise_or_be_alone_in_it(skbimod, tmp_path):
+    said = decode_rest(skbimod, tmp_path, "abab", "--by", "trial", subject=range(4))[1]
+    assert "Use --by subject" in said
+    assert (
+        "A class has only one person" in decode_rest(skbimod, tmp_path, "abb", subject=range(3))[1]
+    )
