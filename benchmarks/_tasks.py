@@ -68,12 +68,13 @@ class Task:
     specialist: Specialist
     shifts: dict[str, float] | None = None
 
-    def people(self) -> Iterator[tuple[PairedTrials, np.ndarray]]:
+    def people(self, preprocessing: Any = None) -> Iterator[tuple[PairedTrials, np.ndarray]]:
         """Yield each person's trials and labels."""
         for person in sorted((data_folder() / self.folder).iterdir()):
             runs = sorted([*person.glob("*.edf"), *person.glob("*.fif")])
             files = {"eeg": None, "fnirs": None, self.modality: runs}
             options = {f"{self.modality}_window": self.window, "shifts": self.shifts}
+            options["preprocessing"] = preprocessing
             with warnings.catch_warnings(action="ignore"):  # such as of missing short channels
                 cut = pair_recordings(**files, events=self.events, subject=person.name, **options)
             yield cut
