@@ -4,6 +4,7 @@ import inspect
 import pickle
 import random
 import sys
+import warnings
 from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
@@ -55,6 +56,14 @@ def _agree(actual: np.ndarray, expected: np.ndarray, tolerance: float = 1e-5) ->
     sizes = np.abs(expected).max(axis=0)
     limit = tolerance * np.maximum(sizes, 1e-2 * sizes.max())
     return bool((np.abs(actual.astype(float) - expected) <= limit).all())
+
+
+def _resemble(actual: np.ndarray, expected: np.ndarray) -> bool:
+    """Allow for the errors of resampling there and back: a few per cent of each column's size."""
+    if actual.shape != expected.shape:
+        return False
+    sizes = np.abs(expected).max(axis=0).astype(float).clip(np.finfo(float).tiny)
+    return bool(np.mean(np.abs(actual.astype(float) - expected) / sizes) < 0.05)
 
 
 def _parameters(step: Any, X: PairedTrials, y: np.ndarray) -> None:
@@ -142,10 +151,11 @@ def _channels_and_rate(step: Any, X: PairedTrials, y: np.ndarray) -> None:
         changed = {k: s for k, s in result.signals.items() if s is not trials.signals.get(k)}
         return _as_rows(result.replace(changed)) if changed else np.zeros((len(trials), 1))
 
-    def refused_or_unaffected(trials: PairedTrials) -> bool:
+    def noticed_or_unaffected(trials: PairedTrials, alike: Callable = _agree) -> bool:
         try:
-            return _agree(read(trials), expected)
-        except ValueError:
+            with warnings.catch_warnings(action="error", category=UserWarning):
+                return alike(read(trials), expected)
+        except (UserWarning, ValueError):
             return True
 
     expected = read(X)
@@ -154,10 +164,12 @@ def _channels_and_rate(step: Any, X: PairedTrials, y: np.ndarray) -> None:
         _require(_agree(read(backwards), expected), f"Channel order changes the result. {fix}")
         if len(signals.ch_names) > 1:
             fewer = X.replace(X.signals | {name: signals.pick(signals.ch_names[1:])})
-            _require(refused_or_unaffected(fewer), f"A missing channel is not refused. {fix}")
+            _require(noticed_or_unaffected(fewer), f"A missing channel is not refused. {fix}")
         rates: dict[str, Any] = {name: 2 * signals.sfreq}
         faster = Resample(**rates).fit_transform(X)
-        _require(refused_or_unaffected(faster), f"Another sampling rate is not refused. {fix}")
+        _require(
+            noticed_or_unaffected(faster, _resemble), f"Another sampling rate is not refused. {fix}"
+        )
 
 
 def _declaration(step: Any, X: PairedTrials, y: np.ndarray) -> None:
@@ -174,6 +186,13 @@ def _declaration(step: Any, X: PairedTrials, y: np.ndarray) -> None:
         _agree(first, second),
         "It declares learns_nothing, but its result depends on the trials given to fit.",
     )
+
+
+def _labels_are_ignored(step: Any, X: PairedTrials, y: np.ndarray) -> None:
+    if getattr(step, "ignores_labels", False):
+        shuffled = np.random.default_rng(0).permutation(y)
+        first, second = (_output(clone(step).fit(X, labels), X) for labels in (y, shuffled))
+        _require(_agree(first, second), "It declares ignores_labels, but its result depends on y.")
 
 
 def _any_labels(step: Any, X: PairedTrials, y: np.ndarray) -> None:
@@ -208,7 +227,7 @@ def _feature_names(step: Any, X: PairedTrials, y: np.ndarray) -> None:
 def _checks_for(step: Any) -> list[Callable]:
     checks: list[Callable] = [_parameters, _refit, _side_effects]
     if not _is_sampler(step):
-        checks += [_not_fitted, _channels_and_rate, _declaration]
+        checks += [_not_fitted, _channels_and_rate, _declaration, _labels_are_ignored]
         parts = [step, *step.get_params().values()]
         if not any(getattr(part, "uses_other_trials", False) for part in parts):
             checks.append(_trials_are_independent)
@@ -226,8 +245,10 @@ def check_step(step: Any, X: PairedTrials | None = None, y: ArrayLike | None = N
     - The parameters, the input and the global random generators stay unchanged.
     - A trial's result does not depend on the other trials of the same call, unless the step
       declares ``uses_other_trials = True``, as :class:`Align` does.
-    - Channels are matched by name. A missing channel or another sampling rate is refused.
-    - A step that declares ``learns_nothing`` gives the same result after any ``fit``.
+    - Channels are matched by name. A missing channel or another sampling rate is refused or
+      warned of, unless the step adapts and gives the same result.
+    - A step that declares ``learns_nothing`` gives the same result after any ``fit``, and one
+      that declares ``ignores_labels`` gives the same result for any labels.
     - A classifier takes any labels, and a feature step names each column.
 
     Parameters

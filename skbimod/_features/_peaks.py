@@ -73,6 +73,8 @@ class EEGPeakPower(SpatialFeatures):
     17.0
     """
 
+    ignores_labels = True
+
     def __init__(
         self, band: Window = (5, 45), window: Window | None = None, min_peaks: int = 6
     ) -> None:

@@ -53,6 +53,8 @@ class TangentVectors(TransformerMixin, BaseEstimator):
     (10, 36)
     """
 
+    ignores_labels = True
+
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the reference matrix.
 

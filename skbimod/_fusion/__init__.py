@@ -2,14 +2,18 @@
 
 from ._file import load_model, save_model
 from ._hybrid import HybridClassifier
-from ._relabel import is_linear_in_labels, relabelled_probabilities
+from ._relabel import (
+    Relabelling,
+    is_linear_in_labels,
+    relabelled_by_modality,
+    relabelled_probabilities,
+)
 from ._ridge import RidgeLDA, held_out_decisions
-from ._views import RHYTHMS, VIEWS, View, available_views, built_in_views
+from ._views import View, available_views, built_in_views, own_views, view_entries
 
 __all__ = [
-    "RHYTHMS",
-    "VIEWS",
     "HybridClassifier",
+    "Relabelling",
     "RidgeLDA",
     "View",
     "available_views",
@@ -17,6 +21,9 @@ __all__ = [
     "held_out_decisions",
     "is_linear_in_labels",
     "load_model",
+    "own_views",
+    "relabelled_by_modality",
     "relabelled_probabilities",
     "save_model",
+    "view_entries",
 ]

@@ -1,8 +1,8 @@
 """Fit a decoder under many labellings at once, with the result of refitting it for each."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -10,15 +10,25 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils import gen_batches
 
-from .._splitting import Split
+from .._adaptation import Adapted, adapt
+from .._splitting import Design, inner_folds, splits_of
 from .._trials import PairedTrials, check_two_classes
-from ._hybrid import HybridClassifier
-from ._inner_splits import Layout
-from ._priors import log_prior_of
+from ._hybrid import HybridClassifier, restricted
+from ._log_odds import log_prior_of
 from ._ridge import Operator, apply_to_labellings, one_hot
-from ._view_fusion import ignores_labels, is_linear, prepare_linear
-from ._view_weights import measure_skill, weigh_views
-from ._views import own_views
+from ._rule import (
+    InnerFolds,
+    features_of,
+    for_modalities,
+    given_to,
+    group_views,
+    ignores_labels,
+    is_linear,
+    modalities_enough,
+    prepare_linear,
+)
+from ._view_weights import hedged, measure_skill, weigh_views
+from ._views import built_in_reads, own_views
 
 _BATCH_VALUES = 2**20  # held-out scores at a time
 
@@ -26,81 +36,164 @@ _BATCH_VALUES = 2**20  # held-out scores at a time
 def is_linear_in_labels(decoder: Any) -> bool:
     """Tell whether ``relabelled_probabilities`` can stand in for refitting this decoder."""
     if isinstance(decoder, Pipeline):
-        return ignores_labels(decoder[:-1]) and is_linear_in_labels(decoder[-1])
+        front_is_free = len(decoder) == 1 or ignores_labels(decoder[:-1])
+        return front_is_free and is_linear_in_labels(decoder[-1])
     if type(decoder) is not HybridClassifier or decoder.views is None or decoder.cv is not None:
         return False
     return all(map(is_linear, own_views(decoder.views).values()))
 
 
-@dataclass
-class _Alike:
-    """Labellings with the same classes and inner splits, which therefore share all matrices."""
+class _SharedFolds(NamedTuple):
+    """Labellings with the same classes and inner folds, which therefore share all matrices."""
 
-    labellings: list[int]
+    labellings: np.ndarray
     present: np.ndarray  # the codes of the classes that the training trials have
-    units: np.ndarray
-    splits: list[Split]
-    held_out: list[Operator] = field(default_factory=list)
+    inner: InnerFolds
 
 
-def _sort_alike(trials: PairedTrials, classes: np.ndarray, codes: np.ndarray) -> list[_Alike]:
-    layout, numbers, layouts = Layout(trials), defaultdict(list), {}
-    for number, row in enumerate(codes):
-        present, own = np.unique(row, return_inverse=True)
-        check_two_classes(classes[present])
-        units = layout.units(own)
-        folds = layout.folds(own, units)
-        key = (present.tobytes(), units.tobytes(), folds.tobytes())
-        numbers[key].append(number)
-        layouts[key] = present, units, folds
-    return [
-        _Alike(numbers[key], present, units, layout.splits(folds))
-        for key, (present, units, folds) in layouts.items()
-    ]
+class ScoredView(NamedTuple):
+    """A view that needs only the labels to score its held-out trials and the test trials."""
+
+    enough: list[str]  # the modalities that suffice for it
+    held_out: list[Operator]  # one for each kind of inner folds
+    on_test: Operator
+    test: Adapted
 
 
-def _evidence(alike: _Alike, on_test: list[Operator], members: np.ndarray) -> np.ndarray:
-    """Weigh the views under each labelling, and add up their evidence on the test trials."""
-    rows = np.concatenate([test for _, test in alike.splits])
-    held_out, scores = (
-        np.stack([apply_to_labellings(operator, members) for operator in operators], axis=1)
-        for operators in (alike.held_out, on_test)
-    )
-    calibration, skill = measure_skill(held_out, members[:, rows], alike.units[rows])
-    weights = weigh_views(skill, list(range(len(on_test))))
-    return np.einsum("lv,lvtk->ltk", weights, calibration.evidence(scores))
+class Relabelling:
+    """Many labellings of some training trials; ``codes`` has shape (n_labellings, n_train)."""
+
+    def __init__(
+        self, decoder: Any, train: PairedTrials, classes: np.ndarray, codes: np.ndarray
+    ) -> None:
+        while isinstance(decoder, Pipeline):
+            decoder = decoder[-1]
+        self.class_weight, self.classes, self.codes = decoder.class_weight, classes, codes
+        train = decoder._used(train)
+        designs, numbers, layouts = {}, defaultdict(list), {}
+        for number, row in enumerate(codes):
+            present, own = np.unique(row, return_inverse=True)
+            check_two_classes(classes[present])
+            if len(present) not in designs:
+                designs[len(present)] = Design.of(train.metadata, own)
+            units, folds = inner_folds(designs[len(present)].relabelled(own))
+            key = (present.tobytes(), units.tobytes(), folds.tobytes())
+            numbers[key].append(number)
+            layouts[key] = present, units, folds
+        self.shared = [
+            _SharedFolds(
+                np.array(numbers[key]), present, InnerFolds(train, splits_of(train, folds), units)
+            )
+            for key, (present, units, folds) in layouts.items()
+        ]
+        self._panels: dict[tuple[Operator, ...], np.ndarray] = {}
+
+    def score(self, decoder: Any, train: PairedTrials, test: PairedTrials) -> dict[str, ScoredView]:
+        """Do all that needs no labels. ``train`` may hold other signals of the training trials."""
+        decoder, train, test = _after_front(decoder, train, test)
+        views = decoder._models(train)
+        known = built_in_reads(decoder.views, views)
+        new, scored = adapt(decoder._recipe(train, views), test), {}
+        on_train, on_test = given_to(train, known), given_to(new.trials, known)
+        for name, view in views.items():
+            fitted, ridge = prepare_linear(view, on_train.get(name, train))
+            enough = known.get(name) or modalities_enough(fitted[:-1], train, "transform")
+            features = fitted[-1]._normalise(features_of(fitted, on_test.get(name, new.trials)))
+            held_out = [ridge.held_out(shared.inner.splits) for shared in self.shared]
+            scored[name] = ScoredView(enough, held_out, ridge.for_new(features), new)
+        return scored
+
+    def fuse(self, scored: Mapping[str, ScoredView], modality: str = "hybrid") -> np.ndarray:
+        """Return the probabilities of these views, shape (n_labellings, n_test, n_classes).
+
+        A class that a labelling lacks has probability 0.
+        """
+        groups = group_views({name: view.enough for name, view in scored.items()})
+        new = _joined_tests(scored.values())
+        new = new if modality == "hybrid" else restricted(new, modality)
+        probabilities = np.zeros((len(self.codes), len(new.trials), len(self.classes)))
+        for position, (numbers, present, _) in enumerate(self.shared):
+            counts = one_hot(self._own_codes(position), len(present)).sum(axis=1, keepdims=True)
+            log_prior = log_prior_of(self.class_weight, self.classes[present], counts)
+
+            def logits(
+                modalities: Sequence[str], at: int = position, prior: Any = log_prior
+            ) -> Any:
+                panels = [
+                    [scored[n] for n in group] for group in for_modalities(groups, modalities)
+                ]
+                return prior + sum(self._evidence(panel, at) for panel in panels)
+
+            cells = np.ix_(numbers, np.arange(len(new.trials)), present)
+            probabilities[cells] = softmax(new.decide(logits), axis=2)
+        return probabilities
+
+    def _own_codes(self, position: int) -> np.ndarray:
+        numbers, present, _ = self.shared[position]
+        return np.searchsorted(present, self.codes[numbers])
+
+    def _evidence(self, panel: list[ScoredView], position: int) -> np.ndarray:
+        """Weigh some views under each labelling, and return their evidence on the test trials."""
+        held_out = tuple(view.held_out[position] for view in panel)
+        if held_out in self._panels:
+            return self._panels[held_out]
+        codes, (_, present, inner), parts = self._own_codes(position), self.shared[position], []
+        batch_size = max(1, _BATCH_VALUES // (len(panel) * codes.shape[1] * len(present)))
+        for batch in gen_batches(len(codes), batch_size):
+            members = one_hot(codes[batch], len(present))
+            inner_scores, scores = (
+                np.stack([apply_to_labellings(operator, members) for operator in operators], axis=1)
+                for operators in (held_out, [view.on_test for view in panel])
+            )
+            calibration, skill = measure_skill(inner_scores, members[:, inner.rows], inner.units)
+            weights, trust = weigh_views(skill, list(range(len(panel))), *inner.for_weights)
+            total = np.einsum("lv,lvtk->ltk", weights, calibration.evidence(scores))
+            parts.append(hedged(total, trust))
+        # A modality's panel is soon needed again for the hybrid, so the latest few are kept.
+        self._panels = dict(list(self._panels.items())[-2 * len(self.shared) :])
+        self._panels[held_out] = np.concatenate(parts)
+        return self._panels[held_out]
+
+
+def _after_front(
+    decoder: Any, train: PairedTrials, test: PairedTrials
+) -> tuple[HybridClassifier, PairedTrials, PairedTrials]:
+    """Return the end of a pipeline, and the trials as it reads them."""
+    while isinstance(decoder, Pipeline):
+        if len(decoder) > 1:
+            front = clone(decoder[:-1])
+            train, test = front.fit_transform(train), front.transform(test)
+        decoder = decoder[-1]
+    return decoder, decoder._used(train), decoder._used(test)
+
+
+def _joined_tests(views: Iterable[ScoredView]) -> Adapted:
+    """Join the test trials of some views, as far as these read them."""
+    signals, findings = {}, []
+    for view in views:
+        for name in view.enough or view.test.trials.modalities:
+            if name not in signals:
+                signals[name] = view.test.trials.signals[name]
+                findings += [finding for finding in view.test.findings if finding.modality == name]
+    return Adapted(view.test.trials.replace(signals), findings)
+
+
+def relabelled_by_modality(
+    decoder: Any, train: PairedTrials, test: PairedTrials, classes: np.ndarray, codes: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return ``relabelled_probabilities`` for each modality that can decide, and for "hybrid"."""
+    decoder, train, test = _after_front(decoder, train, test)
+    fold = Relabelling(decoder, train, classes, codes)
+    scored = fold.score(decoder, train, test)
+    keys = list(group_views({name: view.enough for name, view in scored.items()}))
+    one_modality = len({tuple(view.enough) for view in scored.values()}) == 1 and len(keys) == 2
+    return {key: fold.fuse(scored, key) for key in (keys[:1] if one_modality else keys)}
 
 
 def relabelled_probabilities(
     decoder: Any, train: PairedTrials, test: PairedTrials, classes: np.ndarray, codes: np.ndarray
 ) -> np.ndarray:
-    """Return what ``decoder.fit(train, classes[row]).predict_proba(test)`` gives for each row.
-
-    ``codes`` has shape (n_labellings, n_train), and the result (n_labellings, n_test, n_classes).
-    A class that a labelling lacks has probability 0.
-    """
-    if isinstance(decoder, Pipeline):
-        if len(decoder) > 1:
-            front = clone(decoder[:-1])
-            train, test = front.fit_transform(train), front.transform(test)
-        return relabelled_probabilities(decoder[-1], train, test, classes, codes)
-
-    train, test = decoder._used(train), decoder._used(test)
-    groups, on_test = _sort_alike(train, classes, codes), []
-    for view in decoder._models(train).values():
-        fitted, ridge = prepare_linear(view, train)
-        on_test.append(ridge.for_new(fitted[-1]._normalise(fitted[:-1].transform(test))))
-        for alike in groups:
-            alike.held_out.append(ridge.held_out(alike.splits))
-
-    probabilities = np.zeros((len(codes), len(test), len(classes)))
-    batch_size = max(1, _BATCH_VALUES // (len(on_test) * len(train) * len(classes)))
-    for alike in groups:
-        for batch in gen_batches(len(alike.labellings), batch_size):
-            numbers, present = np.array(alike.labellings[batch]), alike.present
-            members = one_hot(np.searchsorted(present, codes[numbers]), len(present))
-            counts = members.sum(axis=1, keepdims=True)
-            log_prior = log_prior_of(decoder.class_weight, classes[present], counts)
-            logits = log_prior + _evidence(alike, on_test, members)
-            probabilities[np.ix_(numbers, np.arange(len(test)), present)] = softmax(logits, axis=2)
-    return probabilities
+    """Return what ``decoder.fit(train, classes[row]).predict_proba(test)`` gives for each row."""
+    decoder, train, test = _after_front(decoder, train, test)
+    fold = Relabelling(decoder, train, classes, codes)
+    return fold.fuse(fold.score(decoder, train, test))

@@ -16,6 +16,8 @@ from .._splitting import Split
 # Takes targets of shape (n_trials, n_columns), and returns the scores of some other trials.
 Operator = Callable[[np.ndarray], np.ndarray]
 _LEAST_SHRINKAGE = 1e-6
+# Short of 1, so that the few directions in which people differ by far the most are still damped.
+_MOST_FOR_PEOPLE = 0.95
 
 
 def one_hot(codes: np.ndarray, n_classes: int) -> np.ndarray:
@@ -40,10 +42,10 @@ class Ridge:
     """All of a ridge regression that does not depend on its targets.
 
     It holds the products of the trials or those of the features, whichever are fewer, so the
-    cost is linear in the larger number. ``features`` must be centred.
+    cost is linear in the larger number. ``features`` must be centred, and come from ``n_people``.
     """
 
-    def __init__(self, features: np.ndarray) -> None:
+    def __init__(self, features: np.ndarray, n_people: int = 1) -> None:
         self.features = features
         n_trials, n_features = features.shape
         self.dual = n_trials <= n_features
@@ -54,6 +56,9 @@ class Ridge:
         fourth = np.mean(np.einsum("ij,ij->i", features, features) ** 2)
         error, spread = (fourth - square) / n_trials, square - n_features * variance**2
         self.shrinkage = max(error / spread, _LEAST_SHRINKAGE) if error < spread else 1.0
+        if n_people > 1:  # the rule's error falls with the number of people, not of their trials
+            by_people = min(self.shrinkage * n_trials / n_people, _MOST_FOR_PEOPLE)
+            self.shrinkage = max(self.shrinkage, by_people)
         self.penalty = self.shrinkage * variance or 1.0
 
     def _solve(self, gram: np.ndarray, n_trials: int, right: np.ndarray) -> np.ndarray:
@@ -118,7 +123,8 @@ class RidgeLDA(ClassifierMixin, BaseEstimator):
     :math:`\Sigma` is the covariance of all training trials, shrunk by Ledoit and Wolf's rule.
     It does not depend on the labels, which is why :func:`grouped_permutation_test` is fast for
     views that end in this step. A trial goes to the nearest class mean, so all classes count
-    equally, whatever their size.
+    equally, whatever their size. In a view of :class:`HybridClassifier` that is trained on several
+    people, the rule counts the people and not their trials, and so shrinks much more.
 
     Parameters
     ----------
@@ -155,7 +161,7 @@ class RidgeLDA(ClassifierMixin, BaseEstimator):
         self.scale = scale
         self.clip = clip
 
-    def _prepare(self, X: Any) -> Ridge:
+    def _prepare(self, X: Any, n_people: int = 1) -> Ridge:
         """Do the part of ``fit`` that needs no labels."""
         if self.clip is not None and not (isinstance(self.clip, Real) and self.clip > 0):
             raise ValueError(f"clip must be a positive number or None; got {self.clip!r}.")
@@ -173,7 +179,7 @@ class RidgeLDA(ClassifierMixin, BaseEstimator):
         self.scale_ = np.where(varies & bool(self.scale), deviations, 1)
         features -= self.mean_
         features /= self.scale_
-        ridge = Ridge(features)
+        ridge = Ridge(features, n_people)
         self.shrinkage_ = float(ridge.shrinkage)
         return ridge
 

@@ -5,16 +5,22 @@ permutation test sends many through the same code.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, log_ndtr
+from scipy.special import expit, log_ndtr, logsumexp, softmax
 
 from ._ridge import class_averages
 
 _BOUND = 3.0  # on evidence, in units of its held-out size, so that an artefact cannot outvote all
 _TYPICAL_SKILL = 1.0  # the prior mean of a useful view's skill: about 76% right for two classes
-_SWEEPS = 40
+# The views' correlations are noisy too, so they are shrunk as if by this many uncorrelated trials.
+_UNCORRELATED_TRIALS = 30
+# The variance of a view's noise in a new run, relative to that within the training runs. It was
+# 1.1 to 1.9 in real EEG and fNIRS, because each run shifts the scores a little.
+NEW_RUN_NOISE = 1.5
+_SWEEPS = 25  # of coordinate descent
 
 
 def _centred(scores: np.ndarray) -> np.ndarray:
@@ -33,7 +39,7 @@ class Calibration:
 
     def of_view(self, position: int) -> "Calibration":
         """Return the part for one view under the first labelling."""
-        return Calibration(*(part[0, position] for part in (self.offsets, self.bounds, self.noise)))
+        return Calibration(*(part[0, position] for part in vars(self).values()))
 
     def evidence(self, scores: np.ndarray) -> np.ndarray:
         """Return the evidence, in the shape of ``scores``."""
@@ -98,25 +104,55 @@ def measure_skill(
     )
 
 
-def _expected_skill(estimate: np.ndarray, error: np.ndarray, p_useful: float) -> np.ndarray:
-    """Return the posterior mean, if a view is either useless or has an exponential skill."""
+def _if_useful(estimate: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the log Bayes factor for an exponential skill against none, and its posterior mean."""
     z = estimate / error - error / _TYPICAL_SKILL
     log_mills = log_ndtr(z) + z**2 / 2 + np.log(2 * np.pi) / 2
-    log_odds = np.log(p_useful / (1 - p_useful) * error / _TYPICAL_SKILL) + log_mills
-    return expit(log_odds) * error * (z + np.exp(-log_mills))
+    return np.log(error / _TYPICAL_SKILL) + log_mills, error * (z + np.exp(-log_mills))
 
 
-def weigh_views(skill: Skill, used: list[int]) -> np.ndarray:
-    """Return the weights of some views, shape (n_labellings, len(used)).
-
-    They are those of a linear discriminant on the views' evidence, but never negative. Views that
-    make the same errors therefore share one weight.
-    """
-    expected = _expected_skill(skill.estimate[:, used], skill.error[:, used], 1 / (len(used) + 1))
-    correlation = skill.correlation[:, used][:, :, used]
-    weights = np.zeros_like(expected)
-    for _ in range(_SWEEPS):  # coordinate descent
-        for view in range(len(used)):
-            unexplained = expected[:, view] - np.sum(correlation[:, view] * weights, axis=1)
+def _non_negative_solution(matrices: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Minimise ``w @ matrix @ w / 2 - w @ target`` over ``w >= 0``; each diagonal is 1."""
+    weights = np.zeros_like(targets)
+    for _ in range(_SWEEPS):
+        for view in range(targets.shape[1]):
+            unexplained = targets[:, view] - np.einsum("lv,lv->l", matrices[:, view], weights)
             weights[:, view] = np.maximum(weights[:, view] + unexplained, 0)
     return weights
+
+
+class Weighing(NamedTuple):
+    """How some views decide together under each labelling."""
+
+    weights: np.ndarray  # (n_labellings, n_views)
+    trust: np.ndarray  # the probability that they are of any use, (n_labellings,)
+
+
+def weigh_views(skill: Skill, used: list[int], n_units: int, new_noise: float) -> Weighing:
+    """Weigh the views of one modality, and tell how likely it is that any of them has skill.
+
+    The weights are those of a linear discriminant on the views' evidence, but never negative. Views
+    that make the same errors therefore share one weight. The skill was measured on ``n_units``
+    independent trials or blocks, and new trials will have ``new_noise`` times their variance.
+    """
+    log_factors, if_useful = _if_useful(skill.estimate[:, used], skill.error[:, used])
+    # Beforehand, about one view is expected to be useful. Here at least one is taken to be.
+    useful = np.maximum(expit(log_factors - np.log(len(used))), softmax(log_factors, axis=1))
+    kept = n_units / (n_units + _UNCORRELATED_TRIALS)
+    correlation = kept * skill.correlation[:, used][:, :, used] + (1 - kept) * np.eye(len(used))
+    weights = _non_negative_solution(correlation, useful * if_useful) / new_noise
+    # Beforehand, the modality is as likely useless as useful. With the mean of the Bayes factors,
+    # one lucky view among many counts for little.
+    trust = expit(logsumexp(log_factors, axis=1) - np.log(len(used)))
+    # Laplace's rule of succession: n right answers leave a chance of 1 in n + 2 of a wrong one.
+    return Weighing(weights, trust * n_units / (n_units + 2))
+
+
+def hedged(evidence: np.ndarray, trust: np.ndarray | float) -> np.ndarray:
+    """Mix the probabilities of some evidence with a guess, and return the result as evidence.
+
+    A modality that may be useless can then not outvote one that is known to work, however sure it
+    is of a trial. ``evidence`` has shape (..., n_trials, n_classes), and ``trust`` shape (...).
+    """
+    share = np.asarray(trust)[..., None, None]
+    return np.log1p(share * (evidence.shape[-1] * softmax(evidence, axis=-1) - 1))

@@ -13,7 +13,6 @@ from sklearn.pipeline import Pipeline
 from .._features import EEGCovariances, EEGPeakPower, EEGWaveform, FNIRSWindowMean, TangentVectors
 from .._transformers import Align, BandPass, Crop, check_band
 from .._trials import (
-    MODALITIES,
     NAMES,
     PairedTrials,
     Signals,
@@ -141,11 +140,6 @@ BUILT_IN_VIEWS = {
     "haemodynamic": View("fnirs", "haemodynamic"),
     "haemodynamic_scaled": View("fnirs", "haemodynamic", scale=True),
 }
-RHYTHMS = {name: view.band for name, view in BUILT_IN_VIEWS.items() if view.kind == "rhythm"}
-VIEWS = {
-    modality: {n: v.description for n, v in BUILT_IN_VIEWS.items() if v.modality == modality}
-    for modality in MODALITIES
-}
 
 
 def built_in_views(eeg_band: Window | None = None) -> dict[str, View]:
@@ -264,15 +258,20 @@ def choose_views(
     return chosen
 
 
+def built_in_reads(views: Any, chosen: Iterable[str]) -> dict[str, list[str]]:
+    """Return the modality that each built-in view among the chosen ones reads."""
+    entries = dict(view_entries(views))
+    sources = {name: entries.get(name, name) for name in chosen}
+    return {n: [BUILT_IN_VIEWS[s].modality] for n, s in sources.items() if isinstance(s, str)}
+
+
 def check_readable(views: Any, chosen: Iterable[str], trials: PairedTrials) -> None:
     """Refuse incomplete channels that a built-in view reads; warn if "auto" skips a modality."""
-    entries = dict(view_entries(views))
-    sources = [entries.get(name, name) for name in chosen]
-    read = {BUILT_IN_VIEWS[source].modality for source in sources if isinstance(source, str)}
+    read = {modality for (modality,) in built_in_reads(views, chosen).values()}
     for modality in trials.modalities:
         if modality in read:
             check_signals(trials, modality)
-        elif list(entries.values()) == ["auto"]:
+        elif view_entries(views) == [("auto", "auto")]:
             warnings.warn(
                 f"The {NAMES[modality]} is not used, because its window or its sampling rate "
                 "supports no view. Cut longer trials, or keep a higher rate.",

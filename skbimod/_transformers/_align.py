@@ -291,4 +291,9 @@ def remembering(estimator: Any) -> Any:
                     "at a time. Train it again with Align(causal=True)."
                 )
             step._pasts = {}
+        elif not isinstance(step, Align) and getattr(type(step), "uses_other_trials", 0) is True:
+            raise ValueError(
+                f"{type(step).__name__} uses the other trials of a call, so this decoder cannot "
+                "decide one trial at a time. Train it again without that step."
+            )
     return estimator

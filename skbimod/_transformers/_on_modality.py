@@ -57,6 +57,11 @@ class OnModality(MetaEstimatorMixin, BaseEstimator):
         covariances = kind.__name__ == "Covariances" and kind.__module__.startswith("pyriemann.")
         return getattr(self.estimator, "learns_nothing", covariances)
 
+    @property
+    def ignores_labels(self) -> bool:
+        """Whether the estimator declares this itself."""
+        return getattr(self.estimator, "ignores_labels", False)
+
     def _read(self, X: Any, **seen: Any) -> Signals:
         if self.modality not in MODALITIES:
             raise ValueError(f"modality must be 'eeg' or 'fnirs'; got {self.modality!r}.")

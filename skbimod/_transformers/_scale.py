@@ -38,6 +38,8 @@ class Scale(TrialTransformer):
     array([-1., -1.,  1.,  1.])
     """
 
+    ignores_labels = True
+
     def __init__(
         self,
         eeg: _Mode = "channel",

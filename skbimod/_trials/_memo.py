@@ -1,9 +1,11 @@
 """The cache that lets a step which learns nothing run once for all subsets of some trials."""
 
+import hashlib
 import inspect
+import io
 import pickle
 from collections.abc import Callable, Hashable, Mapping
-from copy import deepcopy
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import joblib
@@ -85,6 +87,14 @@ def once(signals: Signals, key: Any, compute: Callable[[Signals], _Result]) -> _
     return signals._once(key, compute)
 
 
+def _digest(content: Any) -> bytes:
+    """Hash the content of an object, whichever of its parts are shared."""
+    pickler = pickle.Pickler(buffer := io.BytesIO())
+    pickler.fast = True
+    pickler.dump(content)
+    return hashlib.sha256(buffer.getbuffer()).digest()
+
+
 def once_for_these(trials: PairedTrials, key: Any, compute: Callable[[], _Any]) -> _Any:
     """Run work that depends on exactly these trials together, such as a fit without labels.
 
@@ -94,15 +104,17 @@ def once_for_these(trials: PairedTrials, key: Any, compute: Callable[[], _Any]) 
     memos = [part._memo for part in parts if part._memo is not None]
     if len(memos) < len(parts):
         return compute()
+    rows, metadata = [part._memo_rows.tolist() for part in parts], trials.metadata
     try:
-        content = joblib.hash((key, [part._memo_rows for part in parts], trials.metadata.to_csv()))
-    except (pickle.PicklingError, AttributeError, TypeError):  # its content cannot be seen
-        return compute()
+        content = _digest((key, rows, list(metadata), metadata.to_numpy(object).tolist()))
+    except (pickle.PicklingError, AttributeError, RecursionError, TypeError, ValueError):
+        return compute()  # its content cannot be seen, so reuse nothing
     memo, full_key = memos[0], (content, *memos[1:])
     if full_key in memo.results:
-        return deepcopy(memo.results[full_key])
+        return pickle.loads(memo.results[full_key])
     result = compute()
     if memo.subset_bytes < _SUBSET_BYTES:
-        memo.subset_bytes += len(pickle.dumps(result))
-        memo.results[full_key] = deepcopy(result)
+        with suppress(pickle.PicklingError, AttributeError, TypeError):
+            memo.results[full_key] = pickle.dumps(result)
+            memo.subset_bytes += len(memo.results[full_key])
     return result

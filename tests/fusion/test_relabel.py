@@ -1,27 +1,35 @@
 """The fast permutation test must give what refitting gives."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
+from sklearn.decomposition import PCA
 from sklearn.feature_selection import SelectKBest
+from sklearn.impute import SimpleImputer
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import cross_val_predict
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import make_pipeline, make_union
+from sklearn.preprocessing import StandardScaler, TargetEncoder
 
 from skbimod import (
     Align,
     EEGBandPower,
+    FNIRSWindowMean,
     GroupedKFold,
     HybridClassifier,
     RidgeLDA,
     grouped_permutation_test,
     sliding_windows,
 )
-from skbimod._fusion import is_linear_in_labels, relabelled_probabilities
+from skbimod._fusion import is_linear_in_labels, relabelled_by_modality, relabelled_probabilities
 
 VIEWS = ["alpha", "late_evoked", "haemodynamic"]
 ROWS = np.arange(36)
+SCALED = ("scaled", make_pipeline(EEGBandPower(), StandardScaler(), RidgeLDA()))
+BOTH = ("both", make_pipeline(make_union(EEGBandPower(), FNIRSWindowMean()), RidgeLDA()))
 
 
 class Refitted(HybridClassifier):
@@ -35,8 +43,10 @@ class Refitted(HybridClassifier):
         ({"onset": 5.0 * ROWS}, HybridClassifier(views=VIEWS, class_weight={"a": 3})),
         ({"block": ROWS // 3}, HybridClassifier("eeg", views=VIEWS, align=Align(causal=True))),
         ({"trial": ROWS * 2 // 3}, make_pipeline(Align(), HybridClassifier(views=VIEWS))),
+        ({"subject": ROWS % 4}, HybridClassifier(views=[SCALED, "haemodynamic"])),
+        ({"run": ROWS % 2}, HybridClassifier(views=[BOTH, *VIEWS])),
     ],
-    ids=["runs", "overlapping trials", "blocks", "windows"],
+    ids=["runs", "overlapping trials", "blocks", "windows", "people", "both modalities"],
 )
 def test_probabilities_equal_those_of_refitting(make_trials, metadata, model):
     X, _ = make_trials()
@@ -44,10 +54,18 @@ def test_probabilities_equal_those_of_refitting(make_trials, metadata, model):
     rng = np.random.default_rng(0)
     # A random order, one that looks blocked, and one that lacks a class.
     codes = np.array([*rng.integers(3, size=(1, 30)), ROWS[:30] // 5 % 3, ROWS[:30] % 2 * 2])
-    actual = relabelled_probabilities(model, X[:30], X[30:], classes, codes)
-    for row, probabilities in zip(codes, actual, strict=True):
-        expected = clone(model).fit(X[:30], classes[row]).predict_proba(X[30:])
-        assert_allclose(probabilities[:, np.unique(row)], expected, atol=1e-9)
+    gains = np.where(ROWS > 33, 50, 1)[:, None, None]  # the EEG of two test trials is doubted
+    X = X.replace(X.signals | {"eeg": X.eeg.replace(gains * X.eeg.data)})
+    actual = relabelled_by_modality(model, X[:30], X[30:], classes, codes)
+    assert list(actual) in (["eeg", "fnirs", "hybrid"], ["eeg"])
+    whole = relabelled_probabilities(model, X[:30], X[30:], classes, codes)
+    assert_array_equal(whole, actual.get("hybrid", actual["eeg"]))
+    for number, row in enumerate(codes):
+        refitted = clone(model).fit(X[:30], classes[row])
+        for modality, probabilities in actual.items():
+            with warnings.catch_warnings(action="ignore"):
+                expected = refitted.predict_proba(X[30:].pick(modality))
+            assert_allclose(probabilities[number][:, np.unique(row)], expected, atol=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -89,6 +107,11 @@ def test_a_step_that_sees_the_labels_turns_the_fast_path_off():
         return HybridClassifier(views={"own": make_pipeline(EEGBandPower(), *steps, RidgeLDA())})
 
     assert is_linear_in_labels(decoder())
+    assert is_linear_in_labels(decoder(StandardScaler(), make_union(PCA(2), SimpleImputer())))
     assert not is_linear_in_labels(decoder(SelectKBest(k=2)))
+    assert not is_linear_in_labels(decoder(make_union(PCA(2), SelectKBest(k=2))))
+    assert not is_linear_in_labels(decoder(TargetEncoder()))
+    assert not is_linear_in_labels(decoder(type("Own", (StandardScaler,), {})()))
+    assert is_linear_in_labels(decoder(type("Own", (StandardScaler,), {"ignores_labels": True})()))
     assert not is_linear_in_labels(HybridClassifier(views="auto", cv=3))
     assert not is_linear_in_labels(Refitted(views="auto"))

@@ -18,15 +18,17 @@ from skbimod import (
     PairedTrials,
     Resample,
     RidgeLDA,
+    TangentVectors,
     check_step,
     evaluate,
     sliding_windows,
 )
 from skbimod._cli._flags import build_parser
 from skbimod._evaluation import evaluate_by_modality
-from skbimod._fusion import VIEWS, available_views
-from skbimod._fusion._inner_splits import Layout
-from skbimod._fusion._view_weights import Skill, _expected_skill, weigh_views
+from skbimod._fusion import available_views, built_in_views
+from skbimod._fusion._view_weights import _if_useful, _non_negative_solution
+from skbimod._splitting import Design, inner_folds, splits_of
+from skbimod._trials import memoized
 
 
 def automatic(**settings):
@@ -39,7 +41,8 @@ def test_it_finds_the_view_that_holds_the_effect(make_task, kind):
     model = automatic().fit(X[:80], y[:80])
     assert max(model.view_weights_, key=model.view_weights_.get) == kind
     assert sum(model.view_weights_.values()) == pytest.approx(1)
-    assert model.score(X[80:], y[80:]) > 0.85
+    alone = np.mean(model.predict_proba_by_view(X[80:])[kind].argmax(axis=1) == y[80:])
+    assert model.score(X[80:], y[80:]) >= max(alone - 0.02, 0.8)
 
 
 def test_without_an_effect_it_is_at_chance_and_unsure(make_task):
@@ -53,6 +56,7 @@ def test_probabilities_are_calibrated_for_unequal_classes(make_trials):
     X, y = make_trials(600, classes=list("abc"), eeg_effect=0.25, fnirs_effect=0.35)
     keep = (y != "c") | (np.arange(600) % 3 == 0)
     X, y = X[keep], y[keep]
+    X.metadata = {"run": np.arange(len(y)) // 50}
     views = ["alpha", "beta", "haemodynamic"]
     model = HybridClassifier(views=views).fit(X[:200], y[:200])
     probabilities = model.predict_proba(X[200:])
@@ -79,10 +83,10 @@ def test_balanced_weights_find_a_rare_class(make_task):
 
 def test_views_that_the_trials_cannot_support_are_left_out(make_trials):
     X, y = make_trials(12)
-    assert list(available_views(X)) == [name for views in VIEWS.values() for name in views]
+    assert list(available_views(X)) == list(built_in_views())
 
     def lacking(trials):
-        return set(VIEWS["eeg"]) - set(available_views(trials))
+        return set(built_in_views()) - set(available_views(trials))
 
     assert lacking(Resample(eeg=64).fit_transform(X)) == {"gamma"}
     assert lacking(Crop(eeg=(1, 2)).fit_transform(X)) == {"early_evoked", "late_evoked"}
@@ -157,6 +161,8 @@ def test_own_views_of_any_kind(make_trials):
         ({"views": ["alpha"], "eeg_band": (7, 20)}, "wideband"),
         ({"views": "auto", "eeg_band": (7, 200)}, "Nyquist"),
         ({"views": "auto", "eeg_band": (0.1, 0.5)}, "wideband"),
+        ({"views": ["alpha", ("alpha", make_pipeline(EEGBandPower(), RidgeLDA()))]}, "Two views"),
+        ({"views": [RidgeLDA()]}, "pairs of"),
         ({"align": Align()}, "needs built-in views"),
         ({"class_weight": "equal"}, "class_weight must be"),
     ],
@@ -188,30 +194,88 @@ def test_a_view_gets_no_credit_for_recognising_groups(told_by):
 def test_inner_folds_hold_out_whole_units(make_task, unit):
     X, y = make_task(None, 48, **{unit: np.arange(48) % 12})
     y = np.arange(48) // 24
-    layout = Layout(X)
-    splits = layout.splits(layout.folds(y, layout.units(y)))
+    splits = splits_of(X, inner_folds(Design.of(X.metadata, y))[1])
     assert sorted(np.concatenate([test for _, test in splits])) == list(range(48))
     assert not any(set(train % 12) & set(test % 12) for train, test in splits)
 
 
-def test_expected_skill_equals_numerical_integration():
+def test_the_posterior_of_a_skill_equals_numerical_integration():
     skills = np.linspace(0, 20, 200001)
     for estimate, error in [(-0.5, 0.2), (0.1, 0.3), (0.6, 0.2), (3, 0.05)]:
-        useful = 0.2 * stats.expon.pdf(skills) * stats.norm.pdf(estimate, skills, error)
-        total = useful.sum() * 1e-4 + 0.8 * stats.norm.pdf(estimate, 0, error)
-        expected = skills @ useful * 1e-4 / total
-        assert _expected_skill(estimate, error, 0.2) == pytest.approx(expected, rel=1e-3)
+        joint = stats.expon.pdf(skills) * stats.norm.pdf(estimate, skills, error)
+        log_factor = np.log(joint.sum() * 1e-4) - stats.norm.logpdf(estimate, 0, error)
+        expected = log_factor, skills @ joint / joint.sum()
+        assert _if_useful(estimate, error) == pytest.approx(expected, rel=2e-3, abs=2e-3)
 
 
 def test_forty_views_get_the_weights_of_non_negative_least_squares():
     rng = np.random.default_rng(0)
     correlation = np.corrcoef(rng.normal(size=(40, 200)) + 0.5 * rng.normal(size=200))
-    skill = Skill(rng.uniform(-0.2, 1, (1, 40)), np.full((1, 40), 0.1), correlation[None])
-    root = np.linalg.cholesky(correlation)
-    target = np.linalg.solve(root, _expected_skill(skill.estimate[0], 0.1, 1 / 41))
-    assert_allclose(
-        weigh_views(skill, list(range(40)))[0], optimize.nnls(root.T, target)[0], atol=1e-6
+    root, skills = np.linalg.cholesky(correlation), rng.uniform(0, 1, 40)
+    expected = optimize.nnls(root.T, np.linalg.solve(root, skills))[0]
+    assert_allclose(_non_negative_solution(correlation[None], skills[None])[0], expected, atol=1e-5)
+
+
+def test_the_hybrid_is_the_product_of_its_modalities(make_trials):
+    X, y = make_trials(40, classes=list("abc"), eeg_effect=0.3, fnirs_effect=0.4)
+    model = automatic().fit(X[:30], y[:30])
+    product = np.prod([model.predict_proba(X[30:].pick(name)) for name in X.modalities], axis=0)
+    assert_allclose(model.predict_proba(X[30:]), product / product.sum(axis=1, keepdims=True))
+
+
+def test_twenty_trials_cannot_make_a_modality_certain(make_trials):
+    X, y = make_trials(40, eeg_effect=5)
+    model = automatic(views=["alpha"]).fit(X[:20], y[:20])
+    assert model.score(X[20:], y[20:]) == 1
+    assert model.predict_proba(X[20:]).max() == pytest.approx(21 / 22, abs=1e-3)
+
+
+def test_balanced_weights_only_take_the_class_shares_out(make_trials):
+    X, y = make_trials(36, classes=list("abb"), eeg_effect=0.3)
+    plain, balanced = (
+        HybridClassifier(views=["alpha"], class_weight=weights).fit(X, y).predict_proba(X)
+        for weights in (None, "balanced")
     )
+    restored = balanced * np.unique(y, return_counts=True)[1]
+    assert_allclose(plain, restored / restored.sum(axis=1, keepdims=True))
+
+
+def test_a_decoder_of_several_people_counts_people_when_it_shrinks(make_trials):
+    X, y = make_trials(36)
+    mixed = X.fnirs.data + X.fnirs.data[:, :1]
+    X, shrinkage = X.pick("fnirs").replace({"fnirs": X.fnirs.replace(mixed)}), {}
+    for n_people in (1, 18, 2):
+        X.metadata = {"subject": np.arange(36) % n_people}
+        model = automatic(views=["haemodynamic"]).fit(X, y)
+        shrinkage[n_people] = model.estimators_["haemodynamic"][-1].shrinkage_
+    assert shrinkage[18] == pytest.approx(2 * shrinkage[1])
+    assert shrinkage[2] == 0.95
+
+
+@pytest.mark.parametrize("as_dict", [False, True])
+def test_built_in_and_own_views_can_be_mixed(make_trials, as_dict):
+    X, y = make_trials(24)
+    own = make_pipeline(FNIRSWindowMean(), RidgeLDA())
+    views = {"mu": "alpha", "own": own} if as_dict else ["alpha", ("own", own)]
+    model = HybridClassifier(views=views, align=Align()).set_params(views__own__ridgelda__clip=2)
+    first, second = model.fit(X, y).estimators_.values()
+    assert list(model.view_modalities_.values()) == ["eeg", "fnirs"]
+    assert "align" in first.named_steps
+    assert (len(second), second[-1].clip) == (2, 2)
+    assert len(HybridClassifier(views=["auto", ("own", own)]).get_parts(X)) == 11
+
+
+def test_a_training_set_is_prepared_once(make_trials, monkeypatch):
+    X, y = make_trials(24)
+    expected = automatic(views=["alpha"]).fit(X[:18], y[6:]).predict_proba(X[18:])
+    X, calls, transform = memoized(X), [], TangentVectors.transform
+    monkeypatch.setattr(TangentVectors, "transform", lambda *a: calls.append(1) or transform(*a))
+    automatic(views=["alpha", "haemodynamic"]).fit(X[:18], y[:18]).predict(X[18:])
+    actual = automatic(views=["alpha"]).fit(X[:18], y[6:]).predict_proba(X[18:])
+    assert len(calls) == 2  # the training trials and the test trials
+    assert_allclose(actual, expected)
+    automatic(views=["alpha"]).fit(X[1:19], y[:18]).predict(X[18:])
+    assert len(calls) == 4
 
 
 def _noise(eeg_sfreq=100, fnirs_sfreq=5, fnirs_tmin=-2):

@@ -62,6 +62,13 @@ def test_model_version_2_gives_the_probabilities_it_gave_then():
     assert pairing["eeg_window"] == [-1, 2]
 
 
+def test_model_version_3_gives_the_probabilities_it_gave_then():
+    model, pairing = load_model(HERE / "model-v3.npz")
+    X = PairedTrials.load(HERE / "trials-v2.npz")
+    for modality, expected in pairing["expected"].items():
+        assert_allclose(model.predict_proba(X.pick(modality))[:, 0], expected, atol=1e-6)
+
+
 def test_network_weights_version_1_load_without_a_fit():
     net = UnimodalCNNClassifier(n_filters=2)
     net.load_params(f_params=HERE / "weights-v1.pt")

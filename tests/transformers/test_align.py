@@ -117,3 +117,5 @@ def test_a_remembering_copy_decides_one_trial_at_a_time(make_trials):
     assert sizes[-1] == sizes[-4]
     with pytest.raises(ValueError, match="causal=True"):
         remembering(Align().fit(X))
+    with pytest.raises(ValueError, match="Centre uses the other trials"):
+        remembering([type("Centre", (), {"uses_other_trials": True})()])
