@@ -29,6 +29,10 @@ def recordings():
     return {"eeg": eeg[0], "fnirs": fnirs[0]}
 
 
+def first_sources(raw):
+    return raw.pick([name for name in raw.ch_names if name[:3] in ("S1_", "S2_", "S3_", "S4_")])
+
+
 @pytest.fixture(params=["eeg", "fnirs", "real eeg", "real fnirs"])
 def damaged(request, recordings):
     """A recording with a late start, a dead channel, NaN, a stuck channel and a long outage."""
@@ -37,7 +41,7 @@ def damaged(request, recordings):
     if request.param.startswith("real"):
         name = {"eeg": "eegmmidb/S003/S003R04.edf", "fnirs": "paired/S003/run-1_nirs.snirf"}
         raw = mne.io.read_raw(request.getfixturevalue("data_dir") / name[modality], verbose="error")
-        raw.load_data(verbose="error")
+        raw = (first_sources(raw) if modality == "fnirs" else raw).load_data(verbose="error")
     raw.crop(0, 20 if modality == "eeg" else 100)
     at = np.linspace(0, raw.n_times, 11).astype(int)
     raw[:, :7] = 0
@@ -148,6 +152,7 @@ def test_haemoglobin_differs_from_mnes_by_a_constant(recordings):
 
 def test_short_channels_remove_as_much_as_offline(data_dir):
     raw = mne.io.read_raw(data_dir / "paired/S003/run-1_nirs.snirf", verbose="error")
+    first_sources(raw).load_data(verbose="error")
     left = {}
     for causal in (False, True):
         before, after = (
@@ -226,3 +231,18 @@ def test_what_cannot_be_done_is_refused():
         streamed(data.T, info)
     with pytest.raises(ValueError, match="to warm up"):
         clean_eeg(mne.io.RawArray(data, info, verbose="error"), Preprocessing(causal=True))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("gain", [0, np.nan, 1000])
+def test_an_electrode_that_fails_later_changes_no_earlier_trial(gain):
+    data, _ = white_noise(4, 12000)
+    options = {"events": {"a": "1", "b": "2"}, "eeg_window": (0, 2), "preprocessing": EVERYTHING}
+    trials = []
+    for factor in (1, gain):
+        data[0, 2000:] *= factor
+        info = mne.create_info(["C3", "Cz", "C4", "Pz"], 200, "eeg")
+        raw = mne.io.RawArray(data.copy(), info, verbose="error")
+        raw.set_annotations(mne.Annotations([3, 7, 30, 50], 0, ["1", "2", "1", "2"]))
+        trials.append(pair_recordings(raw, None, **options)[0].eeg.data[:2])
+    assert_array_equal(*trials)
