@@ -116,7 +116,9 @@ def describe(
     sections: dict[str, dict[str, Drawing]] = {
         "main": {
             **drawings,
-            "The held-out scores": partial(viz.plot_scores, **points, **levels),
+            "The held-out scores of the first table below": partial(
+                viz.plot_scores, **points, **levels
+            ),
             "Each control predicts the labels from a source that should not carry them": partial(
                 viz.plot_controls, controls, decoder=fullest["balanced_accuracy"], title=label
             ),
