@@ -11,6 +11,7 @@ from ._evaluation import audit_leakage as audit_leakage
 from ._evaluation import evaluate as evaluate
 from ._evaluation import grouped_permutation_test as grouped_permutation_test
 from ._evaluation import measure_inflation as measure_inflation
+from ._evaluation._over_time import decode_over_time as decode_over_time
 from ._features import ChannelFeatures as ChannelFeatures
 from ._features import EEGBandPower as EEGBandPower
 from ._features import EEGCovariances as EEGCovariances
