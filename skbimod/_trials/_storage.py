@@ -58,6 +58,11 @@ def read_archive(
     """Read a ``skbimod-<kind>`` file of any version up to ``version``."""
     if not Path(path).is_file():
         raise FileNotFoundError(f"No such file: {path}. Check the path.")
+    if Path(path).name.endswith((".fif", ".fif.gz")) and not zipfile.is_zipfile(path):
+        raise ValueError(
+            f"{path} is a file of MNE, not a skbimod {kind} file. Open Epochs with "
+            "PairedTrials.from_epochs(mne.read_epochs(path)), and a Raw with pair_recordings."
+        )
     try:
         with Path(path).open("rb") as file, np.lib.npyio.NpzFile(file) as archive:
             arrays = {name: archive[name] for name in archive.files}
