@@ -113,8 +113,10 @@ def options_for(
         if not (wider or getattr(cleaning, f"{modality}_channels")):
             cleaning = replace(cleaning, **{f"{modality}_channels": recipe.names})
             options["preprocessing"] = asdict(cleaning)
-        if options.get("channels") and getattr(cleaning, f"{modality}_channels"):
-            # The cleaning now picks the channels, and unlike the reader it allows an absent one.
+        # Unlike the reader, the cleaning allows an absent channel, so it should do the picking.
+        # But only the reader's list says which short pairs the training regressed out.
+        shorts = modality == "fnirs" and cleaning.fnirs_short_regression
+        if options.get("channels") and getattr(cleaning, f"{modality}_channels") and not shorts:
             others = [n for n in options["channels"] if _modality_of(n) != modality]
             options["channels"] = others or None
     return options

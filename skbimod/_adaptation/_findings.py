@@ -96,7 +96,7 @@ class Adapted:
     def warn(self) -> None:
         """Issue the messages as warnings."""
         for message in self.messages().values():
-            warnings.warn(message, UnlikeTrainingWarning, stacklevel=3)
+            warnings.warn(message, UnlikeTrainingWarning, stacklevel=4)
 
     def _is_widespread(self, finding: Finding) -> bool:
         runs, rows = recording_ids(self.trials.metadata), finding.rows
