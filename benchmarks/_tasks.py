@@ -4,10 +4,12 @@ import os
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from _harness import SkipCase
 from pyriemann.estimation import BlockCovariances, Covariances, ERPCovariances
 from pyriemann.tangentspace import TangentSpace
@@ -15,9 +17,15 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from skbimod import BandPass, FNIRSWindowMean, PairedTrials, pair_recordings
+from skbimod import BandPass, FNIRSWindowMean, HybridClassifier, PairedTrials, pair_recordings
 
 Specialist = Callable[[PairedTrials], tuple[np.ndarray, Any]]  # its input and its classifier
+automatic = partial(HybridClassifier, views="auto", class_weight="balanced")
+
+
+def show(table: pd.DataFrame) -> None:
+    """Print a table of scores."""
+    print(table.to_string(float_format="{:.3f}".format, na_rep="-"))
 
 
 def data_folder() -> Path:
@@ -78,6 +86,18 @@ class Task:
             with warnings.catch_warnings(action="ignore"):  # such as of missing short channels
                 cut = pair_recordings(**files, events=self.events, subject=person.name, **options)
             yield cut
+
+
+def arithmetic() -> tuple[PairedTrials, np.ndarray]:
+    """Cut 4 s trials, 5 s apart, from each person's minute of rest and minute of arithmetic."""
+    labels, people = ["rest", "arithmetic"], []
+    for person in sorted((data_folder() / "tasks" / "arithmetic").iterdir()):
+        runs = [person / f"{label}_raw.fif" for label in labels]
+        how: dict[str, Any] = {"every": 5, "eeg_window": (0, 4), "subject": person.name}
+        with warnings.catch_warnings(action="ignore"):
+            people.append(pair_recordings(runs, None, labels=labels, **how))
+    parts, ys = zip(*people, strict=True)
+    return PairedTrials.concatenate(parts), np.concatenate(ys)
 
 
 def _named(*markers: str) -> dict[str, str]:

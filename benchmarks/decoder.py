@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from _harness import Case, SkipCase, allocated_megabytes, seconds
-from _tasks import TASKS, data_folder
+from _tasks import TASKS, arithmetic, automatic, data_folder, show
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from threadpoolctl import threadpool_limits
 
 from skbimod import (
     Align,
+    GroupedKFold,
     HybridClassifier,
     PairedTrials,
     evaluate,
@@ -28,11 +29,6 @@ from skbimod import (
 from skbimod.datasets import simulate_trials
 
 RELEASE = "54934b9"  # the commit of version 0.1
-automatic = partial(HybridClassifier, views="auto", class_weight="balanced")
-
-
-def _show(table: pd.DataFrame) -> None:
-    print(table.to_string(float_format="{:.3f}".format, na_rep="-"))
 
 
 def _by_view(model: Any, X: PairedTrials, y: np.ndarray) -> dict[str, pd.DataFrame]:
@@ -65,8 +61,8 @@ def tasks() -> None:
     views = table.drop(columns=["skbimod", "specialist"])
     summary = table[["skbimod", "specialist"]].copy()
     summary.loc["mean"] = summary.mean()
-    _show(summary.assign(points=100 * (summary["skbimod"] - summary["specialist"])))
-    _show(views.T)
+    show(summary.assign(points=100 * (summary["skbimod"] - summary["specialist"])))
+    show(views.T)
 
 
 def _with_independent_labels(X: PairedTrials, y: np.ndarray) -> tuple[PairedTrials, np.ndarray]:
@@ -82,7 +78,11 @@ def _with_independent_labels(X: PairedTrials, y: np.ndarray) -> tuple[PairedTria
 
 
 def across_people() -> None:
-    """Hold out each of the seven people of the motor imagery task."""
+    """Hold out people: six folds of the mental arithmetic, and each of the motor imagery."""
+    X, y = arithmetic()
+    for name, align in {"not aligned": None, "by subject": Align("subject")}.items():
+        scores = _scores(automatic(align=align), X, y, pooled=True, cv=GroupedKFold(6, "subject"))
+        print(f"arithmetic, {name} ({len(y)} trials): {scores.round(3).to_dict()}", flush=True)
     parts, labels = zip(*TASKS["motor imagery"].people(), strict=True)
     recorded = PairedTrials.concatenate(parts), np.concatenate(labels)
     redrawn = _with_independent_labels(*recorded)
@@ -95,7 +95,7 @@ def across_people() -> None:
     }
     for name, (align, (X, y)) in settings.items():
         scores = _scores(automatic(align=align), X, y, pooled=True)
-        print(f"{name} ({len(y)} trials): {scores.round(3).to_dict()}", flush=True)
+        print(f"imagery, {name} ({len(y)} trials): {scores.round(3).to_dict()}", flush=True)
 
 
 def useless_views() -> None:
@@ -110,25 +110,7 @@ def useless_views() -> None:
         scores = _scores(automatic(), X, y, cv=split)[["all views", "wideband"]]
         rows.append({"EEG effect": effect, "training trials": n_train, **scores})
     print("Simulated; the mean of 20 people, each tested on 100 trials")
-    _show(pd.DataFrame(rows).groupby(["EEG effect", "training trials"]).mean())
-
-
-def fusion() -> None:
-    """Compare the decoder without views with its two parts, on simulated people."""
-    rows, modalities = {}, ("eeg", "fnirs", "hybrid")
-    for effects in ((1, 0), (0, 1), (1, 1), (0.5, 0.55), (0.7, 0.9)):
-        X, y = simulate_trials(
-            n_subjects=20, n_trials=120, n_runs=3, n_eeg_channels=8, eeg_sfreq=100,
-            eeg_effect=effects[0], fnirs_effect=effects[1], random_state=1,
-        )  # fmt: skip
-        scores = []
-        for own in X.metadata.groupby("subject").indices.values():
-            train, test = own[:80], own[80:]
-            model = HybridClassifier().fit(X[train], y[train])
-            scores.append({name: model.score(X[test].pick(name), y[test]) for name in modalities})
-        rows[effects] = pd.DataFrame(scores).mean()
-    print("Simulated; the mean of 20 people, by the effects in the EEG and the fNIRS")
-    _show(pd.DataFrame(rows).T)
+    show(pd.DataFrame(rows).groupby(["EEG effect", "training trials"]).mean())
 
 
 def growth() -> None:
@@ -199,6 +181,5 @@ MEASURES = {
     "tasks": tasks,
     "across-people": across_people,
     "useless-views": useless_views,
-    "fusion": fusion,
     "decoder-growth": growth,
 }

@@ -115,9 +115,12 @@ def _non_negative_solution(matrices: np.ndarray, targets: np.ndarray) -> np.ndar
     """Minimise ``w @ matrix @ w / 2 - w @ target`` over ``w >= 0``; each diagonal is 1."""
     weights = np.zeros_like(targets)
     for _ in range(_SWEEPS):
+        before = weights.copy()
         for view in range(targets.shape[1]):
             unexplained = targets[:, view] - np.einsum("lv,lv->l", matrices[:, view], weights)
             weights[:, view] = np.maximum(weights[:, view] + unexplained, 0)
+        if np.abs(weights - before).max() < 1e-12:
+            break
     return weights
 
 
