@@ -18,7 +18,7 @@ from ._describe_recording import problem, row
 from ._messages import in_flags
 
 MAX_NAMES = 8  # how many of each device's commonest markers are tried against each other
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # the share of two markers that coincide although a device lost some
 
 
 class Seen(NamedTuple):
@@ -64,7 +64,7 @@ def infer_markers(
     readings: dict[tuple, int] = {}
     for left in [*ours[:MAX_NAMES], eeg["onset"]] if len(ours) > 1 else ours:
         for right in theirs[:MAX_NAMES]:
-            if not 0.5 <= len(left) / len(right) <= 2:
+            if not 0.5 <= len(left) / len(right) <= 2:  # half of the markers must pair
                 continue
             with suppress(ValueError):
                 clock = match_markers(

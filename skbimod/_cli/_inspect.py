@@ -58,8 +58,13 @@ def _describe_pairs(
     if eegs and fnirss:
         return [["To see the clock fits, give as many EEG as fNIRS recordings, in order."]]
     names = sorted({name for one in eegs + fnirss for name in one.device.markers["marker"]})
-    flags = event_flags([[name] for name in names[:MAX_NAMES]])
-    return [[f"Pass the markers that start a trial, each with a label: {flags}"]] if names else []
+    if names:
+        flags = event_flags([[name] for name in names[:MAX_NAMES]])
+        return [[f"Pass the markers that start a trial, each with a label: {flags}"]]
+    advice = (
+        "There are no markers. Pass a table of events, or give each run a --label and use --every."
+    )
+    return [[advice]] if eegs or fnirss else []
 
 
 def describe_recordings(

@@ -1,7 +1,8 @@
 """Read: open a file of any format as a ``Recording``.
 
 ``_open`` shows the steps, and ``_formats`` chooses the module of the file's format. Formats with
-time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``.
+time stamps share ``_stamps``, and those that MNE reads share ``_through_mne``. A text table is
+split by ``_text_table``, interpreted by ``_text_columns`` and assembled by ``_text_samples``.
 """
 
 from ._amplitudes import amplitude_problem, typical_sd

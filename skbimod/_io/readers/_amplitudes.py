@@ -64,6 +64,7 @@ def typical_sd(raw: Any, kinds: tuple[str, ...]) -> float:
     """Return the median SD of the channels that are not flat, or 0 if there are none."""
     if not len(picks := picks_of(raw, kinds)):
         return 0.0
+    # A stretch holds a few cycles of the slowest rhythm of interest, but little drift.
     spreads = read_stretches(raw, picks, 2 if "eeg" in kinds else 30, 5).std(axis=2)
     return float(np.median(spreads[spreads > 0])) if (spreads > 0).any() else 0.0
 

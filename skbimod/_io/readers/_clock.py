@@ -7,17 +7,18 @@ from ._recording import Recording
 
 _SMOOTHING = 5.0  # seconds over which the jitter of stamps is averaged
 _LASTING = 1.0  # seconds for which a shift of the stamps must last to be a jump
-_SMALLEST_JUMP = 0.01  # seconds
-_SMALLEST_STEP_BACK = 0.05  # seconds
+_SMALLEST_JUMP = 0.01  # seconds; a smaller shift moves no trial noticeably
+_SMALLEST_STEP_BACK = 0.05  # seconds; the stamps of chunks overlap by less
 
 
 def rough_period(stamps: np.ndarray) -> float:
     """Estimate the seconds between samples, despite gaps and stamps that come in chunks."""
+    # A lag of hundreds of samples spans several chunks, but few gaps.
     lag = int(np.clip(len(stamps) // 8, 1, 512))
     average = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
     steps = np.diff(stamps)
     usual = float(np.median(steps))
-    regular = np.mean(np.abs(steps - usual) <= 0.2 * usual) > 0.6
+    regular = np.mean(np.abs(steps - usual) <= 0.2 * usual) > 0.6  # most steps are alike
     # Frequent gaps inflate the average, and within a chunk the usual step is nearly zero.
     return usual if regular and usual > average / 10 else average
 

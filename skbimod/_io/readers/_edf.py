@@ -16,8 +16,8 @@ from ._timeline import Timeline
 _SCALES = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}
 # A list of annotations: the onset, perhaps a duration, and the texts.
 _ANNOTATIONS = re.compile(rb"([+-][\d.]+)(?:\x15([\d.]+))?\x14([^\0]*)\0")
-_SHORTEST_PAUSE = 0.01  # seconds
-_NEW_EPOCH = 1 << 16
+_SHORTEST_PAUSE = 0.01  # seconds; less is the rounding of the records' times
+_NEW_EPOCH = 1 << 16  # the bit of BioSemi's Status channel that rises when saving starts
 
 
 class _Header(NamedTuple):

@@ -66,9 +66,9 @@ class HoldsTrialsError(RecordingError):
 
 def is_table(path: Path) -> bool:
     """Tell a table of events from a recording, which may have the same suffix."""
-    if not path.name.lower().endswith(_TABLES):
+    if not (path.is_file() and path.name.lower().endswith(_TABLES)):
         return False
-    is_text = path.is_file() and path.suffix.lower() in _TEXT
+    is_text = path.suffix.lower() in _TEXT
     return not (is_text and (is_hitachi(path) or is_boxy(path) or holds_samples(path)))
 
 

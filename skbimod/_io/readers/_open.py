@@ -104,7 +104,8 @@ def read_recording(
     ----------
     path : path-like
         A file that MNE reads (EDF, BDF, BrainVision, EEGLAB, FIF, EGI, Neuroscan, Hitachi and
-        others), a SNIRF, Homer ``.nirs`` or XDF file, or a NIRx folder.
+        others), a SNIRF, Homer ``.nirs`` or XDF file, a NIRx folder, or a text table of samples
+        (OpenBCI, Muse, Emotiv or haemoglobin).
     modality : {"eeg", "fnirs"}, optional
         The modality to keep. It is needed for an XDF file that has both.
     length_unit : {"m", "cm", "mm", "um"}, optional

@@ -70,6 +70,7 @@ def long_distance(sources: np.ndarray, detectors: np.ndarray) -> float:
     for ends in (sources[known], detectors[known]):
         optodes = np.unique(ends, axis=0, return_inverse=True)[1].ravel()
         to_nearest += [lengths[known][optodes == optode].min() for optode in np.unique(optodes)]
+    # The quantiles pass over the short channels, which may be half of all.
     return float(min(np.quantile(lengths[known], 0.75), 2 * np.quantile(to_nearest, 0.9)))
 
 

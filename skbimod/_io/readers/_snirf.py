@@ -22,7 +22,7 @@ from ._pulses import AuxChannel, add_aux_markers
 from ._recording import EXCLUDED, Recording, RecordingError, check_size
 from ._stamps import from_stamps
 
-_USUAL_DISTANCE = (0.005, 0.06)  # metres
+_USUAL_DISTANCE = (0.005, 0.06)  # metres, from a short channel to the longest useful one
 
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
 _SPELLINGS = {"s": r"s|sec\w*", "ms": r"ms|msec\w*|milli\w*", "us": r"us|usec\w*|micro\w*"}
@@ -65,6 +65,7 @@ def _numbered(group: Any, stem: str) -> list[Any]:
 
 def _misfit(table: np.ndarray, n_columns: int) -> float:
     """Score how unlike a stimulus table this is: its onsets rise, and the rest mostly repeats."""
+    # The weights rank the evidence: falling onsets outweigh a wrong width, which outweighs variety.
     rising = (np.diff(table[:, 0]) > 0).all()
     width = 1 if table.shape[1] < 3 else min(abs(table.shape[1] - n_columns) / 2, 1.5)
     variety = [(len(np.unique(own)) - 1) / max(len(own) - 1, 1) for own in table.T[1:3]]
@@ -160,6 +161,7 @@ def _fitting_time_unit(times: np.ndarray, stated: str | None) -> str:
 
 def _onset_scale(onsets: np.ndarray, stamps: np.ndarray, seconds: float) -> float:
     """Return the seconds per unit of the onsets. SNIRF asks for 1; some use milliseconds."""
+    # Milliseconds span 1,000 times the recording, and still 100 times if they fill a tenth of it.
     if seconds == 1 and len(onsets) and np.ptp(onsets) > 100 * np.ptp(stamps):
         seconds = _SECONDS["ms"]
     as_seconds, scaled = (
