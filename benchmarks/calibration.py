@@ -143,7 +143,7 @@ def answers(X: PairedTrials, y: np.ndarray) -> dict[str, bool]:
     """Answer as ``decode`` does. Only after a "Yes" can the controls clear the other sources."""
     splits = list(PermutationFolds().split(X, y))
     result = evaluate(DECODER, X, y, cv=splits, pooled=True, progress=False)
-    null = permutation_scores(DECODER, X, y, splits, 199, 0)
+    null = permutation_scores(DECODER, X, y, splits, 99, 0)
     verdict, cleared = judge(result.predictions, X, y, null=null), False
     if verdict.shown:
         table = audit_sources(X, y, result=result, cv=splits, pooled=True, n_permutations=399)

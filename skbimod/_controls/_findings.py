@@ -110,10 +110,14 @@ def _read_signals(
         yield Reading(probe.source, probe.modality, *outcome, probe.other_origin)
 
 
-def _read_order(design: Design, n_permutations: int, rng: np.random.RandomState) -> list[Reading]:
+def _read_order(
+    trials: PairedTrials, design: Design, n_permutations: int, rng: np.random.RandomState
+) -> list[Reading]:
     """Predict the labels from their order, which neither folds nor permutations may preserve."""
     if design.unit.name == "subject":
         raise NotCheckedError("Each subject has one class, so the order within it means nothing.")
+    if design.unit.name == "run" and trials.log["reason"].eq("run_order_unknown").any():
+        raise NotCheckedError("The order in which the runs were recorded is not known.")
     # A class with one block cannot be separated from the time, which is worth a flag.
     unit = design.unit if design.is_repeated else design.groups("trial")
     design = replace(design, splits=(), given_unit=unit)
@@ -132,7 +136,7 @@ def examine(
     for control in CONTROLS:
         try:
             if control == "sequence":
-                findings[control] = Finding(_read_order(design, n_permutations, rng))
+                findings[control] = Finding(_read_order(trials, design, n_permutations, rng))
             else:
                 findings[control] = Finding([*_read_signals(control, trials, design, labellings)])
         except NotCheckedError as error:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._fusion import is_linear_in_labels, relabelled_probabilities
+from .._fusion import is_linear_in_labels, relabelled_by_modality
 from .._running import single_threaded
 from .._splitting import ALPHA, Design, PermutationFolds, Split, make_splits, permutation_p
 from .._trials import (
@@ -37,20 +37,14 @@ def _predict(
 ) -> np.ndarray:
     """Fit each labelling, and predict codes of shape (n_modalities, n_labellings, n_test)."""
     train, test = (trials[rows] for rows in split)
-    codes, tests = codes[:, split[0]], [test.pick(name) for name in modalities]
+    codes = codes[:, split[0]]
     with single_threaded():
         if is_linear_in_labels(estimator):
-            return np.argmax(
-                [
-                    relabelled_probabilities(
-                        estimator, train.pick(name), test.pick(name), classes, codes
-                    )
-                    for name in modalities
-                ],
-                axis=3,
-            )
+            found = relabelled_by_modality(estimator, train, test, classes, codes)
+            fullest = [*found.values()][-1]
+            return np.argmax([found.get(name, fullest) for name in modalities], axis=3)
         model = clone(estimator).fit(train, classes[codes[0]])
-        return np.searchsorted(classes, [[model.predict(part)] for part in tests])
+        return np.searchsorted(classes, [[model.predict(test.pick(name))] for name in modalities])
 
 
 def with_blocks(trials: PairedTrials, design: Design) -> PairedTrials:
