@@ -100,7 +100,9 @@ def describe_recordings(
             opened = list(_open(path, reading))
         except HoldsTrialsError:
             X = read_trial_file(Path(path))
-            sections.append([f"{path}: trials; pass them to --trials", *describe_trials(X)])
+            sections.append(
+                [f"{path}: trials; pass them to 'skbimod decode --trials'", *describe_trials(X)]
+            )
             continue
         for modality, recording in opened:
             markers = read_markers(recording.raw)
