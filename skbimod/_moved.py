@@ -24,6 +24,7 @@ MODULES = {
     "_io._pair": "_io.pairing",
     "_io._read": "_io.readers",
     "_io._recording": "_io.readers._recording",
+    "_io.events._options": "_io.events",
     "_preprocessing": "_transformers",
     "_preprocessing._band_pass": "_transformers",
     "_preprocessing._baseline": "_transformers",

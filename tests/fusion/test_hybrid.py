@@ -17,9 +17,9 @@ from skbimod import (
     FNIRSWindowMean,
     HybridClassifier,
     PairedTrials,
-    evaluate,
     pair_recordings,
 )
+from skbimod._evaluation import evaluate_by_modality
 from skbimod.datasets import simulate_trials
 
 MODALITIES = ("eeg", "fnirs", "hybrid")
@@ -67,13 +67,12 @@ def test_regression_pin_two_informative_modalities_beat_the_better_by_four_point
 
 def test_regression_pins_on_real_eeg_with_planted_fnirs(data_dir):
     """These bounds lie just under the measured scores. They detect a change, and prove nothing."""
-    decoders = {name: HybridClassifier(name) for name in MODALITIES}
     accuracy = {}
     for folder in sorted((data_dir / "eegmmidb").iterdir()):
         fnirs = sorted((data_dir / "paired" / folder.name).glob("*.snirf")) or None
         events = {"left": ("T1", "1"), "right": ("T2", "2")}
         X, y = pair_recordings(sorted(folder.glob("*.edf")), fnirs, events=events)
-        result = evaluate(decoders if fnirs else decoders["eeg"], X, y, progress=False)
+        result = evaluate_by_modality(HybridClassifier(), X, y, progress=False)
         assert set(result.scores["n_test"]) == {15}  # a run
         accuracy[folder.name] = result.summary().set_index("modality")["accuracy"]
     paired = [scores for scores in accuracy.values() if "hybrid" in scores]
