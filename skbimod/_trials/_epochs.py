@@ -34,7 +34,7 @@ def _auxiliary_picks(modality: str, epochs: Any) -> dict[str, list[int]]:
     if modality == "eeg":
         masks = {"eog": kinds == "eog", "emg": kinds == "emg"}
     else:
-        distances = mne.preprocessing.nirs.source_detector_distances(epochs.info)
+        distances = mne.preprocessing.nirs.source_detector_distances(epochs.info, "all")
         masks = {"short": np.isin(kinds, ["hbo", "hbr"]) & are_short(distances)}
     good = ~np.isin(epochs.ch_names, epochs.info["bads"])
     found = {name: np.flatnonzero(mask & good).tolist() for name, mask in masks.items()}

@@ -87,3 +87,18 @@ def test_trials_are_described_but_are_no_recording(lab):
     assert "8 eeg" in text
     with pytest.raises(ValueError, match=r"already cut.*--trials"):
         read_recording(epochs)
+
+
+def test_the_epochs_of_eeglab_open_as_trials(tmp_path):
+    fields = [("type", object), ("latency", object), ("epoch", object)]
+    events = [(name, 100.0 * n + 1, n + 1.0) for n, name in enumerate("ababa")]
+    content = {"data": DATA.reshape(8, 100, 5), "nbchan": 8.0, "pnts": 100.0, "trials": 5.0}
+    content |= {"srate": 100.0, "xmin": 0.0, "xmax": 0.99, "event": np.array(events, fields)}
+    content["chanlocs"] = np.array([(f"E{n}",) for n in range(8)], [("labels", object)])
+    content["epoch"] = np.array([(name,) for name in "ababa"], [("eventtype", object)])
+    savemat(path := tmp_path / "run.set", {"EEG": content}, appendmat=False)
+    X, y = read_trial_files([path])[path]
+    assert "".join(y) == "ababa"
+    np.testing.assert_allclose(X.eeg.data, content["data"].transpose(2, 0, 1) * 1e-6, rtol=1e-6)
+    with pytest.raises(ValueError, match="already cut"):
+        read_recording(path)

@@ -76,3 +76,12 @@ def test_onsets_survive_resampling():
             mne.EpochsArray(resampled.get_data(), resampled.info)
         ).metadata
     )
+
+
+def test_a_channel_of_another_type_does_not_hide_the_short_channels():
+    info = mne.create_info(["STI", "S1_D1 hbo", "S1_D2 hbo"], 10, ["stim", "hbo", "hbo"])
+    for channel, distance in zip(info["chs"][1:], (0.03, 0.008), strict=True):
+        channel["loc"][:9] = [0, 0, 0, 0, 0, 0, distance, 0, 0]
+    data = np.random.default_rng(0).normal(0, 1e-6, (4, 3, 20))
+    X = PairedTrials.from_epochs(fnirs=mne.EpochsArray(data, info, verbose="error"))
+    assert list(X.auxiliary["short"].ch_names) == ["S1_D2 hbo"]
