@@ -144,6 +144,7 @@ class LiveDecoder:
         self.log: deque[LogEntry] = deque(maxlen=_LOG_ROWS)
         self._told: set[tuple[str, str]] = set()
         self._recent: deque[set[tuple[str, str]]] = deque(maxlen=_RECENT_TRIALS)
+        self._ready: list[dict[str, Any]] = []  # kept for the next poll, if one is interrupted
         self._n_trials, self._is_slow = 0, False
         # A modality that the decoder does not read is not waited for.
         used = [side for side in infos if side in inputs_of(estimator)] or list(infos)
@@ -277,12 +278,12 @@ class LiveDecoder:
         if math.isfinite(self._lead.first) or self._is_silent(self._lead):
             begun = (own.first for own in self._signals.values() if math.isfinite(own.first))
             self._schedule.begin(next(begun))
-        rows: list[dict[str, Any]] = []
         while (trial := self._schedule.next()) and (parts := self._cut(trial)):
-            rows += self._settle(trial, parts)
+            self._ready += self._settle(trial, parts)
         history = _HISTORY + np.ptp(self._settings.reach)
         for signal in self._signals.values():
             signal.forget(history, trial.onset if trial else math.inf)
+        rows, self._ready = self._ready, []
         return rows
 
     @property

@@ -163,7 +163,8 @@ class Inlet:
         with suppress(self._lsl.util.LostError):
             while not self._stop.is_set():
                 samples, stamps = inlet.pull_chunk(_PULL, min_samples=1)
-                if len(stamps):
+                if (stamped := np.isfinite(stamps)).any():
+                    samples, stamps = samples[stamped], stamps[stamped]
                     with suppress(self._lsl.util.TimeoutError):  # the last offset then holds
                         offset = inlet.time_correction(0)
                     unix = self._unix_offset(stamps[0], offset) if unix is None else unix
@@ -193,7 +194,7 @@ class Inlet:
         if samples.dtype == object:
             samples = np.vectorize(as_text, otypes=[object])(samples)
         else:
-            samples = samples.astype(float)  # a copy, which frees pylsl's larger buffer
+            samples = samples.astype(float)
         self._post(replace(header, stamps=stamps, samples=samples))
         self.heard = time.monotonic()
 

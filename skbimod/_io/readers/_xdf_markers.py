@@ -90,12 +90,12 @@ def _is_one_hot(stream: Stream) -> bool:
 
 def _durations(stream: Stream) -> np.ndarray:
     """Return the seconds that the event of each row lasts, or 0 where the stream does not say."""
+    seconds = np.zeros(len(stream.stamps))
     if _is_one_hot(stream):
-        return stream.samples.max(axis=1).clip(0)
-    if "duration" in stream.labels[1:]:
-        column = stream.samples[:, stream.labels.index("duration")]
-        return np.nan_to_num(pd.to_numeric(column, errors="coerce").astype(float))
-    return np.zeros(len(stream.stamps))
+        seconds = stream.samples.max(axis=1)
+    elif "duration" in stream.labels[1:]:
+        seconds = pd.to_numeric(stream.samples[:, stream.labels.index("duration")], "coerce")
+    return np.nan_to_num(seconds.astype(float), posinf=0).clip(0)
 
 
 def _listed_events(stream: Stream) -> Events:
