@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._trials import MODALITIES, NAMES, listing
-from ._clock import find_jumps, rough_period
+from ._clock import check_rate, find_jumps, rough_period
 from ._options import ReadOptions
 from ._recording import Recording, RecordingError, check_size
 from ._stamps import from_stamps
@@ -47,16 +47,6 @@ def _choose(path: Path, streams: list[Stream], modality: str, options: ReadOptio
             f"{example}. Its streams with samples are: {describe_streams(streams)}."
         )
     return chosen + [stream for stream in found if stream is not chosen[0]]
-
-
-def _check_rate(recording: Recording, stated: float) -> None:
-    measured = recording.raw.info["sfreq"]
-    if abs(stated / measured - 1) > 0.01:
-        detail = (
-            f"the header says {stated:.4g} Hz, but the rate of the time stamps, "
-            f"{measured:.4g} Hz, was used"
-        )
-        recording.note("warning" if stated else "step", "rate", detail, "rate_from_stamps")
 
 
 def _steps_back_at(stream: Stream, time: float, step: float) -> bool:
@@ -114,7 +104,7 @@ def _read_stream(
     recording.note("step", "stream", f"read {stream.name!r}{passed}", "stream")
     for note in columns.notes:
         recording.note(*note)
-    _check_rate(recording, stream.stated_rate)
+    check_rate(recording, stream.stated_rate)
     _distrust_lone_steps(recording, [own for own in streams if own is not stream])
     add_markers(recording, path, streams, options.marker_stream)
     return recording
