@@ -140,14 +140,14 @@ class LiveDecoder:
                 "Nothing starts a trial. Name the markers in `events`, or pass `every`."
             )
         self._estimator, self._model, self._clock = estimator, remembering(estimator), clock
-        self._windows = options.get("windows")
+        self._inputs, self._windows = inputs_of(estimator), options.get("windows")
         self.log: deque[LogEntry] = deque(maxlen=_LOG_ROWS)
         self._told: set[tuple[str, str]] = set()
         self._recent: deque[set[tuple[str, str]]] = deque(maxlen=_RECENT_TRIALS)
         self._ready: list[dict[str, Any]] = []  # kept for the next poll, if one is interrupted
         self._n_trials, self._is_slow = 0, False
         # A modality that the decoder does not read is not waited for.
-        used = [side for side in infos if side in inputs_of(estimator)] or list(infos)
+        used = [side for side in infos if side in self._inputs] or list(infos)
         self._signals = {
             side: Signal(side, settings.windows[side], settings.preprocessing, self._note)
             for side in used
@@ -373,7 +373,7 @@ class LiveDecoder:
         trials = PairedTrials(**signals, metadata=pd.DataFrame([place]))
         if self._windows:
             trials, _ = sliding_windows(trials, [trial.label], **self._windows)
-        return classify(model, trials)
+        return classify(model, trials, self._inputs)
 
     def _decide(
         self, trial: Trial, cuts: dict[str, Cut], losses: dict[str, Loss]

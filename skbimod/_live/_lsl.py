@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,15 @@ def list_streams() -> str:
     return "\n".join(found) or f"No stream was found. {_HINT}"
 
 
+def _connection_of(item: Stream | str) -> int | str:
+    return id(item.header) if isinstance(item, Stream) else item
+
+
+def _joined(*chunks: Any) -> Stream:
+    stamps = np.concatenate([chunk.stamps for chunk in chunks])
+    return replace(chunks[0], stamps=stamps, samples=np.vstack([own.samples for own in chunks]))
+
+
 class Inlet:
     """Receives one named stream in a thread, and connects again when its sender restarts.
 
@@ -82,7 +92,12 @@ class Inlet:
             raise self._error
         with self._lock:
             arrived, self._arrived = self._arrived, deque()
-        return [item for _, item in arrived]
+        items: list[Stream | str] = []
+        # Some senders send each sample alone. Joined, a backlog costs less than its parts.
+        for _, group in groupby((item for _, item in arrived), _connection_of):
+            first, *others = group
+            items.append(_joined(first, *others) if isinstance(first, Stream) else first)
+        return items
 
     def close(self) -> None:
         """Stop receiving."""

@@ -42,7 +42,7 @@ class Session:
         columns = [f"p_{label}" for label in self.model.classes_]
         return X.metadata.join(pd.DataFrame(probabilities, columns=columns))
 
-    def play(self, decoder=None, streams=None, markers=None, *, seed=0, longest=2.0, delay=0.0):
+    def play(self, decoder=None, streams=None, markers=None, *, seed=0, longest=5.0, delay=0.0):
         """Deliver chunks of random length as they end, and markers late. Return the decisions.
 
         A stream is (data, stamps), or (data, stamps, times of arrival).
