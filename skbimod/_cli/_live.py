@@ -49,7 +49,8 @@ def _tables(out: Path, columns: dict[str, Sequence[str]]) -> Iterator[list[_Tabl
 @contextmanager
 def _stop_flag() -> Iterator[threading.Event]:
     """Let Ctrl-C ask for a stop, so that no decision is half written. A second one is obeyed."""
-    stop, before = threading.Event(), {}
+    stop = threading.Event()
+    before: dict[int, Any] = {}
 
     def ask(number: int, frame: Any) -> None:
         stop.set()
@@ -92,7 +93,8 @@ def _describe(row: dict[str, Any], number: int) -> str:
 
 def _decode(arguments: Namespace, receiver: Receiver, classes: Sequence[Any]) -> None:
     """Pass on each decision until the time is up or the user stops."""
-    decoder, health, n_decided = receiver.decoder, {}, 0
+    decoder, n_decided = receiver.decoder, 0
+    health: dict[str, str] = {}
     publisher = _Publisher(arguments.name, classes, decoder.columns)
     files = {"predictions.csv": decoder.columns, "log.csv": LogEntry._fields}
     deadline = time.monotonic() + (arguments.duration or float("inf"))

@@ -37,7 +37,7 @@ def _fit_clocks(arguments: Namespace, recordings: dict[str, Recording]) -> tuple
     if arguments.offset is None and arguments.eeg == arguments.fnirs:
         return recordings["eeg"].start - recordings["fnirs"].start, 0.0
     devices = {side: Device.of(own.raw, read_markers(own.raw)) for side, own in recordings.items()}
-    markers = [device.markers for device in devices.values()]
+    markers = devices["eeg"].markers, devices["fnirs"].markers
     if not (events := reading(arguments).get("events")):
         with warnings.catch_warnings(action="ignore"):  # most of the matches tried are wrong
             events = {own[0]: own for own in infer_markers(*markers, arguments.offset, TOLERANCE)}
@@ -81,7 +81,8 @@ def run(arguments: Namespace) -> None:
     clocks = dict.fromkeys(paths, (0.0, 0.0))
     if len(paths) == 2:
         clocks["fnirs"] = _fit_clocks(arguments, recordings)
-    signals, tables = {}, []
+    signals = {}
+    tables: list[pd.DataFrame] = []
     for side, (offset, drift) in clocks.items():
         raw = recordings[side].raw
         signals[side] = raw, (raw.times - offset) / (1 + drift)

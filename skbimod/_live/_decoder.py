@@ -140,7 +140,8 @@ class LiveDecoder:
                 "Nothing starts a trial. Name the markers in `events`, or pass `every`."
             )
         self._estimator, self._model, self._clock = estimator, remembering(estimator), clock
-        self._inputs, self._windows = inputs_of(estimator), options.get("windows")
+        self._inputs = inputs_of(estimator)
+        self._windows: Mapping[str, Any] | None = pairing.get("windows")
         self.log: deque[LogEntry] = deque(maxlen=_LOG_ROWS)
         self._told: set[tuple[str, str]] = set()
         self._recent: deque[set[tuple[str, str]]] = deque(maxlen=_RECENT_TRIALS)
@@ -370,7 +371,9 @@ class LiveDecoder:
         place |= {"recovered": "", "run": 1} | (
             {} if trial.block is None else {"block": trial.block}
         )
-        trials = PairedTrials(**signals, metadata=pd.DataFrame([place]))
+        trials = PairedTrials(
+            signals.get("eeg"), signals.get("fnirs"), metadata=pd.DataFrame([place])
+        )
         if self._windows:
             trials, _ = sliding_windows(trials, [trial.label], **self._windows)
         return classify(model, trials, self._inputs)

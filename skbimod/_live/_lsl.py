@@ -23,6 +23,7 @@ from .._trials import listing
 PATIENCE = 30.0  # seconds to wait for a stream to appear
 BACKLOG = 360  # seconds of unread samples that are kept, as in liblsl
 _SEARCH = 1.0  # seconds in which every stream has answered a search
+_LISTED = 5.0  # seconds for which a search still lists a stream that has ended
 _ANSWER = 5.0  # seconds to wait for a header or for a clock's offset
 _PULL = 0.05  # seconds for which one pull may wait, and so delay a stop
 _OTHER_CLOCK = 3600.0  # seconds; no sample takes this long to arrive
@@ -69,8 +70,8 @@ class Inlet:
         self.heard = -np.inf  # when the last sample arrived
         self.connected = False
         self._lsl = pylsl()
-        self._resolver = self._lsl.ContinuousResolver()
-        self._gone: deque[str] = deque(maxlen=100)  # the resolver lists a lost stream for a while
+        self._resolver = self._lsl.ContinuousResolver(forget_after=_LISTED)
+        self._lost, self._lost_at = "", -np.inf  # the id of the last stream that was lost
         self._arrived: deque[tuple[float, Stream | str]] = deque()  # each with its time of arrival
         self._header: Stream | None = None
         self._error: Exception | None = None
@@ -113,7 +114,8 @@ class Inlet:
     def _candidates(self) -> list[Any]:
         """List the streams of this name. A device may give its markers the name of its signal."""
         found = self._resolver.results()
-        named = [own for own in found if own.name() == self.name and own.uid() not in self._gone]
+        gone = self._lost if time.monotonic() < self._lost_at + _LISTED + _SEARCH else None
+        named = [own for own in found if own.name() == self.name and own.uid() != gone]
         roles = [Stream.from_xml(own.as_xml()).role for own in named]
         return [own for own, role in zip(named, roles, strict=True) if role == self.role] or named
 
@@ -122,10 +124,10 @@ class Inlet:
         deadline = time.monotonic() + patience
         while not self._candidates():
             if time.monotonic() > deadline:
-                found = listing(map(_describe, self._resolver.results()), 20) or "none"
+                others = listing(map(_describe, self._resolver.results()), 20) or "none"
                 raise ValueError(
                     f"No stream named {self.name!r} appeared in {patience:g} s. The streams that "
-                    f"were found are: {found}. {_HINT}"
+                    f"were found are: {others}. {_HINT}"
                 )
             if self._stop.wait(_PULL):
                 return None
@@ -189,7 +191,7 @@ class Inlet:
                     if self._is_replaced(uid):
                         break
         self.connected = False
-        self._gone.append(uid)
+        self._lost, self._lost_at = uid, time.monotonic()
         if not self._stop.is_set():
             self._post(f"The stream {self.name!r} was lost. It is used again if it comes back.")
 

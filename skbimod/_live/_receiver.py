@@ -67,7 +67,7 @@ class _Layout:
         data = chunk.samples.T[self.columns.indices] * self._scales[:, None]
         if self._n_to_check > 0:
             sizes = np.median(np.abs(np.nan_to_num(data[self._has_unit])), axis=0)
-            self._n_to_check -= np.count_nonzero(sizes)
+            self._n_to_check -= int(np.count_nonzero(sizes))
             if sizes.max() > _IMPOSSIBLE[self._modality]:
                 self._scales[self._has_unit] *= 1e-6
                 self._n_to_check = 0

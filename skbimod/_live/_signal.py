@@ -102,16 +102,14 @@ class Signal:
         is_start = np.abs(stamps - previous) > _JUMP + 2 / self.sfreq
         continues = bool(self._segments) and self._segments[-1].cleaning is self._cleaning
         is_start[0] |= not continues
-        edges, repeated = [0, *np.flatnonzero(is_start[1:]) + 1, len(stamps)], []
+        edges = [0, *np.flatnonzero(is_start[1:]) + 1, len(stamps)]
         for start, stop in pairwise(edges):
             if is_start[start]:
                 self._begin(stamps[start], previous[start], continues or start > 0)
-                repeated += [(stamps[start], previous[start])] * int(
-                    stamps[start] < previous[start]
-                )
             self._clean(data[:, start:stop], stamps[start:stop])
         self.first, self.last = stamps[0] if self.first == np.inf else self.first, stamps[-1]
-        return repeated
+        steps_back = is_start & (stamps < previous)
+        return list(zip(stamps[steps_back], previous[steps_back], strict=True))
 
     def _begin(self, stamp: float, previous: float, same_sender: bool) -> None:
         stepped_back = same_sender and (stamp < previous or self._segments[-1].stepped_back)
@@ -123,9 +121,7 @@ class Signal:
                 "start again."
             )
             if stamp < previous:
-                detail += (
-                    " If the markers' clock did not step back too, later trials are misplaced."
-                )
+                detail += " Unless the markers' clock did too, later trials are misplaced."
             self._warn("time stamps", detail, "stamps_jump" if stamp < previous else "gap")
 
     def _clean(self, data: np.ndarray, stamps: np.ndarray) -> None:
@@ -208,7 +204,7 @@ class Signal:
         found = self._locate(segment, onset)
         if found is None and segment is not self._segments[-1]:
             return self._absent("has a gap")
-        return self._read(segment, *found) if type(found) is tuple else found
+        return found if found is None or isinstance(found, Loss) else self._read(segment, *found)
 
     def _too_late(self) -> Loss:
         return Loss("too_late", f"its {self.name} samples were no longer kept")
@@ -262,9 +258,10 @@ class Signal:
         if not span[_USABLE].all():
             return Loss("invalid_samples", f"it overlaps invalid samples in the {self.name}")
         rows = np.flatnonzero(~np.isin(info.ch_names, info["bads"]))
-        samples, channels = span[rows], self._describe(info, rows)
+        grid = Grid.covering(self.window, info["sfreq"])
+        trial, channels = grid.read(span[rows], rate), self._describe(info, rows)
         limit = getattr(self._preprocessing, f"{self.modality}_reject")
-        if fault := find_damage(self.modality, samples, list(channels.names), limit):
+        if fault := find_damage(self.modality, trial, list(channels.names), limit):
             return Loss(*fault)
         if rate != info["sfreq"]:
             detail = (
@@ -272,8 +269,5 @@ class Signal:
                 f"{rate:.4g} Hz. Windows are cut by the stamps."
             )
             self._warn("rate", detail, "rate_from_stamps")
-        grid = Grid.covering(self.window, info["sfreq"])
-        signals = Signals(
-            grid.read(samples, rate)[None], grid.sfreq, grid.first / grid.sfreq, channels
-        )
+        signals = Signals(trial[None], grid.sfreq, grid.first / grid.sfreq, channels)
         return Cut(signals, span[_STAMP, -1], segment.stepped_back)

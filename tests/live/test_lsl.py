@@ -76,10 +76,6 @@ def test_a_foreign_sender_gets_the_decisions_of_the_file(
         stored |= {side: raw.get_data(), f"{side}_times": raw.times, f"{side}_names": raw.ch_names}
         stored[f"{side}_sfreq"] = raw.info["sfreq"]
     stored["fnirs_locs"] = [channel["loc"] for channel in session.raws["fnirs"].info["chs"]]
-    # The simulated markers may lie halfway between two fNIRS samples.
-    stored["onsets"] = expected["onset"] + 1e-3 * np.sign(
-        expected["fnirs_onset"] - expected["onset"]
-    )
     np.savez(tmp_path / "run.npz", **stored)
     command = [
         sys.executable,
@@ -141,7 +137,7 @@ def test_replay_lines_up_two_clocks(session, saved, expected, name, tmp_path, mo
     assert replaying.result() == 0
     decisions, (header, received) = pd.read_csv(tmp_path / "predictions.csv"), heard.result()
     assert decisions["label"].tolist() == expected["label"].tolist()
-    np.testing.assert_allclose(decisions["p_left"], expected["p_left"], atol=0.05)
+    np.testing.assert_allclose(decisions["p_left"], expected["p_left"], atol=1e-6)
     assert header.labels == ["class", "p_left", "p_right"]
     assert header.header["desc"][0]["classes"] == [{"class0": ["left"], "class1": ["right"]}]
     np.testing.assert_allclose(received[:, 1:], decisions[["p_left", "p_right"]])
@@ -184,6 +180,20 @@ def test_a_restarted_sender_is_found_and_its_header_is_read_again(session, name)
     assert all(part in told for part in ("Unix time", "was lost", "is back"))
     decided = [row["p_left"] for row in rows]
     np.testing.assert_allclose(decided, [*expected["p_left"]] * 2, atol=1e-6)
+
+
+def test_a_broken_connection_to_a_running_sender_is_made_again(name, monkeypatch):
+    def lose(*arguments, **options):
+        raise pylsl.util.LostError
+
+    outlet = open_outlet(name, "EEG", [{"label": "Cz"}], 100)
+    monkeypatch.setattr(_lsl, "_LISTED", 1.0)
+    with closing(_lsl.Inlet(name, "eeg")) as inlet:
+        inlet.header()
+        with monkeypatch.context() as patch:
+            patch.setattr(pylsl.StreamInlet, "pull_chunk", lose)
+            assert "was lost" in until(inlet.take)[0]
+        until(lambda: outlet.push_sample([1.0]) or inlet.heard > 0)
 
 
 def test_two_streams_of_one_name_are_listed_and_refused(session, saved, name, tmp_path, capsys):
