@@ -2,19 +2,19 @@
 
 import warnings
 from argparse import Namespace
-from functools import partial
 from typing import Any
 
 import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .. import activation_patterns, save_model, viz
+from .. import save_model
 from .._adaptation import model_name
 from .._cleaning import pin_to_trials
 from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
 from .._trials import memoized, unit_ids
+from ._decode_figures import main_drawings, patterns_of, time_course
 from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
 from ._decode_setup import (
     alignment_note,
@@ -27,11 +27,6 @@ from ._decode_setup import (
 from ._decode_trials import read_trials, shared_channels
 from ._options import running
 from ._output import print_chapter
-
-_WHERE = (
-    "What the views with weight respond to. The maps use all trials, so they describe the decoder "
-    "and test nothing"
-)
 
 
 def _weights(models: dict[Any, Any]) -> pd.DataFrame:
@@ -66,19 +61,14 @@ def run(arguments: Namespace) -> None:
         models = {name: clone(decoder).fit(trials, labels) for name, trials, labels in groups}
         result.tables["weights of the saved decoder"] = _weights(models)
         null = permutation_tests(arguments, result, decoder, groups, cv, how["n_jobs"])
+        course = time_course(decoder, X, y, result, cv=cv, pooled=pooled, n_jobs=how["n_jobs"])
     result.notes.extend(filter(None, [why_pooled, f"Each fold holds out whole {unit}s."]))
     if arguments.align:
         result.notes.append(alignment_note(arguments))
     result.notes.extend([*causal_notes(arguments, options), *advice])
 
-    patterns = pd.concat(
-        activation_patterns(models[name], trials).assign(subject=name) for name, trials, _ in groups
-    )
-    shown = patterns
-    if "views" in result.tables:  # the weights of the table, not those of the saved decoder
-        weights = result.tables["views"].groupby("view")["weight"].mean()
-        shown = patterns.assign(weight=patterns["view"].map(weights))
-    drawings = {_WHERE: partial(viz.plot_patterns, shown, X, title="Where the classes differ")}
+    patterns = patterns_of(models, groups)
+    drawings = main_drawings(course, patterns, X, result)
     chapter = decode_chapter(
         arguments, result, X, y, drawings, options=options, cv=cv, unit=unit, null=null
     )
@@ -90,6 +80,8 @@ def run(arguments: Namespace) -> None:
         if arguments.save_trials:
             all_trials.save(folder / "trials.npz", y)
         write_csv(folder / "patterns.csv", patterns)
+        if len(course):
+            write_csv(folder / "time_course.csv", course)
         write_results(folder, "skbimod decode", [chapter])
     print_chapter(chapter)
     print(f"\nWrote {arguments.out / 'report.html'}, with the scores and the decoder beside it.")

@@ -101,8 +101,14 @@ def _decoding(arguments: Namespace, result: Evaluation, unit: str) -> str:
         text = (
             "One linear discriminant with Ledoit-Wolf shrinkage and equal class priors was fitted "
             f"to each of these views: {_views_in_words(arguments, result)}. Their scores were "
-            "combined with weights learned by cross-validation within the training trials."
+            "combined within each modality, with weights learned by cross-validation within the "
+            "training trials."
         )
+        if result.tables["views"]["modality"].nunique() > 1:
+            text += (
+                " The probabilities of the two modalities were then multiplied, after each was "
+                "mixed with a guess in proportion to the doubt that it had any skill."
+            )
     else:
         text = (
             "The EEG was decoded from its covariance at {:g}-{:g} Hz by logistic regression in "

@@ -97,8 +97,9 @@ def _answers(chapter: Chapter, titled: bool) -> Iterator[str]:
     for question, answer in chapter.answers.items():
         yield _tag("dt", _IN_FULL.get(question, question)) + _tag("dd", answer)
     yield "</dl>"
-    yield from (_tag("p", detail) for detail in chapter.sources.details)
-    yield _tag("p", f"{chapter.judged}. {chapter.verdict.method}", "small")
+    details = (_tag("p", detail) for detail in chapter.sources.details)
+    yield _folded("What the controls found, and what to try", details)
+    yield _folded("How this was tested", [_tag("p", f"{chapter.judged}. {chapter.verdict.method}")])
     yield "</section>"
     yield from (_tag("p", warning, "warning") for warning in chapter.warnings)
 

@@ -268,7 +268,7 @@ def plot_patterns(
         The trials, for the sensors' positions, as in :func:`plot_scalp`.
     views : list of str, optional
         The views to show. By default those with a tenth of the weight or more, and the heaviest
-        view of each modality.
+        view of each modality. Of two views with the same measure, the heavier is shown.
     title : str, optional
         The heading.
     ax : sequence of matplotlib.axes.Axes, optional
@@ -292,7 +292,9 @@ def plot_patterns(
     weights = patterns.groupby(["modality", "view"], sort=False)["weight"].mean()
     if views is None:
         least = weights.groupby("modality").transform("max").clip(upper=_NOTABLE_WEIGHT)
-        views = weights[weights >= least].index.unique("view")
+        notable = weights[weights >= least].sort_values(ascending=False, kind="stable")
+        usual = patterns.groupby(["modality", "view"])["measure"].agg(lambda own: own.mode()[0])
+        views = usual[notable.index].reset_index().drop_duplicates(["modality", "measure"])["view"]
     elif unknown := set(views) - set(patterns["view"]):
         raise ValueError(f"patterns has no view {listing(unknown)}.")
     labels = np.sort(patterns["label"].unique())
