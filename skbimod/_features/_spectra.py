@@ -1,5 +1,7 @@
 """Fourier coefficients of trials, for the steps that look at frequency bands."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, signal
 
@@ -14,12 +16,17 @@ def band_bins(sfreq: float, band: Window, n_fft: int) -> np.ndarray:
     return np.flatnonzero((frequencies >= band[0]) & (frequencies < band[1]))
 
 
+@lru_cache(maxsize=16)
+def _taper(n_times: int, n_fft: int) -> np.ndarray:
+    taper = signal.windows.tukey(n_times, _TAPERED_SHARE, sym=False)
+    return taper * np.sqrt(2 / (n_fft * (taper @ taper)))
+
+
 def fourier_coefficients(data: np.ndarray, bins: np.ndarray, n_fft: int) -> np.ndarray:
     """Transform the last axis. The squared magnitudes add up to the variance in these bins."""
-    taper = signal.windows.tukey(data.shape[-1], _TAPERED_SHARE, sym=False)
-    taper *= np.sqrt(2 / (n_fft * (taper @ taper)))
     centred = data - data.mean(axis=-1, keepdims=True, dtype=float)
-    return fft.rfft(centred * taper, n_fft)[..., bins]
+    centred *= _taper(data.shape[-1], n_fft)
+    return fft.rfft(centred, n_fft)[..., bins]
 
 
 def outer_products(coefficients: np.ndarray) -> np.ndarray:

@@ -192,8 +192,11 @@ class RidgeLDA(ClassifierMixin, BaseEstimator):
         return self
 
     def _normalise(self, X: Any) -> np.ndarray:
-        features = validate_data(self, X, dtype=float, reset=False)
-        return (features.clip(*self.limits_) - self.mean_) / self.scale_
+        # For one live trial, scikit-learn's validation takes far longer than the work itself.
+        plain = type(X) is np.ndarray and X.dtype == float and X.shape[1:] == self.mean_.shape
+        if not (plain and len(X) and np.isfinite(X).all()) or hasattr(self, "feature_names_in_"):
+            X = validate_data(self, X, dtype=float, reset=False)
+        return (X.clip(*self.limits_) - self.mean_) / self.scale_
 
     def _project(self, X: Any) -> np.ndarray:
         """Return each class's score without its offset, shape (n_trials, n_classes)."""
