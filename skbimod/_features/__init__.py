@@ -1,10 +1,9 @@
 """Transformers from trials to features."""
 
 from ._band_power import EEGBandPower
-from ._base import ChannelFeatures
+from ._base import ChannelFeatures, feature_name, split_feature_names
 from ._covariances import EEGCovariances, shrunk_covariances
 from ._hrf_beta import HRFBeta
-from ._names import feature_name, split_feature_names
 from ._peaks import EEGPeakPower
 from ._selection import MutualInfoSelector
 from ._slope import FNIRSSlope

@@ -1,10 +1,11 @@
 """What the feature transformers share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
@@ -22,7 +23,6 @@ from .._trials import (
     trial_start,
     whole_trials,
 )
-from ._names import feature_name
 
 MICRO = 1e6
 
@@ -51,6 +51,7 @@ class ChannelFeatures(TransformerMixin, BaseEstimator):
     Examples
     --------
     >>> import numpy as np
+    import pandas as pd
     >>> from skbimod import ChannelFeatures
     >>> from skbimod.datasets import simulate_trials
     >>> class PeakToPeak(ChannelFeatures):
@@ -225,3 +226,21 @@ def second_before_onset(signals: Signals) -> Window | None:
 def window_label(window: Window) -> str:
     """Write a window for a feature's name."""
     return f"{window[0]:.4g}-{window[1]:.4g}s"
+
+
+def feature_name(modality: str, channel: str, measure: str) -> str:
+    """Name one feature, as in ``eeg:C3:alpha``."""
+    return f"{modality}:{channel}:{measure}"
+
+
+def split_feature_names(names: Iterable[str]) -> pd.DataFrame:
+    """Return the modality, channel and measure of each name, also behind a union's prefix."""
+    names = list(names)
+    pattern = r"(?:^|__)(?P<modality>eeg|fnirs):(?P<channel>.+):(?P<measure>[^:]+)$"
+    parts = pd.Series(names, dtype=object).astype(str).str.extract(pattern)
+    if (unknown := parts["modality"].isna()).any():
+        raise ValueError(
+            f"{names[unknown.idxmax()]!r} is not a feature name of the form "
+            "'modality:channel:measure'. Take the names from get_feature_names_out()."
+        )
+    return parts

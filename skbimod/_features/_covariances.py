@@ -7,8 +7,7 @@ import numpy as np
 
 from .._transformers import check_band
 from .._trials import Signals, Window, once
-from ._spatial import SpatialFeatures
-from ._spectra import band_bins, fourier_coefficients, outer_products
+from ._spatial import SpatialFeatures, band_bins, fourier_coefficients, outer_products
 
 
 def _shrink(covariances: np.ndarray, n_times: int) -> np.ndarray:

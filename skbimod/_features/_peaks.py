@@ -10,9 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._transformers import check_band
 from .._trials import Signals, Window, once
-from ._names import feature_name
-from ._spatial import SpatialFeatures
-from ._spectra import band_bins, fourier_coefficients, outer_products
+from ._base import feature_name
+from ._spatial import SpatialFeatures, band_bins, fourier_coefficients, outer_products
 
 _SPACING = 0.25  # Hz between the frequencies that are tried
 _BACKGROUND = 2.0  # Hz on each side of a peak that show the background

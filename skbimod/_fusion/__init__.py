@@ -6,7 +6,6 @@ from ._relabel import (
     Relabelling,
     is_linear_in_labels,
     relabelled_by_modality,
-    relabelled_probabilities,
 )
 from ._ridge import RidgeLDA, held_out_decisions
 from ._views import View, available_views, built_in_views, own_views, view_entries
@@ -23,7 +22,6 @@ __all__ = [
     "load_model",
     "own_views",
     "relabelled_by_modality",
-    "relabelled_probabilities",
     "save_model",
     "view_entries",
 ]

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ _BATCH_VALUES = 2**20  # held-out scores at a time
 
 
 def is_linear_in_labels(decoder: Any) -> bool:
-    """Tell whether ``relabelled_probabilities`` can stand in for refitting this decoder."""
+    """Tell whether ``Relabelling`` can stand in for refitting this decoder."""
     if isinstance(decoder, Pipeline):
         front_is_free = len(decoder) == 1 or ignores_labels(decoder[:-1])
         return front_is_free and is_linear_in_labels(decoder[-1])
@@ -108,25 +109,25 @@ class Relabelling:
 
         A class that a labelling lacks has probability 0.
         """
-        groups = group_views({name: view.enough for name, view in scored.items()})
         new = _joined_tests(scored.values())
         new = new if modality == "hybrid" else restricted(new, modality)
         probabilities = np.zeros((len(self.codes), len(new.trials), len(self.classes)))
         for position, (numbers, present, _) in enumerate(self.shared):
-            counts = one_hot(self._own_codes(position), len(present)).sum(axis=1, keepdims=True)
-            log_prior = log_prior_of(self.class_weight, self.classes[present], counts)
-
-            def logits(
-                modalities: Sequence[str], at: int = position, prior: Any = log_prior
-            ) -> Any:
-                panels = [
-                    [scored[n] for n in group] for group in for_modalities(groups, modalities)
-                ]
-                return prior + sum(self._evidence(panel, at) for panel in panels)
-
+            logits = new.decide(partial(self._logits, scored, position))
             cells = np.ix_(numbers, np.arange(len(new.trials)), present)
-            probabilities[cells] = softmax(new.decide(logits), axis=2)
+            probabilities[cells] = softmax(logits, axis=2)
         return probabilities
+
+    def _logits(
+        self, scored: Mapping[str, ScoredView], position: int, modalities: Sequence[str]
+    ) -> np.ndarray:
+        classes = self.classes[self.shared[position].present]
+        counts = one_hot(self._own_codes(position), len(classes)).sum(axis=1, keepdims=True)
+        logits = log_prior_of(self.class_weight, classes, counts)
+        groups = group_views({name: view.enough for name, view in scored.items()})
+        for names in for_modalities(groups, modalities):
+            logits = logits + self._evidence([scored[name] for name in names], position)
+        return logits
 
     def _own_codes(self, position: int) -> np.ndarray:
         numbers, present, _ = self.shared[position]
@@ -181,19 +182,14 @@ def _joined_tests(views: Iterable[ScoredView]) -> Adapted:
 def relabelled_by_modality(
     decoder: Any, train: PairedTrials, test: PairedTrials, classes: np.ndarray, codes: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Return ``relabelled_probabilities`` for each modality that can decide, and for "hybrid"."""
+    """Return what ``decoder.fit(train, classes[row]).predict_proba(test.pick(key))`` gives.
+
+    The keys are each modality that can decide alone, and "hybrid" if the decoder reads both. Each
+    value has shape (n_labellings, n_test, n_classes), with one labelling per row of ``codes``.
+    """
     decoder, train, test = _after_front(decoder, train, test)
     fold = Relabelling(decoder, train, classes, codes)
     scored = fold.score(decoder, train, test)
     keys = list(group_views({name: view.enough for name, view in scored.items()}))
-    one_modality = len({tuple(view.enough) for view in scored.values()}) == 1 and len(keys) == 2
-    return {key: fold.fuse(scored, key) for key in (keys[:1] if one_modality else keys)}
-
-
-def relabelled_probabilities(
-    decoder: Any, train: PairedTrials, test: PairedTrials, classes: np.ndarray, codes: np.ndarray
-) -> np.ndarray:
-    """Return what ``decoder.fit(train, classes[row]).predict_proba(test)`` gives for each row."""
-    decoder, train, test = _after_front(decoder, train, test)
-    fold = Relabelling(decoder, train, classes, codes)
-    return fold.fuse(fold.score(decoder, train, test))
+    read = _joined_tests(scored.values()).trials.modalities
+    return {key: fold.fuse(scored, key) for key in (keys if len(read) > 1 else read)}

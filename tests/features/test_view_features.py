@@ -9,7 +9,8 @@ from skbimod import EEGCovariances, EEGPeakPower, EEGWaveform, PairedTrials, Tan
 
 
 def trials_of(data, sfreq=200, tmin=0):
-    return PairedTrials.from_arrays(1e-6 * data, eeg_sfreq=sfreq, eeg_tmin=tmin)
+    names = [f"E{n}" for n in range(data.shape[1])]
+    return PairedTrials.from_arrays(1e-6 * data, eeg_sfreq=sfreq, eeg_tmin=tmin, eeg_channels=names)
 
 
 @pytest.mark.parametrize("shape", [(3, 1, 50), (3, 6, 200), (3, 20, 8)])

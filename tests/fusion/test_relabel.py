@@ -24,7 +24,7 @@ from skbimod import (
     grouped_permutation_test,
     sliding_windows,
 )
-from skbimod._fusion import is_linear_in_labels, relabelled_by_modality, relabelled_probabilities
+from skbimod._fusion import is_linear_in_labels, relabelled_by_modality
 
 VIEWS = ["alpha", "late_evoked", "haemodynamic"]
 ROWS = np.arange(36)
@@ -58,8 +58,6 @@ def test_probabilities_equal_those_of_refitting(make_trials, metadata, model):
     X = X.replace(X.signals | {"eeg": X.eeg.replace(gains * X.eeg.data)})
     actual = relabelled_by_modality(model, X[:30], X[30:], classes, codes)
     assert list(actual) in (["eeg", "fnirs", "hybrid"], ["eeg"])
-    whole = relabelled_probabilities(model, X[:30], X[30:], classes, codes)
-    assert_array_equal(whole, actual.get("hybrid", actual["eeg"]))
     for number, row in enumerate(codes):
         refitted = clone(model).fit(X[:30], classes[row])
         for modality, probabilities in actual.items():
