@@ -158,7 +158,8 @@ def _limits(found: dict[str, np.ndarray], modality: str, aligned: bool) -> dict[
 
 
 def _add_statistics(recipe: Recipe, signals: Signals, aligned: bool) -> None:
-    rows = np.linspace(0, len(signals) - 1, min(len(signals), _MOST_TRIALS)).round().astype(int)
+    # Evenly spaced trials could all be of one class, if the classes take turns.
+    rows = np.sort(np.random.default_rng(0).permutation(len(signals))[:_MOST_TRIALS])
     dead = dead_channels(signals[rows])
     watched = dead.mean(axis=0) < 0.5  # not the reference electrode, which is stored as zeros
     rows = rows[~dead[:, watched].any(axis=1)]

@@ -20,6 +20,7 @@ from skbimod import (
     sliding_windows,
 )
 from skbimod._adaptation import adapt, classify, learn_recipe
+from skbimod._fusion import relabelled_probabilities
 from skbimod._trials import match_names
 
 pytestmark = pytest.mark.filterwarnings("error:.*(training|estimated|Decoding from)")
@@ -290,3 +291,22 @@ def test_real_eeg_is_let_pass_and_its_interpolated_electrodes_are_found(data_dir
         epochs.interpolate_bads(origin=(0, 0, 0.04))
     found = adapt(recipe, changed(third, "eeg", lambda _: epochs.get_data())).findings
     assert {(f.reason, f.item) for f in found} == {("interpolated", "C3"), ("interpolated", "Pz")}
+
+
+def test_classes_that_take_turns_and_differ_in_size_are_both_ordinary(run_of):
+    X = changed(run_of(1, n_trials=79)[0], "eeg", set_to(np.s_[1::2], lambda d: 3 * d[1::2]))
+    assert not adapt(learn_recipe(X, []), X).findings
+
+
+def test_fast_permutations_equal_refitting_on_faulty_trials(training, run_of):
+    X, y = training
+    test = changed(run_of(3)[0], "eeg", set_to(np.s_[:8], lambda data: 9 * data[:8]))
+    test = changed(test, "fnirs", set_to(np.s_[4:12], lambda data: 9 * data[4:12]))
+    test = changed(changed(test, "eeg", set_to(12, 0)), "eeg", set_to(np.s_[13:16, 2], 0))
+    classes, codes = np.unique(y, return_inverse=True)
+    codes = np.array([codes, np.random.default_rng(0).permutation(codes)])
+    decoder = HybridClassifier(views=["alpha", "haemodynamic"])
+    fast = relabelled_probabilities(decoder, X, test, classes, codes)
+    with warnings.catch_warnings(action="ignore"):
+        refitted = [decoder.fit(X, classes[row]).predict_proba(test) for row in codes]
+    assert_allclose(fast, refitted, atol=1e-8)
