@@ -97,6 +97,11 @@ def test_stops_that_one_device_has_end_the_blocks_of_both():
     np.testing.assert_allclose(X.metadata["onset"], np.add.outer(starts, [0, 4, 8]).ravel())
 
 
+def test_a_named_stop_may_coincide_with_the_next_start():
+    X, _ = pair(record("eeg", [5, 14, 14, 26], 0, ["1", "2", "end", "end"]), every=4)
+    assert X.metadata["onset"].tolist() == [5, 9, 14, 18, 22]
+
+
 def test_no_window_takes_the_next_block_even_if_the_durations_say_so():
     eeg = record("eeg", STARTS, 30, CODES, seconds=130)
     X, _ = pair(eeg, every=1, eeg_window=(-1, 3))

@@ -161,7 +161,7 @@ def _classes(root: Path, found: Found, source: str, log: list[LogEntry]) -> dict
 
 def _run_numbers(found: Found, log: list[LogEntry]) -> dict[_Key, int]:
     """Give the runs of each session their own numbers: from their names, or else by their time."""
-    numbers = {}
+    numbers: dict[_Key, int] = {}
     for (subject, session), group in groupby(found, lambda key: key[:2]):
         keys = list(group)
         if len({key.run for key in keys} - {0}) == len(keys):

@@ -19,7 +19,10 @@ def with_named_stops(run: RunFiles, side: str, scheme: MarkerScheme) -> Device:
     twice in a row, as the stimuli within a block would. The last block may lack it.
     """
     device = run.devices[side]
-    markers, used = device.markers.copy(), scheme.meanings(side, device.markers)
+    used = scheme.meanings(side, device.markers)
+    # A stop may have the same time as the next start.
+    order = np.lexsort((device.markers["marker"].isin(list(used)), device.markers["onset"]))
+    markers = device.markers.iloc[order].copy()
     names, following = markers["marker"], markers["marker"].shift(-1)
     no_stops = {*used, *names[names == following]}
     for name in used:

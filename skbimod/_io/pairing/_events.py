@@ -55,11 +55,15 @@ def _from_table(
     table = table.dropna(subset="onset")
     duration = recording.raw.n_times / recording.raw.info["sfreq"]
     if (table["onset"] > duration).sum() > max(1, len(table) / 2):
+        in_bids = run.amend is not None
+        options = (
+            " For milliseconds, pass onset_unit='ms' or name the column 'onset_ms'. If the table's "
+            "clock started earlier, pass onset_zero."
+        )
         raise ValueError(
-            f"{run.title}: most onsets in {side}_events lie beyond the recording of "
-            f"{duration:.1f} s (the last is {table['onset'].max():g}). They must be seconds from "
-            "its first sample. For milliseconds, pass onset_unit='ms' or name the column "
-            "'onset_ms'. If the table's clock started earlier, pass onset_zero."
+            f"{run.title}: most onsets in {'its events.tsv' if in_bids else f'{side}_events'} lie "
+            f"beyond the recording of {duration:.1f} s (the last is {table['onset'].max():g}). "
+            f"They must be seconds from its first sample.{'' if in_bids else options}"
         )
     bad = table["marker"].map(is_bad).astype(bool)
     if not bad.any():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -74,7 +74,9 @@ class Settings:
     @classmethod
     def checked(cls, options: Mapping[str, Any]) -> Self:
         """Check the arguments of ``pair_recordings`` that hold for all runs. Any may be absent."""
-        reading = ReadOptions(**{own.name: options.get(own.name) for own in fields(ReadOptions)})
+        cleaning = as_preprocessing(options.get("preprocessing"))
+        given = {own.name: options[own.name] for own in fields(ReadOptions) if own.name in options}
+        reading = ReadOptions(**given | {"causal": cleaning.causal})
         scheme = MarkerScheme()
         if (events := options.get("events")) is not None:
             scheme = MarkerScheme.checked(
@@ -85,11 +87,8 @@ class Settings:
             side: _check_window(options.get(f"{side}_window", default), f"{side}_window")
             for side, default in (("eeg", EEG_WINDOW), ("fnirs", FNIRS_WINDOW))
         }
-        cleaning = as_preprocessing(options.get("preprocessing"))
-        reading = replace(reading, causal=cleaning.causal)
-        return cls(
-            scheme, _check_every(options.get("every")), windows, cleaning, reading, tolerance
-        )
+        every = _check_every(options.get("every"))
+        return cls(scheme, every, windows, cleaning, reading, tolerance)
 
     @property
     def reach(self) -> Window:

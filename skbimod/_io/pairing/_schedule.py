@@ -77,7 +77,7 @@ def _divide_run(
         if trials.empty:
             raise ValueError(
                 f"No trial fits into the {NAMES[side]} recording of {device.duration:.1f} s. "
-                f"Shorten {side}_window or `every`."
+                f"Shorten {side}_window{', or check `offset`' * (side != run.lead)}."
             )
     return trials.assign(label=run.label, shift=0.0, part=0, recovered=""), log
 
