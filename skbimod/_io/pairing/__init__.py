@@ -4,14 +4,13 @@ Start reading at ``make_trials`` in ``_steps``.
 """
 
 from ._bids import pair_bids
-from ._grid import Fault, Grid, block_steps, find_damage
+from ._grid import Grid, block_steps, find_damage
 from ._recordings import as_list, check_offsets, pair_recordings
 from ._run import EEG_WINDOW, FNIRS_WINDOW, Settings
 
 __all__ = [
     "EEG_WINDOW",
     "FNIRS_WINDOW",
-    "Fault",
     "Grid",
     "Settings",
     "as_list",
