@@ -197,6 +197,13 @@ def test_units_come_from_the_headings_the_values_or_the_user(tmp_path):
         read_recording(write(tmp_path, plain(times=COUNT * 4)))
 
 
+def test_values_that_fit_two_units_give_a_warning(tmp_path):
+    path = write(tmp_path, ["time,ch1 HbO", *rows(COUNT / 10, VALUES[0] / 50)])
+    with pytest.warns(UserWarning, match="could be in mM or uM. Pass fnirs_unit"):
+        read_recording(path)
+    np.testing.assert_allclose(read_recording(path, fnirs_unit="mM").get_data()[0], VALUES[0] / 5e4)
+
+
 def test_a_column_of_unknown_meaning_is_eeg_only_if_the_user_says_so(tmp_path):
     path = write(tmp_path, plain("time", "C3", "C4", "Cz", "left ear", "marker"))
     assert read_recording(path).get_channel_types()[-1] == "misc"

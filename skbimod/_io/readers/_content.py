@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._cleaning import find_breaks
+from ..._cleaning import Break, find_breaks
 from ..._trials import standard_name
 from ._amplitudes import QUANTITIES, read_stretches
 from ._channel_names import pair_of
@@ -124,8 +124,10 @@ def _steps_of_pauses(raw: Any, peers: dict[str, _Profile]) -> np.ndarray:
     pauses = list(find_breaks(raw))
     if len(peers) > 1:
         liveliest = sorted(peers, key=lambda name: -peers[name].changing)[:3]
-        moving = sum(np.abs(np.diff(line)) > 0 for _, line in whole_channels(raw, liveliest))
-        pauses += [(a, b + 1) for a, b in runs_of(moving == 0) if b - a >= _STANDSTILL]
+        moves = [np.abs(np.diff(line)) > 0 for _, line in whole_channels(raw, liveliest)]
+        pauses += [
+            Break(a, b + 1) for a, b in runs_of(~np.any(moves, axis=0)) if b - a >= _STANDSTILL
+        ]
     for start, stop in pauses:
         paused[max(start - 1, 0) : stop] = True
     return paused

@@ -42,9 +42,9 @@ def _clock_seconds(cells: pd.Series) -> np.ndarray:
     """Read times of day as seconds. The date is not needed, so its order does not matter."""
     parts = cells.str.extract(_CLOCK_TIME)
     hours, minutes, seconds = (parts[n].str.replace(",", ".").astype(float) for n in range(3))
-    values = (hours.fillna(0) * 3600 + minutes * 60 + seconds).to_numpy()
+    values = np.array(hours.fillna(0) * 3600 + minutes * 60 + seconds)
     known = np.isfinite(values)
-    values = values.copy()
+    # The clock may show 12 hours, and Excel shows only the minutes and seconds.
     values[known] = np.unwrap(values[known], period=12 * 3600 if hours.notna().any() else 3600)
     return values
 
@@ -97,7 +97,7 @@ def _events(cells: pd.Series, decimal: str) -> list[tuple[int, int, str]]:
     is_empty = np.isin(words, _NO_MARKER)
     # Zero means no marker, unless the column has empty cells for that.
     idle = is_empty if is_empty.mean() > 0.5 else is_empty | (words == "0")
-    starts = np.flatnonzero(np.r_[True, words[1:] != words[:-1]])
+    starts = np.flatnonzero(np.r_[True, words[1:] != words[:-1]]).tolist()
     spans = zip(starts, [*starts[1:], len(words)], strict=True)
     return [(start, stop, words[start]) for start, stop in spans if not idle[start]]
 
@@ -117,7 +117,7 @@ def _add_markers(
     users = Counter(name for events in found.values() for name in {event[2] for event in events})
     markers = []
     for title, events in found.items():
-        samples = np.searchsorted(lines, np.r_[columns[title].index, np.inf])
+        samples = np.searchsorted(lines, np.append(columns[title].index, np.inf))
         for start, stop, name in events:
             first, n_held = min(samples[start], len(lines) - 1), samples[stop] - samples[start]
             duration = n_held / sfreq if stop - start > 1 else 0.0
@@ -128,10 +128,10 @@ def _add_markers(
     add_aux_markers(recording, noisy, annotate)
 
 
-def _set_units(recording: Recording, columns: list[Column]) -> None:
+def _set_units(recording: Recording, columns: list[Column], options: ReadOptions) -> None:
     """Scale to SI units. Where no heading states a unit, take the one that fits the values best."""
-    raw, scales = recording.raw, {}
-    for quantity in QUANTITIES.values():
+    raw, scales = recording.raw, dict[str, float]()
+    for modality, quantity in QUANTITIES.items():
         own = [c for c in columns if c.kind in quantity.kinds + quantity.companions]
         usual = next((c.unit for c in own if c.unit in quantity.units), None)
         if own and usual is None:
@@ -140,7 +140,12 @@ def _set_units(recording: Recording, columns: list[Column]) -> None:
             spread = typical_sd(raw, quantity.kinds) or 1
             usual = quantity.closest_unit(spread, units)
             detail = f"the table states no unit; the {quantity.name} values fit {usual} best"
-            recording.note("step", "amplitude unit", detail, "amplitude_unit_inferred")
+            # Runs of one person differ by less than this factor, and must all get the same unit.
+            close = {quantity.closest_unit(spread * factor, units) for factor in (1 / 3, 3)}
+            if is_doubtful := len(close) > 1 and not getattr(options, f"{modality}_unit"):
+                detail += f", but could be in {' or '.join(sorted(close))}. Pass {modality}_unit"
+            kind = "warning" if is_doubtful else "step"
+            recording.note(kind, "amplitude unit", detail, "amplitude_unit_inferred")
         scales |= {c.name: (VOLTS | MOLAR)[c.unit or str(usual)] for c in own}
     factors = np.array([scales.get(name, 1.0) for name in raw.ch_names])[:, None]
     raw.apply_function(lambda data: data * factors, "all", channel_wise=False, verbose="error")
@@ -219,7 +224,7 @@ def read_text_samples(path: Path, modality: str | None, options: ReadOptions) ->
         if columns[number].kind == "misc" != described[number].kind:
             detail = "taken as misc, because the heading names no electrode or haemoglobin"
             recording.note("step", columns[number].name, detail, "type_by_name")
-    _set_units(recording, channels)
+    _set_units(recording, channels, options)
     markers = {columns[number].name: table[number] for number in _numbers_of(columns, "marker")}
     _add_markers(recording, markers, lines, layout.decimal)
     inputs = [c.name for c in channels if c.kind == "misc" and is_input(c.name)]

@@ -216,7 +216,7 @@ def read_columns(path: Path, layout: Layout, signals: list[int], texts: list[int
             f"{path} has {size >> 20:,} MB, and the limit for samples in text is "
             f"{MAX_TEXT_BYTES >> 20:,} MB. Split it into runs, or export it as EDF or SNIRF."
         )
-    frames, faults, width = [], {}, len(layout.titles)
+    frames, faults, width = [], dict[int, tuple[str, str]](), len(layout.titles)
     for frame in _read_frames(path, layout, texts):
         columns = {}
         for column, cells in frame.items():
