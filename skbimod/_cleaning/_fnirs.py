@@ -50,7 +50,7 @@ class FNIRSCleaner(Cleaner):
         pairs = list(map(pair_name, source.ch_names, kinds))
         named = {name: _pairs_named(name, pairs) for name in settings.fnirs_channels}
         self.decoded = set().union(*named.values()) or set(pairs)
-        distances = mne.preprocessing.nirs.source_detector_distances(source)
+        distances = mne.preprocessing.nirs.source_detector_distances(source, "all")
         short, unused = are_short(distances, settings.fnirs_short_distance), {}
         for pick, kind in enumerate(kinds):
             if kind not in stages[0]:

@@ -37,7 +37,7 @@ def locs_of(cleaner: Cleaner) -> np.ndarray:
 
 def distances_of(cleaner: Cleaner) -> np.ndarray:
     """Return each row's distance from source to detector in metres, or NaN if it is unknown."""
-    distances = mne.preprocessing.nirs.source_detector_distances(cleaner.info)[cleaner.picks]
+    distances = mne.preprocessing.nirs.source_detector_distances(cleaner.info, "all")[cleaner.picks]
     return np.where(distances > 0, distances, np.nan)
 
 

@@ -279,3 +279,12 @@ def test_light_without_distances_is_refused(raw):
         channel["loc"][:9] = np.nan
     with pytest.raises(ValueError, match="no source-detector distances"):
         clean(raw)
+
+
+def test_another_channel_in_front_shifts_no_distance(raw):
+    expected, _ = clean(raw)
+    info = mne.create_info(["time"], raw.info["sfreq"], "misc")
+    raw.add_channels([mne.io.RawArray([raw.times], info, verbose="error")], force_update_info=True)
+    cleaned, _ = clean(raw.reorder_channels(["time", *raw.ch_names[:-1]]))
+    assert cleaned.ch_names == expected.ch_names
+    assert_same(cleaned, expected)
