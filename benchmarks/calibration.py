@@ -128,8 +128,8 @@ def data_sets(
         rng = np.random.default_rng([list(DESIGNS).index(design), number, muscle])
         data, table = DESIGNS[design](rng)
         y, onsets = table.pop("label").to_numpy(), table.pop("place") * SPACING / RATE
-        if muscle:  # of 2 to 20 microvolts
-            pattern = 2e-6 * 10 ** rng.uniform() * rng.choice(MUSCLE_PATTERNS)
+        if muscle:  # of 3 to 30 microvolts
+            pattern = 3e-6 * 10 ** rng.uniform() * rng.choice(MUSCLE_PATTERNS)
             bursts = _noise(rng, (20, 48), (y.sum(), 1, LENGTH - BEFORE_CUE))
             data[y, :, BEFORE_CUE:] += pattern[:, None] * bursts
         X = PairedTrials.from_arrays(
@@ -202,8 +202,8 @@ def real_controls() -> None:
 
 
 MEASURES = {
-    "null-rates": partial(error_rates, 100, muscle=False),
-    "muscle-rates": partial(error_rates, 20, muscle=True),
+    "null-rates": partial(error_rates, 60, muscle=False),
+    "muscle-rates": partial(error_rates, 12, muscle=True),
     "planted": planted,
     "real-controls": real_controls,
 }

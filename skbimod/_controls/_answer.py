@@ -61,9 +61,9 @@ class SourceAnswer:
     method: str
 
 
-def _in_words(controls: Any, last: str = "and") -> str:
+def _in_words(controls: Any) -> str:
     *first, final = (SOURCES[control] for control in controls)
-    return f"{', '.join(first)} {last} {final}" if first else final
+    return f"{', '.join(first)} and {final}" if first else final
 
 
 def _one_subject(row: pd.Series) -> str:
@@ -183,13 +183,10 @@ def _with_effect(table: pd.DataFrame, controls: pd.DataFrame, verdict: Verdict) 
     if controls.index.isin(["sequence"]).all():
         return "Cannot be told: no control could read the signals."
     if _lack_power(controls):
-        return "Cannot be told."
-    if len(clear := controls.index[~controls["discounted"]]):
-        return (
-            f"No other source was found. The controls for {_in_words(clear)} showed no clear "
-            "effect. That is evidence for the brain, not proof: a control can miss a weak source."
-        )
-    return "No other source was found."
+        return "Cannot be told."  # the reason follows among the limits
+    clear = controls.index[~controls["discounted"]]
+    tried = f" The controls for {_in_words(clear)} showed no clear effect." if len(clear) else ""
+    return f"No other source was found.{tried} That is evidence for the brain, not proof."
 
 
 def _lack_power(controls: pd.DataFrame) -> bool:

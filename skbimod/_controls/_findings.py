@@ -102,7 +102,7 @@ def _read_signals(
         raise NotCheckedError(f"There are too few {design.unit.name}s to test any control.")
     for probe in varying:
         values = pd.DataFrame(probe.features.reshape(len(probe.features), -1).astype(float))
-        values -= values.groupby(design.strata(keep_drift=False)).transform("mean")
+        values -= values.groupby(design.strata()).transform("mean")
         decode = partial(
             held_out_decisions, RidgeLDA(), values.fillna(0).to_numpy(), splits=design.splits
         )

@@ -1,15 +1,19 @@
 """Tests and confidence intervals for a weighted mean over held-out trials."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 
-from .._splitting import ALPHA
+from .._splitting import ALPHA, Design, crossed, permutation_p
+from .._trials import NAMES, PairedTrials
 
 # Each trial helps to train the decoder that tests the others, so cross-validated hits are not
 # independent. For a linear decoder and no effect, this multiplies their variance by up to 1 + 2/pi.
 VARIANCE_FACTOR = 1 + 2 / np.pi
+FEWEST_FLIPS = 6  # with fewer observations, flipping signs cannot reach the 5% level on both sides
 
 
 class Estimate(NamedTuple):
@@ -58,7 +62,7 @@ def _wilson(share: float, n_trials: float, quantile: float) -> tuple[float, floa
     return max((centre - reach) / (1 + pull), 0), min((centre + reach) / (1 + pull), 1)
 
 
-def effective_trials(weights: np.ndarray) -> float:
+def _effective_trials(weights: np.ndarray) -> float:
     """Return how many independent and equally weighted trials would be as precise as these."""
     return float(1 / (weights @ weights) / VARIANCE_FACTOR)
 
@@ -75,7 +79,7 @@ def estimate_accuracy(
     ``labelled`` numbers the units that were given one label. Each may be right or wrong as a
     whole, so the interval never counts more observations than those.
     """
-    accuracy, n_trials = min(float(weights @ correct), 1.0), effective_trials(weights)
+    accuracy, n_trials = min(float(weights @ correct), 1.0), _effective_trials(weights)
     if units is None:
         guess = min(weights @ chance, 1 - 1e-9)
         p = stats.norm.sf((accuracy - guess) / np.sqrt(guess * (1 - guess) / n_trials))
@@ -107,3 +111,96 @@ def estimate_gain(
     )
     reach = _quantile(units) * np.sqrt(variance)
     return Estimate(gain, max(gain - reach, -1), min(gain + reach, 1), p)
+
+
+def _designs_of_decoders(
+    predictions: pd.DataFrame, metadata: pd.DataFrame, y: np.ndarray, *, with_folds: bool
+) -> Iterator[Design]:
+    """Yield the design that each subject's decoder was tested in, or that of all if pooled."""
+    for name, own in predictions.groupby("subject", sort=False):
+        rows = np.arange(len(y))
+        if name != "pooled" and "subject" in metadata:
+            rows = rows[metadata["subject"] == name]
+        tests = [fold for _, fold in own.groupby("fold")["row"]] if with_folds else []
+        splits = [(rows[:0], rows.searchsorted(test)) for test in tests]
+        yield Design.of(metadata.take(rows), y[rows], splits)
+
+
+class HeldOut:
+    """One decision per tested trial and modality, and the tests of those decisions."""
+
+    def __init__(
+        self, predictions: pd.DataFrame, X: PairedTrials, y: np.ndarray, null: pd.DataFrame | None
+    ) -> None:
+        metadata = X.metadata
+        if "task" in predictions and "task" not in metadata:  # tasks had separate decoders
+            metadata = metadata.assign(task=predictions.groupby("row")["task"].first())
+        self.design = design = Design.of(metadata, y)
+        self.null, decided = null, {}
+        for name in NAMES:
+            if len(own := predictions[predictions["modality"] == name]):
+                codes = pd.Index(design.classes).get_indexer(own["y_pred"])
+                decided[name] = design.vote(own["row"].to_numpy(), codes[None])[0]
+        self.tested = tested = np.min(list(decided.values()), axis=0) >= 0
+        self._decided = {name: codes[tested] for name, codes in decided.items()}
+        self.correct = {
+            name: 1.0 * (own == design.codes[tested]) for name, own in self._decided.items()
+        }
+        self.fullest = list(decided)[-1]
+        self.weights = design.weights(design.codes[None], tested)[0, tested]
+        self.chance = float(self.weights @ design.chance()[tested])
+        self.voted = len(predictions) > int(tested.sum()) * len(decided)
+        # The units that were given a label, and those that count as independent. None is trials.
+        self.labelled = None if design.unit.name == "trial" else crossed(design.unit.ids[tested])
+        self.people = crossed(design.stated["subject"][tested])
+        by_people = self.people.max() + 1 >= FEWEST_FLIPS
+        self.unit = "subject" if by_people else design.unit.name
+        self.units = self.people if by_people else self.labelled
+        self.n_units = int(tested.sum() if self.units is None else self.units.max() + 1)
+        # Only permutations are bound by the folds, and they are drawn for each decoder apart.
+        permuted = null is not None
+        self.decoders = [*_designs_of_decoders(predictions, metadata, y, with_folds=permuted)]
+        self.drifts = any(own.drifts for own in (self.decoders if permuted else [design]))
+        self.smallest_p = float(np.prod([own.smallest_p() for own in self.decoders]))
+        self.scores = {name: self._accuracy(name) for name in decided}
+
+    def _guesses(self, name: str) -> np.ndarray:
+        """Return each trial's chance of a hit. Under a drift, that is the chance in its stretch."""
+        if not self.design.drifts:
+            return self.design.chance()[self.tested]
+        strata, truth = self.design.strata()[self.tested], self.design.codes[self.tested]
+        decided = pd.DataFrame(np.eye(self.design.n_classes)[self._decided[name]])
+        return decided.groupby(strata).transform("mean").to_numpy()[np.arange(len(truth)), truth]
+
+    def _accuracy(self, name: str) -> Estimate:
+        """Estimate a balanced accuracy, and test it against chance."""
+        estimate = estimate_accuracy(
+            self.correct[name], self.weights, self._guesses(name), self.units, self.labelled
+        )
+        p = estimate.p if self.null is None else permutation_p(self.null[name].to_numpy())
+        return estimate._replace(p=max(p, self.smallest_p))
+
+    def passes(self, name: str) -> bool:
+        """Tell whether the decoder of a modality is significantly above chance."""
+        return bool(self.scores[name].p <= ALPHA and self.scores[name].value > self.chance)
+
+    def threshold(self) -> float | None:
+        """Return the balanced accuracy that a typical subject must exceed, where that is known."""
+        if self.null is not None and not self.people.any():
+            return float(np.quantile(self.null[self.fullest], 1 - ALPHA, method="higher"))
+        if self.labelled is not None:
+            return None
+        shares = [self.weights[self.people == person] for person in np.unique(self.people)]
+        n_trials = np.median([_effective_trials(share / share.sum()) for share in shares])
+        error = np.sqrt(self.chance * (1 - self.chance) / n_trials)
+        return float(min(self.chance + stats.norm.isf(ALPHA) * error, 1))
+
+    def by_subject(self) -> pd.DataFrame:
+        """Return each subject's part of the score. People of one class get their share of hits."""
+        names = self.design.table.get("subject", pd.Series(1, self.design.table.index))
+        names, weights = names[self.tested].to_numpy(), pd.Series(self.weights)
+        weights /= weights.groupby(names).transform("sum")
+        scores = pd.DataFrame(self.correct).mul(weights, axis=0).groupby(names, sort=False).sum()
+        return scores.reset_index(names="subject").melt(
+            "subject", var_name="modality", value_name="balanced_accuracy"
+        )

@@ -147,19 +147,16 @@ class PermutationFolds:
         """Yield the rows to train on and the rows to test."""
         design = Design.of(X.metadata, y)
         unit = design.held_out()
-        splits = splits_of(X, _balanced_folds(design, unit), y)
+        folds = _balanced_folds(design, unit)
+        if design.drifts and unit.name == "trial":
+            stretches = _blind_folds(design, unit, _DEFAULT_FOLDS)
+            counts = count_table(stretches, design.codes[design.trial_of_row])
+            if (counts <= counts.sum(axis=0) / 2).all():  # each fold trains on half of every class
+                folds = stretches
+        splits = splits_of(X, folds, y)
         if design.with_splits(splits).smallest_p() > ALPHA >= design.smallest_p():
             splits = splits_of(X, _blind_folds(design, unit, _MOST_FOLDS), y)
-        elif design.drifts and unit.name == "trial":
-            folds = _blind_folds(design, unit, _DEFAULT_FOLDS)
-            counts = count_table(folds, design.codes[design.trial_of_row])
-            if (counts <= counts.sum(axis=0) / 2).all():  # each fold trains on half of every class
-                splits = splits_of(X, folds, y)
         return iter(splits)
-
-    def get_n_splits(self, X: PairedTrials, y: Any, groups: Any = None) -> int:
-        """Return the number of folds."""
-        return len(list(self.split(X, y)))
 
 
 def make_splits(

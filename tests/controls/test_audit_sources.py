@@ -222,3 +222,26 @@ def test_the_eyes_are_flagged_in_real_motor_imagery(data_dir):
     files = sorted((data_dir / "eegmmidb" / "S001").glob("*.edf"))
     X, y = pair_recordings(files, None, {"left": "T1", "right": "T2"})
     assert {"eyes"} <= set(flags(audit(X, y))) <= {"eyes", "sequence"}
+
+
+@pytest.mark.usefixtures("flags_only")
+def test_a_drift_of_the_shares_in_one_run_is_a_finding_about_the_order(arrays):
+    lateness = np.linspace(0, 1, 60) + np.random.default_rng(1).uniform(size=60)
+    data = arrays(1, codes=1 * (lateness > 1))
+    data.metadata.pop("run")
+    data.eeg *= np.linspace(1, 2, 60)[:, None, None]  # this alone must not accuse the muscles
+    table = audit(*data.trials())
+    assert flags(table) == ["sequence"]
+    assert table.loc["sequence", "source"] == "time in the run"
+
+
+@pytest.mark.usefixtures("flags_only")
+def test_few_people_get_scores_and_a_note_and_their_order_in_the_table_is_no_source(arrays):
+    data = arrays(codes=np.arange(30) // 15)
+    data.metadata = {"subject": np.arange(30) // 5}
+    data.add_eeg({"T7": 3}, data.rng.normal(size=(30, 300)), sizes=data.y)
+    table = audit(*data.trials(), pooled=True)
+    assert flags(table) == []
+    assert table.loc["muscle", "balanced_accuracy"] > 0.9
+    assert "too few subjects" in table.loc["muscle", "note"]
+    assert not table.loc["sequence", "checked"]

@@ -1,6 +1,8 @@
 import mne
 import numpy as np
+import pandas as pd
 import pytest
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.dummy import DummyClassifier
 from sklearn.model_selection import GroupKFold, KFold, StratifiedKFold
 from sklearn.naive_bayes import GaussianNB
@@ -19,12 +21,26 @@ from skbimod import (
     measure_inflation,
     sliding_windows,
 )
+from skbimod._splitting import Design, revealing_runs
 
 SHUFFLED = StratifiedKFold(4, shuffle=True, random_state=0)
 
 
 def time_mean(X):
     return (X.eeg or X.fnirs).data.mean(axis=2)
+
+
+class NearestMean(ClassifierMixin, BaseEstimator):
+    """A classifier without any checks, for a test that fits it a thousand times."""
+
+    def fit(self, X, y):
+        self.classes_, features = np.unique(y), time_mean(X)
+        self.means_ = np.array([features[y == label].mean(axis=0) for label in self.classes_])
+        return self
+
+    def predict(self, X):
+        distances = np.linalg.norm(time_mean(X)[:, None] - self.means_, axis=2)
+        return self.classes_[distances.argmin(axis=1)]
 
 
 NEAREST = make_pipeline(FunctionTransformer(time_mean), KNeighborsClassifier(1))
@@ -87,8 +103,7 @@ def test_it_names_what_is_shared():
 
 def test_the_permutation_test_keeps_its_level_under_a_leak():
     blocks = np.repeat(np.arange(12), 4)
-    model = make_pipeline(FunctionTransformer(time_mean), GaussianNB())
-    results = []
+    model, results = NearestMean(), []
     for seed in range(60):
         rng = np.random.default_rng(seed)
         drift = rng.normal(size=(12, 6, 1))[blocks] + 0.3 * rng.normal(size=(48, 6, 1))
@@ -160,7 +175,9 @@ def test_runs_that_differ_by_chance_are_seldom_flagged_and_between_subjects_neve
     for _ in range(200):
         classes = list("abcd"[: rng.integers(2, 5)])
         runs = ["".join(rng.choice(classes, rng.integers(3, 30))) for _ in range(4)]
-        n_flagged += not run_findings(*design(runs)).empty
+        numbers = np.repeat(range(4), [len(run) for run in runs])
+        table = pd.DataFrame({"trial": range(len(numbers)), "run": numbers})
+        n_flagged += revealing_runs(Design.of(table, np.array(list("".join(runs))))).any()
     assert n_flagged <= 4  # two statistics, each tested at 1%
     assert run_findings(*design(["ab" * 5] * 2 + ["cd" * 5] * 2, subject=np.arange(40) // 20)).empty
 
@@ -184,3 +201,15 @@ def test_a_run_is_named_with_its_session_where_numbers_repeat():
     X, y = design(["ab" * 5, "cd" * 5] * 2, session=np.arange(40) // 20)
     X.metadata["run"] %= 2
     assert "1 of session 0" in run_findings(X, y)["items"].sum()
+
+
+@pytest.mark.parametrize("cv", [None, GroupedKFold(3, by="subject")])
+def test_labels_move_among_people_of_one_class_and_too_few_cause_a_warning(cv):
+    people = np.arange(36) // 3
+    data = np.random.default_rng(0).normal(size=(36, 2, 8)) + 3 * (people % 2)[:, None, None]
+    X = PairedTrials.from_arrays(1e-5 * data, eeg_sfreq=8, metadata={"subject": people})
+    test = grouped_permutation_test(NEAREST, X, people % 2, cv=cv, n_permutations=19)
+    assert test.accuracy == 1
+    assert test.null.mean() < 0.7
+    with pytest.warns(UserWarning, match="6 subjects of each class would be enough"):
+        grouped_permutation_test(NEAREST, X[:18], people[:18] % 2, cv=cv, n_permutations=1)
