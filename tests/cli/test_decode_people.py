@@ -116,7 +116,7 @@ def decode_rest(skbimod, folder, labels, *flags, **metadata):
 @pytest.mark.parametrize(
     ("labels", "metadata", "sentences"),
     [
-        ("ab" * 5, {"subject": range(10)}, ["every person has one class", "? Yes", "10 subjects"]),
+        ("ab" * 6, {"subject": range(12)}, ["every person has one class", "? Yes", "12 subjects"]),
         ("ab" * 2, {"subject": [1, 1, 2, 2], "run": [1, 2] * 2}, ["People were held out"]),
         ("ab", {"run": [1, 2]}, ["from only one run cannot be tested", "6 runs of each class"]),
     ],
