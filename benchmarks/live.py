@@ -150,9 +150,9 @@ def time_per_decision() -> None:
         }
         for name, decoder in decoders.items():
             start = time.process_time()
-            labels, times = zip(*_decisions(decoder, test, 3 * SECONDS, 0.1), strict=True)
-            load = (time.process_time() - start) / (3 * SECONDS)
-            right = np.mean(labels == np.tile(truth, 3))
+            labels, times = zip(*_decisions(decoder, test, 2 * SECONDS, 0.1), strict=True)
+            load = (time.process_time() - start) / (2 * SECONDS)
+            right = np.mean(labels == np.tile(truth, 2))
             print(
                 f"{name}: median {np.median(times):.1f} ms, 95% within "
                 f"{np.quantile(times, 0.95):.1f} ms, {load:.1%} of one core; "

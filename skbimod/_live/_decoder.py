@@ -386,7 +386,8 @@ class LiveDecoder:
         table, log, oddities = self._classify(self._model, signals, trial)
         doubts = [f"{side}:{loss.reason}" for side, loss in losses.items()]
         doubts += [f"{side}:clock" for side, cut in cuts.items() if cut.stepped_back]
-        rows = table.to_dict("records")
+        names = table.columns.tolist()  # this is several times quicker than ``to_dict``
+        rows = [dict(zip(names, own, strict=True)) for own in table.to_numpy(object).tolist()]
         for row in rows:
             row["doubt"] = " ".join([*row["doubt"].split(), *doubts])
         if self._clock:
