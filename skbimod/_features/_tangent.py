@@ -1,5 +1,6 @@
 """``TangentVectors``."""
 
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,12 @@ def _eigen(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             "A covariance matrix is not positive definite. Shrink it, as EEGCovariances does."
         )
     return values, vectors
+
+
+@lru_cache(maxsize=16)  # for one live trial, this would be half the work
+def _inverse_root(matrix: bytes, size: int) -> np.ndarray:
+    values, vectors = _eigen(np.frombuffer(matrix).reshape(size, size))
+    return (vectors / np.sqrt(values)) @ vectors.T
 
 
 class TangentVectors(TransformerMixin, BaseEstimator):
@@ -92,8 +99,7 @@ class TangentVectors(TransformerMixin, BaseEstimator):
         matrices, size = _check_matrices(X), len(self.reference_)
         if matrices.shape[1] != size:
             raise ValueError(f"X has {matrices.shape[1]} channels, but had {size} at fit.")
-        values, vectors = _eigen(self.reference_)
-        whitener = (vectors / np.sqrt(values)) @ vectors.T
+        whitener = _inverse_root(self.reference_.tobytes(), size)
         rows, columns = np.triu_indices(size)
         features = np.empty((len(matrices), len(rows)))
         for batch in gen_batches(len(matrices), _BATCH):
