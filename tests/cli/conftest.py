@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from mne_nirs.io import write_raw_snirf
 
@@ -17,6 +18,13 @@ def recordings(tmp_path_factory):
         electrical.save(folder / f"{run}_eeg.fif", verbose="error")
         write_raw_snirf(optical, folder / f"{run}.snirf")
     return sorted(folder.glob("*.fif")), sorted(folder.glob("*.snirf"))
+
+
+@pytest.fixture
+def quick_report(monkeypatch):
+    """Leave out the figures and the time course, for a test that reruns a design tested before."""
+    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+    monkeypatch.setattr("skbimod._cli._decode.time_course", lambda *_, **how: pd.DataFrame())
 
 
 @pytest.fixture
