@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import pandas as pd
@@ -199,10 +200,13 @@ def _decimal_marks(texts: Mapping[int, str], where: str, whole: bool) -> set[str
     return {","} if commas else {"."}
 
 
-def decimal_mark(cells: Iterable[str], name: str) -> str:
-    """Return the decimal mark of some numbers from one file."""
-    texts = dict(enumerate(map(_compact, cells), 1))
-    return "," if _decimal_marks(texts, f"{name}, number", whole=False) == {","} else "."
+def decimal_mark(cells: Iterable[str], default: str) -> str:
+    """Return the decimal mark of the numbers among some cells, or the default if it is unclear."""
+    texts = [text for text in map(_compact, cells) if looks_numeric(text)]
+    marks = [mark for text in texts if (mark := _decimal_mark(text))]
+    if not marks and all(map(_GROUPED.fullmatch, texts)):  # all were printed with three decimals
+        marks = [text[-4] for text in texts]
+    return mode(marks) if marks else default
 
 
 def read_number(cell: str, decimal: str) -> float:

@@ -1,5 +1,7 @@
 """Samples in text tables, in the layouts of their vendors."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -148,8 +150,10 @@ SAVED = {
     "quoted": lambda text: (
         '"' + text.replace(",", '","').replace(".", ",").replace("\n", '"\n"') + '"'
     ),
+    "two decimal marks": lambda text: re.sub(r"(;-?\d+)\.", r"\1,", text.replace(",", ";")),
+    "two separators": lambda text: re.sub(r",(?=[C-])", ", ", text),
     "spaces": lambda text: "# " + text.replace(",", "   "),
-    "title and total": lambda text: f"Run 1,,,,,\n,,,,,\n{text}\n,,,,,\nTotal,1,2,3,4,\nEnd",
+    "title and total": lambda text: f"Run 1,,,,,\n,,,,,\n{text}\n,,,,,\nTotal,1,2,3,4,3\nEnd",
     "joined": lambda text: text.replace("\n2.0,", "\ntime,C3,C4,Cz,Pz,marker\n\n2.0,"),
     "row of units": lambda text: text.replace("marker", "marker\ns,µV,µV,µV,µV"),
     "index": lambda text: "\n".join(f"{n or ''},{line}" for n, line in enumerate(text.split("\n"))),

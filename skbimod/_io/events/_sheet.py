@@ -27,10 +27,8 @@ _MAX_HEADER_LINES = 20
 def find_named(titles: list[str], name: str) -> list[int]:
     """Find the columns with a heading, spelled exactly if any is, and otherwise loosely."""
     exact = [column for column, title in enumerate(titles) if title == name]
-    key = heading_key(name)
-    return exact or [
-        column for column, title in enumerate(titles) if heading_key(title) == key != ""
-    ]
+    key, *keys = (heading_key(title).replace("_", "") for title in (name, *titles))
+    return exact or [column for column, own in enumerate(keys) if own == key != ""]
 
 
 def find_onsets(titles: list[str], named: Headings) -> list[int]:

@@ -20,7 +20,7 @@ _TIME = re.compile(
 )
 _MARKER = re.compile(
     r"(eeg_)?(mark(er)?|event|evt|trig(ger)?|stim(ul(us|ation))?|annotation|element|label|task)s?"
-    r"(_?\d+|_(channel|code|id|name|value|value_int|hardware))?"
+    r"_?(\d+|channel|code|id|name|value(_?int)?|hardware)?"
 )
 _NUMBERED = re.compile(r"(eeg|exg|e|electrode|)[ _.-]*(ch|chan|channel|)[ _.-]*\d+", re.IGNORECASE)
 _UNIT = re.compile(r"[\s_(\[]+([mun]?)(V|M|mol)([*·.x ]*[cm]m)?[)\]]?$", re.IGNORECASE)
@@ -136,6 +136,6 @@ def holds_samples(path: Path) -> bool:
         return False
     # No events follow each other as fast as the samples of EEG.
     cells = [row[clock] for row in layout.examples if clock < len(row)]
-    steps = np.diff([read_number(cell, layout.decimal) for cell in cells])
+    steps = np.diff([read_number(cell, layout.decimal_of(clock)) for cell in cells])
     step = np.median(steps) * SECONDS[columns[clock].unit or "s"] if len(steps) > 3 else np.inf
     return bool(step <= 1 / RATES["eeg"][0])

@@ -225,7 +225,10 @@ def read_text_samples(path: Path, modality: str | None, options: ReadOptions) ->
             detail = "taken as misc, because the heading names no electrode or haemoglobin"
             recording.note("step", columns[number].name, detail, "type_by_name")
     _set_units(recording, channels, options)
-    markers = {columns[number].name: table[number] for number in _numbers_of(columns, "marker")}
+    markers = {
+        columns[number].name: table.loc[: lines[-1], number]
+        for number in _numbers_of(columns, "marker")
+    }
     _add_markers(recording, markers, lines, layout.decimal)
     inputs = [c.name for c in channels if c.kind == "misc" and is_input(c.name)]
     add_input_markers(

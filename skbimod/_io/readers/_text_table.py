@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from statistics import median_high
 from typing import NamedTuple
@@ -21,6 +21,7 @@ _SEPARATORS = ("\t", ";", ", ", ",", "|", " ")  # beside the first three, a comm
 _HEAD = 2**19  # characters in which the header is sought; enough for 1,000 channels
 _BLOCK = 2**24  # characters that are parsed together
 _N_PROBED = 20  # rows that show what a sample looks like
+_DECIMAL_POINT = re.compile(r"(?<![:\d])\d+\.\d")  # but not in a time of day
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?,;\t]))")  # but not a spreadsheet's #N/A
 _RATE = re.compile(
     r"(?P<export>export )?(sampl(e|ing)[ _-]?(rate|freq[a-z]*|(?P<period>period|interval))"
@@ -36,13 +37,19 @@ class Layout(NamedTuple):
     titles: list[str]  # empty if the columns have no names
     first_line: int  # the number of lines above the samples
     separator: str
-    decimal: str
+    decimal: str  # the decimal mark of most columns
     rate: float | None  # in Hz, if the lines above the table state it
     examples: list[list[str]]  # the cells of some rows
 
     def is_numeric(self, column: int) -> bool:
         """Tell whether a column holds numbers."""
         return any(column < len(row) and looks_numeric(row[column]) for row in self.examples)
+
+    def decimal_of(self, column: int) -> str:
+        """Return a column's decimal mark. A spreadsheet may have converted only some columns."""
+        return decimal_mark(
+            (row[column] for row in self.examples if column < len(row)), self.decimal
+        )
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -101,7 +108,7 @@ def _join_headings(upper: list[str], lower: list[str]) -> list[str]:
         return lower
     titles, name = [], ""
     for above, own in zip_longest(upper, lower, fillvalue=""):
-        name = above or name  # a name may span several columns
+        name = above or (name if lower.count(own) > 1 else "")  # a name may span columns
         titles.append(f"{name} {own}".strip())
     return titles
 
@@ -114,6 +121,8 @@ def _is_heading(cells: list[str], numeric: set[int]) -> bool:
 def _find_separator(lines: list[str]) -> tuple[str, list[list[str]]]:
     """Return the separator of some rows, and the cells of those that are full of numbers."""
     rows = {own: [_cells(line, own) for line in lines] for own in _SEPARATORS}
+    if any(_DECIMAL_POINT.search(line) for line in lines):  # then every comma separates
+        del rows[", "]
     counts = {own: median_high([len(_numeric(row)) for row in rows[own]] or [0]) for own in rows}
     # Splitting at decimal commas at most doubles the count of numbers.
     best = next(own for own, count in counts.items() if count >= max(counts.values()) / 2)
@@ -153,8 +162,7 @@ def find_layout(path: Path) -> Layout | None:
             last = headings[-1]
             upper = rows[last - 1] if last and not _COMMENT.match(notes[last - 1]) else []
             titles, first = _join_headings(upper, rows[last]), last + 1
-    numbers = [cell for row in examples for cell in row if looks_numeric(cell)]
-    decimal = decimal_mark(numbers, str(path))
+    decimal = decimal_mark(chain(*examples), ".")
     return Layout(titles, first, separator, decimal, _stated_rate(notes), examples)
 
 
@@ -223,7 +231,7 @@ def read_columns(path: Path, layout: Layout, signals: list[int], texts: list[int
             if column in texts:
                 columns[column] = cells.fillna("")
                 continue
-            values, words = _as_numbers(cells, layout.decimal)
+            values, words = _as_numbers(cells, layout.decimal_of(column))
             if column < width:
                 columns[column] = values
             elif (line := values.first_valid_index()) is not None:
