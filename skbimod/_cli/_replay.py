@@ -65,7 +65,7 @@ def _with_bad_spans(raw: Any) -> pd.DataFrame:
     notes = raw.annotations
     spans = {"onset": notes.onset - raw.first_time, "duration": notes.duration}
     bad = pd.DataFrame(spans | {"marker": list(map(str, notes.description))})
-    return pd.concat([read_markers(raw), bad[[is_bad(name) for name in bad["marker"]]]])
+    return pd.concat([read_markers(raw), bad[bad["marker"].map(is_bad).astype(bool)]])
 
 
 def run(arguments: Namespace) -> None:

@@ -131,10 +131,9 @@ class LiveDecoder:
         infos = {side: info for side, info in (("eeg", eeg), ("fnirs", fnirs)) if info is not None}
         if not infos:
             raise ValueError("Describe the streams: pass an mne.Info as `eeg`, `fnirs` or both.")
-        options = options_for(estimator, pairing, infos) | (
-            {} if every is None else {"every": every}
-        )
-        settings = self._settings = Settings.checked(options)
+        if every is not None:
+            pairing["every"] = every
+        settings = self._settings = Settings.checked(options_for(estimator, pairing, infos))
         if not (settings.every or settings.scheme.labels):
             raise ValueError(
                 "Nothing starts a trial. Name the markers in `events`, or pass `every`."
@@ -366,14 +365,17 @@ class LiveDecoder:
         return trial.onset + (n_newer - 0.5) * every if n_newer > 0 else None
 
     def _classify(self, model: Any, signals: dict[str, Signals], trial: Trial) -> Decisions:
-        place = {"trial": self._n_trials, "label": trial.label, "onset": trial.onset}
-        place |= {"fnirs_onset": trial.onset} if "fnirs" in self._streams else {}
-        place |= {"recovered": "", "run": 1} | (
-            {} if trial.block is None else {"block": trial.block}
-        )
-        trials = PairedTrials(
-            signals.get("eeg"), signals.get("fnirs"), metadata=pd.DataFrame([place])
-        )
+        place = {
+            "trial": self._n_trials,
+            "label": trial.label,
+            "onset": trial.onset,
+            "fnirs_onset": trial.onset if "fnirs" in self._streams else None,
+            "recovered": "",
+            "block": trial.block,
+            "run": 1,
+        }
+        metadata = pd.DataFrame([{key: own for key, own in place.items() if own is not None}])
+        trials = PairedTrials(signals.get("eeg"), signals.get("fnirs"), metadata=metadata)
         if self._windows:
             trials, _ = sliding_windows(trials, [trial.label], **self._windows)
         return classify(model, trials, self._inputs)

@@ -145,6 +145,7 @@ def test_blocks_are_divided_as_in_a_file(train, recordings, assert_same, shifts)
     session = train(model, (eeg, None, recordings[2]), every=2, eeg_window=(-1, 2), shifts=shifts)
     decisions, expected = session.play(delay=-30), session.offline()
     assert_same(decisions, expected)
+    assert decisions.columns[:6].equals(expected.columns[:6])
     assert decisions["block"].tolist() == expected["block"].tolist()
 
     starts = [(name, onset) for name, onset, _ in session.markers]
