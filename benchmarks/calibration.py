@@ -14,8 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from skbimod import HybridClassifier, PairedTrials, audit_sources, evaluate
 from skbimod._controls import answer_sources
-from skbimod._evaluation import judge, permutation_scores
-from skbimod._splitting import PermutationFolds
+from skbimod._evaluation import judge
+from skbimod._evaluation._permutation import held_out_codes
+from skbimod._splitting import Design, PermutationFolds
 from skbimod._trials import memoized
 from skbimod.datasets import simulate_trials
 
@@ -24,9 +25,10 @@ PRESETS = ("chiarelli2018", "cooney2022", "ghonchi2020", "hons2026")
 NO_EFFECT: dict[str, Any] = {"eeg_effect": 0, "fnirs_effect": 0}
 SMALL: dict[str, Any] = {"n_eeg_channels": 20, "eeg_sfreq": 80, "eeg_window": (-0.5, 2)}
 
-# Few electrodes and views keep a data set cheap. They still see drift, muscle and the eyes.
+# Few electrodes and one view keep a data set cheap. They still see alpha, muscle and the eyes.
 ELECTRODES = ["Fp1", "F7", "F8", "T7", "C3", "Cz", "C4", "Pz"]
-DECODER = HybridClassifier(views=["alpha", "gamma"], class_weight="balanced")
+DECODER = HybridClassifier(views=["wideband"], eeg_band=(8, 45), class_weight="balanced")
+N_PERMUTATIONS = 79  # so that p can be exactly 0.05
 RATE, BEFORE_CUE, LENGTH, SPACING = 100, 50, 200, 240  # in hertz, and then in samples
 ALPHA_PATTERN = np.array([0.1, 0.1, 0.1, 0.2, 0.5, 0.6, 0.5, 1])
 MUSCLE_PATTERNS = np.array(
@@ -77,17 +79,17 @@ def _cut(rng: Rng, samples: np.ndarray, n: int) -> np.ndarray:
 
 
 def one_person(
-    rng: Rng, n_runs: int, order: Callable[[Rng], np.ndarray], *, tiring: bool = False
+    n_runs: int, order: Callable[..., np.ndarray], rng: Rng, **options: Any
 ) -> tuple[np.ndarray, pd.DataFrame]:
-    """Return trials and their table. If the person is tiring, alpha grows during each run."""
+    """Return trials and their table. With drifting shares, alpha grows too, as with fatigue."""
     runs = rng.choice(recordings("eegmmidb/*/*.edf").reshape(7, 3, len(ELECTRODES), -1))
-    data, tables = [], []
+    data, tables, growth = [], [], 20e-6 * (order is drifting)
     for run, samples in enumerate(rng.permutation(runs)[:n_runs]):
-        n = len(labels := order(rng))
-        alpha = 20e-6 * tiring * np.linspace(0, 1, n)[:, None] * _noise(rng, (9, 12), (n, LENGTH))
+        n = len(labels := order(rng, **options))
+        alpha = np.linspace(0, growth, n)[:, None] * _noise(rng, (9, 12), (n, LENGTH))
         data.append(_cut(rng, samples, n) + ALPHA_PATTERN[:, None] * alpha[:, None])
         tables.append(pd.DataFrame({"run": run, "place": range(n), "label": labels}))
-        if getattr(order, "func", None) is blocks:
+        if order is blocks:
             tables[-1]["block"] = np.arange(n) // 4
     return np.concatenate(data), pd.concat(tables, ignore_index=True)
 
@@ -101,22 +103,16 @@ def patients(rng: Rng, counts: tuple[int, ...]) -> tuple[np.ndarray, pd.DataFram
     return np.concatenate([_cut(rng, samples, 8) for samples in people]), table
 
 
-def _design(n_runs: int, order: Callable[..., np.ndarray], *options: Any) -> Any:
-    names = ("counts",) if order is blocks else ("n", "share")
-    order_of_run = partial(order, **dict(zip(names, options, strict=False)))
-    return partial(one_person, n_runs=n_runs, order=order_of_run, tiring=order is drifting)
-
-
-DESIGNS = {
-    "three runs of 14 trials": _design(3, shuffled, 14),
-    "classes of 25% and 75%": _design(2, shuffled, 32, 0.25),
-    "one run of 14 trials": _design(1, shuffled, 14),
-    "one run of 40 trials": _design(1, shuffled, 40),
-    "drifting shares, one run": _design(1, drifting, 50),
-    "drifting shares, three runs": _design(3, drifting, 24),
-    "6 to 12 blocks in one run": _design(1, blocks, (6, 8, 10, 12)),
-    "12 blocks in three runs": _design(3, blocks, (4,)),
+DESIGNS: dict[str, Callable[[Rng], tuple[np.ndarray, pd.DataFrame]]] = {
+    "drifting shares, one run": partial(one_person, 1, drifting, n=50),
     "two groups, 6 to 16 people": partial(patients, counts=(6, 8, 10, 12, 14, 16)),
+    "6 to 12 blocks in one run": partial(one_person, 1, blocks, counts=(6, 8, 10, 12)),
+    "drifting shares, three runs": partial(one_person, 3, drifting, n=24),
+    "12 blocks in three runs": partial(one_person, 3, blocks, counts=(4,)),
+    "one run of 40 trials": partial(one_person, 1, shuffled, n=40),
+    "one run of 14 trials": partial(one_person, 1, shuffled, n=14),
+    "three runs of 14 trials": partial(one_person, 3, shuffled, n=14),
+    "classes of 25% and 75%": partial(one_person, 2, shuffled, n=32, share=0.25),
 }
 
 
@@ -142,16 +138,25 @@ def data_sets(
 def answers(X: PairedTrials, y: np.ndarray) -> dict[str, bool]:
     """Answer as ``decode`` does. Only after a "Yes" can the controls clear the other sources."""
     splits = list(PermutationFolds().split(X, y))
-    result = evaluate(DECODER, X, y, cv=splits, pooled=True, progress=False)
-    null = permutation_scores(DECODER, X, y, splits, 99, 0)
-    verdict, cleared = judge(result.predictions, X, y, null=null), False
+    design = Design.of(X.metadata, y, splits)
+    codes = design.permuted(N_PERMUTATIONS, np.random.RandomState(0))
+    # One pass gives both the predictions and the null scores, which halves the time.
+    ((_, rows, (predicted,)),) = held_out_codes(
+        DECODER, X, design, codes, [splits] * len(codes), [None], None
+    )
+    null = pd.DataFrame({"eeg": design.score(codes, design.vote(rows, predicted))})
+    folds = np.repeat(range(len(splits)), [len(test) for _, test in splits])
+    columns = {"fold": folds, "row": rows, "y_pred": design.classes[predicted[0]]}
+    predictions = pd.DataFrame({"subject": "pooled", "modality": "eeg", **columns})
+    verdict, cleared = judge(predictions, X, y, null=null), False
     if verdict.shown:
-        table = audit_sources(X, y, result=result, cv=splits, pooled=True, n_permutations=399)
+        result = evaluate(DECODER, X, y, cv=splits, pooled=True, progress=False)
+        table = audit_sources(X, y, result=result, cv=splits, pooled=True, n_permutations=239)
         cleared = answer_sources(table, verdict).answer.startswith("No other source")
     return {
         "untestable": bool(verdict.obstacle),
         "Yes": verdict.shown,
-        "Yes without permutations": judge(result.predictions, X, y).shown,
+        "Yes without permutations": judge(predictions, X, y).shown,
         "No other source": cleared,
     }
 
