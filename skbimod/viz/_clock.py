@@ -121,6 +121,7 @@ def plot_clock(
 
     below.axhline(0, color=GREY, linewidth=0.6, zorder=0)
     for axes in canvas.axes:
+        axes.locator_params(nbins=5)
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, -1), max(high, 1))  # or rounding error would fill the panel
     above.set_ylabel("fNIRS - EEG - offset (ms)")

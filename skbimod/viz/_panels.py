@@ -74,6 +74,9 @@ def draw_means(
             axes.set_xlabel("Frequency (Hz)" if spectrum else "Time from onset (s)")
         if ax is not None or number % n_columns == 0:
             axes.set_ylabel(ylabel)
+        # The panels share their scales, so only those with an axis label need its numbers.
+        axes.tick_params(labelbottom=bool(axes.get_xlabel()), labelleft=bool(axes.get_ylabel()))
+        axes.locator_params(nbins=8 if spectrum else 5)
     for first in range(0, len(panels), n_columns):  # one scale along each row
         row_axes = canvas.axes[first : first + n_columns]
         limits = [axes.get_ylim() for axes in row_axes]

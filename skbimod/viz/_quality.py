@@ -51,6 +51,7 @@ def _draw(axes: Axes, table: pd.DataFrame, measure: _Measure) -> None:
     axes.set_xlim(-0.7, len(names) - 0.3)
     low, high = axes.get_ylim()
     axes.set_ylim(min(low, 0), 1.05 * high)
+    axes.locator_params(axis="y", nbins=4)
     axes.set_ylabel(measure.label, fontsize="small")
 
 
