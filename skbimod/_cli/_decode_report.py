@@ -31,15 +31,15 @@ def window_advice(arguments: Namespace, X: PairedTrials) -> list[Caution]:
     gaps = onsets.groupby(recording_ids(X.metadata)[onsets.index]).diff()
     interval, advice = gaps[gaps > 0].median(), []
     for name, signals in X.signals.items():
-        free = interval + _BLOOD_DELAY * (name == "fnirs")
-        too_long = free < signals.tstop - signals.tmin * (name == "eeg")
-        if too_long and not getattr(arguments, f"{name}_window"):
-            start, stop = _SHORTEST_WINDOWS[name]
+        # An EEG window needs its baseline between two stimuli too.
+        room = interval + (_BLOOD_DELAY if name == "fnirs" else signals.tmin)
+        if room < signals.tstop and not getattr(arguments, f"{name}_window"):
+            start, least = _SHORTEST_WINDOWS[name]
+            stop = np.clip(np.floor(10 * interval + 10 * start) / 10, least, signals.tstop)
             text = (
-                f"Stimuli come every {interval:.2g} s, but the default {NAMES[name]} window runs "
-                f"from {round(signals.tmin, 1):g} to {round(signals.tstop, 1):g} s, so it holds "
-                f"other stimuli too. Try --{name}-window {start:g} "
-                f"{max(stop, np.floor(10 * min(free + start, signals.tstop)) / 10):g}."
+                f"Stimuli come every {interval:.2g} s, faster than the default {NAMES[name]} "
+                f"window of {signals.tmin:.2g} to {signals.tstop:.2g} s is long, so the trials "
+                f"overlap. Try --{name}-window {start:g} {stop:.2g}."
             )
             advice.append(Caution(text))
     return advice

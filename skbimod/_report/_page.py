@@ -129,7 +129,8 @@ def _controls(table: pd.DataFrame) -> Iterator[str]:
 def _quality(chapter: Chapter) -> Iterator[str]:
     yield from _images(chapter.figures["quality"])
     if len(chapter.quality):
-        yield _titled("Each channel, as the median over runs", channel_quality(chapter.quality))
+        table = _table(channel_quality(chapter.quality))
+        yield _folded("Each channel, as the median over runs", [table])
 
 
 def _leaks(result: Evaluation) -> Iterator[str]:

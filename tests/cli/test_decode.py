@@ -29,12 +29,6 @@ class Page(HTMLParser):
         self.text += data
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Skip the drawing, which takes most of the time of a small run."""
-    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
-
-
 def test_decode_then_predict(skbimod, recordings, tmp_path):
     eeg, fnirs = recordings
     status, out, _ = skbimod(
@@ -57,7 +51,8 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
     }
     page = Page(tmp_path / "report.html")
     order = ["Is it above chance?", "Does it come from the brain?", "Simulated data", "Figures",
-             "What the views", "Scores", "Details", "Corrected p", "Scalp coupling index",
+             "Accuracy over time", "What the views", "Scores", "Details", "Corrected p",
+             "Scalp coupling index",
              "placed at", "Leakage audit", "eeg_reference", "Methods",
              "We analysed 24 simulated trials", "The software was skbimod", "Versions"]  # fmt: skip
     assert "not drawn" not in page.text
@@ -65,6 +60,13 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
     assert "0.02-0.5 Hz" in page.text.partition("We analysed")[2]
     assert len(page.links) >= 7
     assert all(link.startswith("data:image/png") for link in page.links)
+
+    assert f"Hybrid{test.accuracy:.3f}" in page.text  # the table has the number of the answer
+    assert "z test" not in page.text
+    course = pd.read_csv(tmp_path / "time_course.csv")
+    assert course.groupby("modality")["time"].max().tolist() == [5, 10, 10]
+    patterns = pd.read_csv(tmp_path / "patterns.csv")
+    assert set(patterns["view"]) == set(pd.read_csv(tmp_path / "tables" / "views.csv")["view"])
 
     new = ["--eeg", eeg[2], "--fnirs", fnirs[2], "--out", tmp_path / "new"]
     assert skbimod("predict", tmp_path, *new)[0] == 0
@@ -103,9 +105,34 @@ def test_a_rare_evoked_response_at_the_eyes(skbimod, tmp_path):
     assert "Evoked response of each class" in text
     assert "EEG band power over time" not in text
     assert "z test" in text
+    course = pd.read_csv(tmp_path / "time_course.csv")
+    assert course.loc[course["p_corrected"] <= 0.05, "time"].min() == 0.25
 
 
-@pytest.mark.usefixtures("no_figures")
+@pytest.mark.usefixtures("quick_report")
+def test_fast_stimuli_get_a_window(skbimod, recordings, tmp_path):
+    raw = mne.io.read_raw(recordings[0][0], verbose="error")
+    markers = np.random.default_rng(0).permutation(["T1", "T2"] * 20)
+    raw.set_annotations(mne.Annotations(5 + 1.5 * np.arange(40), 0, markers))
+    raw.save(tmp_path / "fast_eeg.fif", verbose="error")
+    command = ["decode", *EVENTS, *QUICK[:2], "--permutations", 0, "--out", tmp_path, "--eeg"]
+    assert "--eeg-window -0.2 1.3." in skbimod(*command, tmp_path / "fast_eeg.fif")[1]
+    assert "Stimuli come every 1.5 s" in Page(tmp_path / "report.html").text
+    given = [tmp_path / "fast_eeg.fif", "--eeg-window", -1, 4]
+    assert "Stimuli" not in skbimod(*command, *given)[1]
+
+
+@pytest.mark.usefixtures("quick_report")
+def test_results_are_saved_before_anything_is_printed(skbimod, recordings, tmp_path, monkeypatch):
+    def fail(text):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("sys.stdout.write", fail)
+    assert skbimod("decode", "--fnirs", recordings[1][0], *EVENTS, "--out", tmp_path)[0] == 1
+    assert {"model.npz", "report.html", "scores.csv"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.usefixtures("quick_report")
 def test_a_leak_that_no_split_avoids_gets_no_answer(skbimod, recordings, tmp_path):
     raw = mne.io.read_raw(recordings[0][0], verbose="error")
     raw.set_annotations(mne.Annotations(6 * np.arange(1, 25), 0, np.repeat(["T1", "T2"], 12)))
@@ -119,7 +146,7 @@ def test_a_leak_that_no_split_avoids_gets_no_answer(skbimod, recordings, tmp_pat
         "--eeg",
         tmp_path / "blocks_eeg.fif",
     ]
-    assert "Above chance?      Cannot be told: " in skbimod(*command)[1]
+    assert "Above chance?      Cannot be told: a class that comes from" in skbimod(*command)[1]
     assert "is given twice" in skbimod(*command, command[-1])[2]
 
 
@@ -137,7 +164,7 @@ def test_labels_and_file_names_stay_text(skbimod, recordings, tmp_path):
         assert {row["y_true"] for row in csv.DictReader(file)} == {"'=1+1", labels[1]}
 
 
-@pytest.mark.usefixtures("no_figures")
+@pytest.mark.usefixtures("quick_report")
 def test_earlier_results_are_set_aside(skbimod, recordings, tmp_path):
     command = ["decode", "--fnirs", *recordings[1], *EVENTS, "--out", tmp_path]
     skbimod(*command)
@@ -152,7 +179,7 @@ def test_earlier_results_are_set_aside(skbimod, recordings, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.usefixtures("no_figures")
+@pytest.mark.usefixtures("quick_report")
 def test_bids(skbimod, recordings, tmp_path):
     for subject, eeg, fnirs in zip("ab", *recordings, strict=False):
         path = mne_bids.BIDSPath(subject, task="imagery", root=tmp_path / "bids")

@@ -8,15 +8,16 @@ from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 from sklearn.pipeline import make_pipeline
 
 from skbimod import (
+    Crop,
     EEGBandPower,
     FNIRSWindowMean,
     HybridClassifier,
     PairedTrials,
     RidgeLDA,
+    decode_over_time,
     sliding_windows,
     viz,
 )
-from skbimod._evaluation._over_time import decode_over_time
 
 AUTO = HybridClassifier(views="auto", class_weight="balanced")
 
@@ -65,10 +66,10 @@ def test_a_window_reads_nothing_after_its_end(course):
         name: part.replace(part.data + 1e-3 * y[:, None, None] * (part.times >= 1))
         for name, part in X.signals.items()
     }
-    changed = decode_over_time(AUTO, X.replace(later), y, length=1, step=1)
-    same = np.isclose(changed["balanced_accuracy"], course["balanced_accuracy"])
-    assert same[course["time"] <= 1].all()
-    assert (changed["balanced_accuracy"][course["time"] > 1] > 0.95).all()
+    changed = Crop((-1, 2), (-1, 2)).fit_transform(X.replace(later))
+    scores = decode_over_time(AUTO, changed, y, length=1, step=1)[["time", "balanced_accuracy"]]
+    assert_allclose(scores[scores["time"] <= 1], course.loc[course["time"] <= 1, scores.columns])
+    assert (scores["balanced_accuracy"][scores["time"] > 1] > 0.95).all()
 
 
 def test_a_baseline_after_the_window_is_refused():

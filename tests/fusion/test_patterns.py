@@ -16,8 +16,8 @@ from skbimod import (
     PairedTrials,
     RidgeLDA,
     TangentVectors,
+    activation_patterns,
 )
-from skbimod._fusion._patterns import activation_patterns
 
 
 def peaks(patterns, *keys):

@@ -18,10 +18,12 @@ N_PANELS = {
     "plot_evoked": 2,
     "plot_grid": 1,
     "plot_haemoglobin": 2,
+    "plot_patterns": 1,
     "plot_quality": 1,
     "plot_scalp": 2,
     "plot_scores": 1,
     "plot_spectrum": 2,
+    "plot_time_course": 2,
 }
 
 
@@ -45,6 +47,8 @@ def arguments():
         {"control": ODD, "flagged": True, "balanced_accuracy": 1, "chance": 0.5}
     )
     table = pd.DataFrame({"modality": "eeg", "classifier": y, "k": 1, "accuracy": 0.5})
+    patterns = pd.DataFrame({"channel": ODD, "view": ODD[0], "label": ODD[0], "measure": ODD[0]})
+    course = table.assign(subject=1, start=0, time=1, chance=0.5, p_corrected=0.01)
     return {
         "plot_clock": [X],
         "plot_confusion": [pd.DataFrame({"modality": "eeg", "y_true": y, "y_pred": y})],
@@ -54,10 +58,12 @@ def arguments():
         "plot_evoked": [X, y],
         "plot_grid": [ScalpTensorizer(grid_size=3).fit(X.pick("eeg"))],
         "plot_haemoglobin": [X, y],
+        "plot_patterns": [patterns.assign(modality="eeg", weight=1, correlation=0.5), X],
         "plot_quality": [X],
         "plot_scalp": [pd.Series(1.0, [f"eeg:{name}:{name}" for name in ODD]), X],
         "plot_scores": [table],
         "plot_spectrum": [X, y],
+        "plot_time_course": [course.assign(balanced_accuracy=0.8, bits_per_minute=9)],
     }
 
 

@@ -75,7 +75,7 @@ def test_a_flat_probe_is_drawn_in_its_own_layout(words):
 def test_patterns_show_the_views_with_weight_and_average_the_subjects(words):
     rows = [
         (view, weight, label, "eeg", "C3", measure, sign * size)
-        for view, weight in (("alpha", 0.95), ("beta", 0.05))
+        for view, weight in (("twin", 0.2), ("alpha", 0.75), ("beta", 0.05))
         for label, sign in (("left", -1), ("right", 1))
         for measure, size in (("10.256 Hz", 0.2), ("12 Hz", 0.4))
     ]
@@ -84,7 +84,7 @@ def test_patterns_show_the_views_with_weight_and_average_the_subjects(words):
     figure = plot_patterns(patterns, X)
     (axes,) = figure.axes
     assert_allclose(axes.collections[0].get_array(), [0.3])
-    assert "alpha 95%" in words(figure)
+    assert "alpha 75%" in words(figure)
     assert "favours right" in words(figure)
     (axes,) = plot_patterns(patterns[::2], X, views=["beta"]).axes
     assert axes.get_title() == "EEG 10.3 Hz\nbeta 5%"
