@@ -84,7 +84,8 @@ def hold_out_people_if_needed(arguments: Namespace, X: PairedTrials, y: np.ndarr
         reason = "every person has one class"
     if arguments.by is None:
         arguments.by = "subject"
-        return f"People were held out, and one decoder serves them all, because {reason}."
+        hint = "" if one_class or arguments.align else " --align subject may raise the score."
+        return f"People were held out, and one decoder serves them all, because {reason}.{hint}"
     if one_class and arguments.by != "subject":
         raise ValueError(f"--by {arguments.by} cannot work, because {reason}. Use --by subject.")
     return None

@@ -200,13 +200,13 @@ def audit_splits(
     """Return the findings for these splits. ``revealing`` comes from ``revealing_runs``."""
     units = list(_shared_units(trials, labels, revealing))
     trial_names = trials.metadata["trial"].to_numpy()
-    findings = []
+    findings, overlapping = [], overlaps(trials, [(test, train) for train, test in splits])
     for fold, (train, test) in enumerate(splits):
         leaks = {
             kind: (np.isin(ids[test], ids[train]) & (ids[test] >= 0), names)
             for kind, ids, names in units
         }
-        leaks["overlap"] = overlaps(trials, test, train), trial_names
+        leaks["overlap"] = overlapping[fold], trial_names
         if "synthetic" in trials.metadata:
             clean_train, clean_test = guard_synthetic(trials.metadata, train, test)
             derived = trials.metadata.iloc[np.setdiff1d(train, clean_train)]

@@ -1,6 +1,7 @@
 """The folds that are used when the user gives none. ``Design`` says what they hold out."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -90,6 +91,11 @@ def _balanced_folds(design: Design, groups: Grouping) -> np.ndarray:
     return folds[rows]
 
 
+@lru_cache(maxsize=32)  # each permutation asks for it
+def _random_order(size: int) -> np.ndarray:
+    return np.random.default_rng(0).permutation(size)
+
+
 def _blind_folds(design: Design, groups: Grouping, n_folds: int) -> np.ndarray:
     """Give each row its fold without balancing the classes, so that it suits any labels."""
     if groups.name == "trial" and "onset" in design.table:
@@ -97,8 +103,7 @@ def _blind_folds(design: Design, groups: Grouping, n_folds: int) -> np.ndarray:
         if fewest_groups(stretches, design.codes) > 1:
             return stretches[design.trial_of_row]
     # The order may follow the classes, so deal the groups out in a fixed random order.
-    order = np.random.default_rng(0).permutation(groups.size)
-    return order[groups.ids[design.trial_of_row]] % n_folds
+    return _random_order(groups.size)[groups.ids[design.trial_of_row]] % n_folds
 
 
 def splits_of(trials: PairedTrials, folds: np.ndarray, labels: Any = None) -> list[Split]:
@@ -106,11 +111,13 @@ def splits_of(trials: PairedTrials, folds: np.ndarray, labels: Any = None) -> li
 
     Overlapping trials stay if too few would be left: not every class, if ``labels`` are given.
     """
+    whole = [
+        guard_synthetic(trials.metadata, np.flatnonzero(folds != n), np.flatnonzero(folds == n))
+        for n in np.unique(folds)
+    ]
     splits = []
-    for fold in np.unique(folds):
-        train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        train, test = guard_synthetic(trials.metadata, train, test)
-        clear = train[~overlaps(trials, train, test)]
+    for (train, test), shared in zip(whole, overlaps(trials, whole), strict=True):
+        clear = train[~shared]
         enough = len(clear) > 1 if labels is None else set(labels[clear]) == set(labels[train])
         if len(test) and len(train):
             splits.append((clear if enough else train, test))

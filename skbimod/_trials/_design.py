@@ -1,6 +1,6 @@
 """What the metadata says about an experiment's structure."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -96,11 +96,13 @@ def guard_synthetic(
     return train[~(synthetic & derived)[train]], test
 
 
-def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Mark the ``rows`` that share a stretch of a recording with any of ``others``."""
-    shared = np.zeros(len(rows), dtype=bool)
-    if "onset" not in trials.metadata or not len(others):
-        return shared
+def overlaps(
+    trials: PairedTrials, pairs: Sequence[tuple[np.ndarray, np.ndarray]]
+) -> list[np.ndarray]:
+    """For each pair of row numbers, mark the first rows that overlap any of the second in time."""
+    masks = [np.zeros(len(rows), dtype=bool) for rows, _ in pairs]
+    if "onset" not in trials.metadata:
+        return masks
     onsets = trials.metadata["onset"].to_numpy(dtype=float)
     recordings = recording_ids(trials.metadata)
     for signals in trials.signals.values():
@@ -108,10 +110,10 @@ def overlaps(trials: PairedTrials, rows: np.ndarray, others: np.ndarray) -> np.n
         # Trials that merely meet can share a rounded sample at either edge.
         reach = (signals.shape[2] - 2) / signals.sfreq
         starts += recordings * (np.ptp(np.nan_to_num(starts)) + 2 * abs(reach) + 1)
-        taken = np.sort(starts[others])
-        mine = starts[rows]
-        shared |= taken.searchsorted(mine + reach) > taken.searchsorted(mine - reach, "right")
-    return shared
+        for shared, (rows, others) in zip(masks, pairs, strict=True):
+            taken, mine = np.sort(starts[others]), starts[rows]
+            shared |= taken.searchsorted(mine + reach) > taken.searchsorted(mine - reach, "right")
+    return masks
 
 
 def by_subject(trials: PairedTrials) -> Iterator[tuple[Any, np.ndarray]]:
