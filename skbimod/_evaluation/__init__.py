@@ -9,7 +9,7 @@ from ._parts import count_fits
 from ._permutation import grouped_permutation_test, permutation_scores
 from ._plan import Plan, SplitTrials, plan_evaluation
 from ._precompute import precompute
-from ._result import Caution, Evaluation
+from ._result import Caution, Evaluation, RunNote
 from ._schedule import run_plans
 from ._uncertainty import VARIANCE_FACTOR
 from ._verdict import Verdict, judge, main_predictions, p_text
@@ -21,6 +21,7 @@ __all__ = [
     "LeakageAudit",
     "LeakageWarning",
     "Plan",
+    "RunNote",
     "SplitTrials",
     "Verdict",
     "audit_leakage",

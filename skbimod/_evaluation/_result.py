@@ -26,6 +26,10 @@ class Caution(str):
     """A note that limits what the scores mean. The report shows it beside the answers."""
 
 
+class RunNote(str):
+    """A note on how the work was done. It is printed but not saved, so a rerun changes no file."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
     """The tables that :func:`evaluate` and the studies return.
