@@ -47,17 +47,20 @@ def modalities_used(arguments: Namespace, X: PairedTrials) -> PairedTrials:
 def make_decoder(arguments: Namespace) -> Any:
     """Return the automatic decoder, unless views or a band were chosen."""
     align = Align(arguments.align, arguments.causal) if arguments.align else None
-    band, views = built_in_views(arguments.decode_band)["wideband"].band, _views(arguments)
-    if arguments.decode_band and not views:
-        decoder = HybridClassifier(eeg_band=band, class_weight="balanced")
+    views = _views(arguments)
+    options: dict[str, Any] = {"class_weight": "balanced"}
+    if band := arguments.decode_band and tuple(arguments.decode_band):
+        options["eeg_band"] = band
+    if band and not views:
+        decoder = HybridClassifier(**options)
         if align is None:
             return decoder
         return Pipeline([("filter", BandPass(eeg=band)), ("align", align), ("decoder", decoder)])
     if views in ([], ["auto"]):
-        return HybridClassifier(views="auto", class_weight="balanced", align=align, eeg_band=band)
-    if arguments.decode_band and "wideband" not in views:
+        return HybridClassifier(views="auto", align=align, **options)
+    if band and "wideband" not in views:
         raise ValueError("--decode-band sets the view 'wideband'. Add that to --views.")
-    return HybridClassifier(views=views, class_weight="balanced", align=align, eeg_band=band)
+    return HybridClassifier(views=views, align=align, **options)
 
 
 def alignment_note(arguments: Namespace) -> str:

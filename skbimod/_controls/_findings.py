@@ -74,7 +74,8 @@ def _score(
     ``decode`` gives class scores of shape (n_labellings, n_trials, n_classes), with NaN for a trial
     that no fold tests. The correlation is tested because accuracies tie too often in small sets.
     """
-    offered, correlations = design.offered(), []
+    offered = design.offered()
+    correlations: list[np.ndarray] = []
     n_chunks = -(-labellings.size * design.n_classes // _CHUNK_VALUES)
     for chunk in np.array_split(labellings, min(n_chunks, len(labellings))):
         scores = decode(chunk)

@@ -42,7 +42,7 @@ def _predict(
         if is_linear_in_labels(estimator):
             found = relabelled_by_modality(estimator, train, test, classes, codes)
             fullest = [*found.values()][-1]
-            return np.argmax([found.get(name, fullest) for name in modalities], axis=3)
+            return np.argmax([found.get(name or "hybrid", fullest) for name in modalities], axis=3)
         model = clone(estimator).fit(train, classes[codes[0]])
         return np.searchsorted(classes, [[model.predict(test.pick(name))] for name in modalities])
 

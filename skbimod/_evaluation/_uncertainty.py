@@ -87,7 +87,7 @@ def estimate_accuracy(
     p = _sign_flip_test(np.bincount(units, weights * (correct - chance)), "greater")
     if (variance := _variance(correct, weights, units)) > 1e-12:
         n_trials = min(n_trials, accuracy * (1 - accuracy) / variance)
-    limits = _wilson(accuracy, n_trials, _quantile(units))
+    limits = [*_wilson(accuracy, n_trials, _quantile(units))]
     if labelled is not None:
         limits += _wilson(accuracy, _effective_count(weights, labelled), _quantile(None))
     return Estimate(accuracy, min(limits), max(limits), p)
