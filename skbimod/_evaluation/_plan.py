@@ -26,7 +26,7 @@ from ._audit import LeakageAudit, LeakageWarning, audit_splits, high_or_low
 from ._checkpoint import read_fold
 from ._decoders import Decoder, as_decoders
 from ._fold import MODALITIES_READ, Collect
-from ._result import Evaluation, stack
+from ._result import Evaluation, RunNote, stack
 from ._tables import ACCURACIES, COUNTS, LABELS, Tables, check_metric_names, named_scorers
 
 
@@ -196,10 +196,8 @@ def plan_evaluation(
     if checkpoint is not None:
         _read_finished(folds, Path(checkpoint).absolute())
         if any(fold.tables for fold in folds):
-            notes.append(
-                f"Folds that were stored in {checkpoint} were reused. Delete that folder to "
-                "compute them again."
-            )
+            text = f"Folds that were stored in {checkpoint} were reused."
+            notes.append(RunNote(f"{text} Delete that folder to compute them again."))
     audit = LeakageAudit(stack(findings), timed="onset" in X.metadata)
     return Plan(folds, audit, protocol or ("leaky" if audit.leaky else "strict"), pooled, notes)
 
