@@ -17,9 +17,6 @@ _BOUND = 3.0  # on evidence, in units of its held-out size, so that an artefact 
 _TYPICAL_SKILL = 1.0  # the prior mean of a useful view's skill: about 76% right for two classes
 # The views' correlations are noisy too, so they are shrunk as if by this many uncorrelated trials.
 _UNCORRELATED_TRIALS = 30
-# The variance of a view's noise in a new run, relative to that within the training runs. It was
-# 1.1 to 1.9 in real EEG and fNIRS, because each run shifts the scores a little.
-NEW_RUN_NOISE = 1.5
 _SWEEPS = 25  # of coordinate descent
 
 
