@@ -161,17 +161,24 @@ def time_per_decision() -> None:
 
 
 def four_hours() -> None:
-    """Print the time per decision and the memory in each of four hours, in chunks of 1 s."""
+    """Print the time per decision and the memory in each of four hours, in chunks of 1 s.
+
+    The machine's speed may change meanwhile, so one fixed trial is timed beside the decisions.
+    """
+    run, model, measured = _run(1), HybridClassifier(views="auto"), []
     with threadpool_limits(1), warnings.catch_warnings(action="error"):
-        decoder = _live(HybridClassifier(views="auto"), _run(0))
-        measured = [
-            (milliseconds, psutil.Process().memory_info().rss / 1e6)
-            for _, milliseconds in _decisions(decoder, _run(1), 4 * 3600, 1)
-        ]
+        decoder, trial = _live(model, _run(0)), pair_recordings(*run.values(), **PAIRING)[0][:1]
+        for number, (_, milliseconds) in enumerate(_decisions(decoder, run, 4 * 3600, 1)):
+            if number % 5 == 0:
+                started = time.process_time()
+                model.predict_proba(trial)
+                fixed = 1e3 * (time.process_time() - started)
+            measured.append((milliseconds, fixed, psutil.Process().memory_info().rss / 1e6))
     for hour, part in enumerate(np.array_split(np.array(measured), 4), 1):
-        times, memory = part.T
+        times, fixed, memory = part.T
         print(
-            f"hour {hour}: {len(times)} decisions, median {np.median(times):.1f} ms, 95% within "
+            f"hour {hour}: {len(times)} decisions, median {np.median(times):.1f} ms "
+            f"({np.median(times / fixed):.2f} times the fixed trial), 95% within "
             f"{np.quantile(times, 0.95):.1f} ms, memory at most {memory.max():.0f} MB"
         )
 
