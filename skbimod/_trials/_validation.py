@@ -188,11 +188,12 @@ def check_labels(y: ArrayLike | None, n_trials: int) -> np.ndarray:
 def check_two_classes(labels: np.ndarray, subject: Any = None) -> None:
     """Refuse labels of one class. The message names the subject, if one is given."""
     if len(classes := np.unique(labels)) < 2:
-        problem = (
-            "y has only one class," if subject is None else f"Subject {subject} has only class"
-        )
+        problem, people = "y has only one class,", ""
+        if subject is not None:
+            problem = f"Subject {subject} has only class"
+            people = " If each person has one class, hold out people with pooled=True."
         raise ValueError(
-            f"{problem} {classes[0]}. Decoding needs two or more. To decode a task against rest "
-            "without a rest marker, give both labels the same marker and pass "
+            f"{problem} {classes[0]}. Decoding needs two or more.{people} To decode a task "
+            "against rest without a rest marker, give both labels the same marker and pass "
             "shifts={'rest': -9} to start the rest trials 9 s earlier."
         )
