@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._transformers import resample_like, same_rate
+from .._transformers import resample_like
 from .._trials import (
     NAMES,
     PairedTrials,
@@ -17,6 +17,7 @@ from .._trials import (
     match_names,
     missing_channels,
     pick_as,
+    same_rate,
 )
 from ._bridge import bridge
 from ._findings import CHANNEL_FAULTS, Adapted, Finding
@@ -123,7 +124,7 @@ class _Adapter:
             faults["moved"] = np.broadcast_to(moved, dead.shape)
 
         lost = dead | moved
-        signals = bridge(self._referenced(dead.any(axis=1)), lost, recipe)
+        signals = bridge(self._referenced(dead), lost, recipe)
         if recipe.limits:
             limits = {name: slack * limit for name, limit in recipe.limits.items()}
             found = self._departures(signals)
@@ -138,9 +139,11 @@ class _Adapter:
             self._judge(found, limits, ~unusable, all_odd & too_many[:, None])
         self.signals = signals
         for reason, marks in faults.items():
+            # A mixture holds nothing to lose, and each person of a data set has their own.
+            outcome = "adapted" if reason == "interpolated" and slack > 1 else "bridged"
             for column in np.flatnonzero(marks.any(axis=0)):
                 text = f"it {CHANNEL_FAULTS[reason]}"
-                self.note("bridged", reason, text, marks[:, column] & ~unusable, str(names[column]))
+                self.note(outcome, reason, text, marks[:, column] & ~unusable, str(names[column]))
 
     def _watched(self, signals: Signals) -> Signals:
         return signals.pick(np.array(self.recipe.names)[self.recipe.watched].tolist())
@@ -162,12 +165,12 @@ class _Adapter:
         )
         return np.zeros_like(moved)
 
-    def _referenced(self, bridged: np.ndarray) -> Signals:
+    def _referenced(self, dead: np.ndarray) -> Signals:
         """Give the trials the average reference, if the training had it. Bridging does so too."""
         if not self.recipe.averaged:
             return self.signals
         with np.errstate(invalid="ignore"):
-            other = ~(bridged | sums_to_zero(self._watched(self.signals)))
+            other = ~(dead.any(axis=1) | sums_to_zero(self._watched(self.signals)))
         if not other.any():
             return self.signals
         self.note("adapted", "referenced", "to the average of the decoder's channels", other)
@@ -213,7 +216,7 @@ class _Adapter:
             name: usable & (np.abs(found[name]) > limits.get(name, np.inf))
             for name in ("size", "common", "pattern")
         }
-        channels = unbridged.any(axis=1)
+        channels = unbridged.sum(axis=1) > 0
         size = beyond["size"] & ~channels
         reference = (beyond["common"] | beyond["pattern"]) & ~channels & ~size
         if size.any():

@@ -1,9 +1,10 @@
 """Apply a saved decoder to new recordings: what ``skbimod predict`` and live decoding share."""
 
+import copy
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -111,8 +112,8 @@ def options_for(
         # If the training took the average over more channels than it kept, so must new recordings.
         wider = modality == "eeg" and cleaning.eeg_reference == "average" and not recipe.averaged
         if not (wider or getattr(cleaning, f"{modality}_channels")):
-            cleaning = replace(cleaning, **{f"{modality}_channels": recipe.names})
-            options["preprocessing"] = asdict(cleaning)
+            options["preprocessing"] = asdict(cleaning) | {f"{modality}_channels": recipe.names}
+            cleaning = as_preprocessing(options["preprocessing"])
         # Unlike the reader, the cleaning allows an absent channel, so it should do the picking.
         # But only the reader's list says which short pairs the training regressed out.
         shorts = modality == "fnirs" and cleaning.fnirs_short_regression
@@ -154,10 +155,9 @@ def _table(model: Any, trials: PairedTrials, adapted: Adapted) -> pd.DataFrame:
         if finding.outcome in ("doubted", "unusable"):
             doubts[finding.rows] += f" {finding.modality}:{finding.reason}"
     if (sources == "").any():
-        columns["y_pred"] = np.where(sources == "", None, columns["y_pred"])  # type: ignore[call-overload]
+        columns["y_pred"] = np.where(sources == "", None, columns["y_pred"])
     columns |= {"decoded_from": sources, "doubt": [doubt.strip() for doubt in doubts]}
-    metadata = trials.metadata.drop(columns=list(columns), errors="ignore")
-    return pd.concat([metadata, pd.DataFrame(columns)], axis=1)
+    return pd.DataFrame(dict(trials.metadata.items()) | columns)
 
 
 def _to_first_step(model: Any, trials: PairedTrials, inputs: Inputs | None) -> Adapted:
@@ -205,5 +205,9 @@ def classify(model: Any, trials: PairedTrials, inputs: Inputs | None = None) -> 
         model, trials = decoder, _through_front(model, first.trials, trials)
         adapted = adapt(recipes, trials)
         adapted.findings[:0] = first.findings
+    if recipes and all(finding.outcome in _LOG_KINDS for finding in adapted.findings):
+        # Nothing is in doubt, so the decoder need not adapt the trials a second time.
+        model, trials = copy.copy(decoder), adapted.trials
+        model.recipe_ = None
     log = _log(adapted.findings, trials.metadata)
     return Decisions(_table(model, trials, adapted), log, adapted.messages())

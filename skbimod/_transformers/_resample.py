@@ -1,21 +1,14 @@
 """``Resample``."""
 
-import math
 from collections.abc import Mapping
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, Self
 
 import numpy as np
 from scipy import signal
 
-from .._trials import NAMES, PairedTrials, Signals, Window, check_signals, resample
+from .._trials import NAMES, PairedTrials, Signals, Window, check_signals, resample, same_rate
 from ._base import TrialTransformer
-
-
-def same_rate(first: float, second: float) -> bool:
-    """Tell whether two rates differ by no more than one device's time stamps make them."""
-    return math.isclose(first, second, rel_tol=1e-3)
 
 
 def resample_like(signals: Signals, sfreq: float, span: Window) -> Signals:
@@ -92,26 +85,7 @@ class Resample(TrialTransformer):
                 f"The new {NAMES[signals.modality]} rate must be in hertz, and leave two or more "
                 f"samples in a trial of {duration:.3g} s; got {setting!r}."
             )
-
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the rates, and note the channels and the times of the trials.
-
-        Parameters
-        ----------
-        X : PairedTrials, mne.Epochs or ndarray of shape (n_trials, n_channels, n_times)
-            The trials. An array is taken as EEG unless only ``fnirs`` is set.
-        y : None
-            Ignored.
-
-        Returns
-        -------
-        self
-            The fitted transformer.
-        """
-        trials = self._read(X)
-        super().fit(trials)
-        self.spans_ = {name: self._span(trials.signals[name]) for name in self.ch_names_}
-        return self
+        self.spans_ = {**self.spans_, signals.modality: self._span(signals)}
 
     def _span(self, signals: Signals) -> Window:
         rate = self.setting(signals.modality)

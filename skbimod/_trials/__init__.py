@@ -50,6 +50,7 @@ from ._validation import (
     check_two_classes,
     own_random_state,
     pick_as,
+    same_rate,
 )
 from ._windows import sliding_windows, window_options
 
@@ -98,6 +99,7 @@ __all__ = [
     "recorded_channels",
     "recording_ids",
     "resample",
+    "same_rate",
     "samples_in",
     "site_of",
     "sliding_windows",

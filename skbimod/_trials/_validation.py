@@ -75,6 +75,11 @@ def check_trials(
     return trials
 
 
+def same_rate(first: float, second: float) -> bool:
+    """Tell whether two rates differ by no more than one device's time stamps make them."""
+    return math.isclose(first, second, rel_tol=1e-3)
+
+
 def check_signals(
     trials: PairedTrials,
     modality: str,
@@ -118,8 +123,7 @@ def check_signals(
     if modality not in MODALITIES:
         raise ValueError(f"modality must be 'eeg' or 'fnirs'; got {modality!r}.")
     signals, name = trials._require(modality), NAMES[modality]
-    # A rate measured from time stamps differs a little from one recording to the next.
-    if sfreq is not None and not math.isclose(signals.sfreq, sfreq, rel_tol=1e-3):
+    if sfreq is not None and not same_rate(signals.sfreq, sfreq):
         raise ValueError(
             f"The {name} sampling rate is {signals.sfreq:g} Hz, but was {sfreq:g} Hz at fit. "
             f"Resample the data to that rate first, with Resample({modality}={sfreq:g})."

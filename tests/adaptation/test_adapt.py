@@ -20,7 +20,7 @@ from skbimod import (
     sliding_windows,
 )
 from skbimod._adaptation import adapt, classify, learn_recipe
-from skbimod._fusion import relabelled_probabilities
+from skbimod._fusion import relabelled_by_modality
 from skbimod._trials import match_names
 
 pytestmark = pytest.mark.filterwarnings("error:.*(training|estimated|Decoding from)")
@@ -306,7 +306,7 @@ def test_fast_permutations_equal_refitting_on_faulty_trials(training, run_of):
     classes, codes = np.unique(y, return_inverse=True)
     codes = np.array([codes, np.random.default_rng(0).permutation(codes)])
     decoder = HybridClassifier(views=["alpha", "haemodynamic"])
-    fast = relabelled_probabilities(decoder, X, test, classes, codes)
+    fast = relabelled_by_modality(decoder, X, test, classes, codes)["hybrid"]
     with warnings.catch_warnings(action="ignore"):
         refitted = [decoder.fit(X, classes[row]).predict_proba(test) for row in codes]
     assert_allclose(fast, refitted, atol=1e-8)
