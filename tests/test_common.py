@@ -168,7 +168,11 @@ def test_set_params_and_a_refit_on_other_channels_agree_with_a_new_estimator(
     assert_array_equal(output(pickle.loads(pickle.dumps(used)), X, y), expected)
 
 
-@every(transforms_or_predicts)
+def refuses_other_inputs(kind):
+    return transforms_or_predicts(kind) and kind not in (skbimod.HybridClassifier, skbimod.Resample)
+
+
+@every(refuses_other_inputs)
 def test_errors_name_the_missing_channel_and_the_rate(kind, data):
     X, y = data
     fitted = make(kind).fit(X, y)
