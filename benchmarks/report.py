@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from itertools import cycle, islice
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from _harness import SkipCase
 from _tasks import TASKS, data_folder
 from sklearn.pipeline import make_pipeline
@@ -21,7 +23,9 @@ from skbimod import (
     HybridClassifier,
     PairedTrials,
     RidgeLDA,
+    activation_patterns,
     decode_over_time,
+    viz,
 )
 
 ROOT, RELEASE = Path(__file__).resolve().parents[1], "5632c62"
@@ -94,4 +98,31 @@ def time_course_errors() -> None:
             print(f"{task}, {block} trial(s) per label, {len(found)} data sets: {text}", flush=True)
 
 
-MEASURES = {"decode": decode_command, "time-course": time_course_errors}
+def imagery_figure() -> None:
+    """Draw when and where the rhythms of imagined left and right fists differ, in real EEG."""
+    people, labels = zip(*TASKS["motor imagery"].people(), strict=True)
+    X = PairedTrials.concatenate(people)
+    decoder = HybridClassifier(views=["wideband"], class_weight="balanced")
+    course = decode_over_time(decoder, X, np.concatenate(labels))
+    decoder.set_params(views=["alpha", "beta"])
+    patterns = [
+        activation_patterns(decoder.fit(*person), person[0])
+        for person in zip(people, labels, strict=True)
+    ]
+    figure, axes = plt.subplots(
+        1, 3, figsize=(10, 3.4), width_ratios=(2, 1, 1), layout="compressed"
+    )
+    viz.plot_curve(course, "time", value="balanced_accuracy", chance=0.5, ax=axes[0])
+    viz.plot_patterns(pd.concat(patterns), X, ax=axes[1:])
+    axes[0].set(title="EEG 8-30 Hz, held-out runs", xlabel="End of a 1 s window (s from the cue)")
+    figure.suptitle(f"Imagined left or right fist: real EEG of {len(people)} people (PhysioNet)")
+    path = Path(tempfile.gettempdir(), "imagery.png")
+    figure.savefig(path, dpi=120, bbox_inches="tight")
+    print(f"Wrote {path}")
+
+
+MEASURES = {
+    "imagery-figure": imagery_figure,
+    "decode": decode_command,
+    "time-course": time_course_errors,
+}

@@ -48,7 +48,10 @@ def time_course(
 
 def patterns_of(models: Mapping[Any, Any], groups: list[Group]) -> pd.DataFrame:
     """Stack the activation patterns of the saved decoders."""
-    tables = {name: activation_patterns(models[name], trials) for name, trials, _ in groups}
+    tables = {
+        name: activation_patterns(models[name], trials, all_measures=len(groups) > 1)
+        for name, trials, _ in groups
+    }
     return pd.concat(tables, names=["subject"]).reset_index("subject")
 
 

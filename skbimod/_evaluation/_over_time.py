@@ -50,7 +50,7 @@ from ._plan import SplitTrials, plan_evaluation
 from ._uncertainty import VARIANCE_FACTOR
 
 _WINDOWS_PER_TRIAL = 4  # without overlap, after the onset: few enough for each to hold a rhythm
-_N_STEPS = 20  # enough to draw a curve
+_N_STEPS = 20  # enough for a curve; windows that overlap by more than half would add little
 _N_PERMUTATIONS = 199
 _ROUND_SECONDS = np.outer(10.0 ** np.arange(-3, 4), [1, 2, 5]).ravel().round(3)
 _SPECTRUM = (4, 45)  # Hz: the range of the built-in rhythms
@@ -124,7 +124,7 @@ def _window_ends(
         length = max(_rounded(shortest / _WINDOWS_PER_TRIAL), *(1 / part.sfreq for part in parts))
     if step is None:
         span = max(part.tstop for part in parts) - min(part.tmin for part in parts)
-        step = min(length, _rounded(span / _N_STEPS))
+        step = float(np.clip(_rounded(span / _N_STEPS), length / 2, length))
     ends = {}
     for name, part in X.signals.items():
         # Multiples of the step, which the modalities share. A trial's end is rounded to a sample.
@@ -287,7 +287,8 @@ def decode_over_time(
         The length of a window in seconds. By default about a quarter of the time after the onset,
         in the modality with the shorter trials.
     step : float, optional
-        The windows end at multiples of this many seconds. By default there are about 20.
+        The windows end at multiples of this many seconds. By default half the length or, in long
+        trials, up to the whole length.
     cv : splitter, int or list of (train, test), optional
         As in :func:`evaluate`. The default is the folds of ``skbimod decode``. All windows have
         the same folds.

@@ -86,8 +86,8 @@ def _views(decoder: Any, trials: PairedTrials) -> Iterator[tuple[str, float, Any
             yield name, last.view_weights_[name], view, trials.pick(reads)
 
 
-def _patterns(view: Any, trials: PairedTrials) -> Iterator[pd.DataFrame]:
-    """Yield a table for each class and modality, of the measure that follows the output best."""
+def _patterns(view: Any, trials: PairedTrials, all_measures: bool) -> Iterator[pd.DataFrame]:
+    """Yield a table for each class and modality."""
     measures = _channel_measures([view], trials)
     names, values = split_feature_names(measures.columns), measures.to_numpy(dtype=float)
     centre, reach = np.median(values, axis=0), stats.median_abs_deviation(values, scale="normal")
@@ -101,10 +101,12 @@ def _patterns(view: Any, trials: PairedTrials) -> Iterator[pd.DataFrame]:
         table = names.assign(label=label, value=value, correlation=correlation)
         for _, rows in table.groupby("modality"):
             strength = (rows["correlation"] ** 2).groupby(rows["measure"]).sum()
-            yield rows[rows["measure"] == strength.idxmax()]
+            yield rows if all_measures else rows[rows["measure"] == strength.idxmax()]
 
 
-def activation_patterns(decoder: Any, X: PairedTrials) -> pd.DataFrame:
+def activation_patterns(
+    decoder: Any, X: PairedTrials, *, all_measures: bool = False
+) -> pd.DataFrame:
     r"""Show what each view of a fitted decoder responds to, channel by channel.
 
     A decoder's weights cannot be read as a map: a channel without any effect can get a large
@@ -128,6 +130,9 @@ def activation_patterns(decoder: Any, X: PairedTrials) -> pd.DataFrame:
     X : PairedTrials or mne.Epochs
         Trials of every class, such as those of ``fit``. The views of an absent modality are left
         out.
+    all_measures : bool, default=False
+        Give a row for every time or frequency. Use this to average several subjects, whose best
+        times may differ.
 
     Returns
     -------
@@ -161,7 +166,7 @@ def activation_patterns(decoder: Any, X: PairedTrials) -> pd.DataFrame:
     tables = [
         table.assign(view=name, weight=weight)
         for name, weight, view, seen in _views(decoder, trials)
-        for table in _patterns(view, seen)
+        for table in _patterns(view, seen, all_measures)
     ]
     if not tables:
         held = NAMES[trials.modalities[0]]

@@ -9,12 +9,13 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .._evaluation import Evaluation, package_versions
+from .._evaluation import Evaluation, RunNote, package_versions
 from ._chapter import Chapter
 from ._page import render_page
 
@@ -52,8 +53,14 @@ def _stacked(chapters: Sequence[Chapter], name: str) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def _without_run_notes(chapter: Chapter) -> Chapter:
+    notes = [note for note in chapter.result.notes if not isinstance(note, RunNote)]
+    return replace(chapter, result=replace(chapter.result, notes=notes))
+
+
 def write_results(folder: Path, title: str, chapters: Sequence[Chapter]) -> None:
     """Write the tables, the report and an index of the run."""
+    chapters = list(map(_without_run_notes, chapters))
     result = Evaluation.concatenate(chapter.result for chapter in chapters)
     tables = {
         "scores": result.scores,

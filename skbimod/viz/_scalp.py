@@ -258,7 +258,7 @@ def plot_patterns(
     """Map the activation patterns of a decoder's views, as correlations with their output.
 
     Of two classes only the second is shown, as the first has the opposite sign. The patterns of
-    several subjects are averaged.
+    several subjects are averaged, at the time or frequency where their sum is strongest.
 
     Parameters
     ----------
@@ -302,12 +302,13 @@ def plot_patterns(
     rows = patterns[patterns["view"].isin(views) & patterns["label"].isin(shown)]
     scores = {}
     for (modality, view, label), own in rows.groupby(["modality", "view", "label"], sort=False):
-        measures = own["measure"].unique()  # each subject has a best time or frequency
-        measure = re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.3g}", measures[0])
-        heading = measure if len(measures) == 1 else "(best of each subject)"
+        # A sum prefers the time or frequency at which many subjects agree.
+        sums = own.groupby(["measure", "channel"])["correlation"].sum()
+        best = (sums**2).groupby("measure").sum().idxmax()
+        heading = re.sub(r"\d+\.\d+", lambda number: f"{float(number[0]):.3g}", best)
         heading += f"\n{view} {weights[modality, view]:.0%}" + f"\n{label}" * (len(shown) > 1)
-        for channel, value in own.groupby("channel", sort=False)["correlation"].mean().items():
-            scores[modality, channel, heading] = value
+        means = own[own["measure"] == best].groupby("channel", sort=False)["correlation"].mean()
+        scores |= {(modality, channel, heading): value for channel, value in means.items()}
     table = pd.Series(scores).rename_axis(["modality", "channel", "measure"])
     favoured = shown[0] if len(shown) == 1 else "the class"
     notes = [f"Red: higher when the view favours {favoured}. Blue: lower. Percentages are weights."]

@@ -106,7 +106,7 @@ def test_a_rare_evoked_response_at_the_eyes(skbimod, tmp_path):
     assert "EEG band power over time" not in text
     assert "z test" in text
     course = pd.read_csv(tmp_path / "time_course.csv")
-    assert course.loc[course["p_corrected"] <= 0.05, "time"].min() == 0.25
+    assert course.loc[course["p_corrected"] <= 0.05, "time"].min() == 0.3
 
 
 @pytest.mark.usefixtures("quick_report")

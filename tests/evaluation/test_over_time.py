@@ -133,7 +133,7 @@ def test_the_window_is_chosen_from_the_trials():
     X = PairedTrials.from_arrays(eeg, eeg_sfreq=100, eeg_tmin=-0.2)
     table = decode_over_time(HybridClassifier(views=["late_evoked"]), X, y, cv=2)
     assert_allclose(table["time"] - table["start"], 0.2)
-    assert table.loc[table["p_corrected"] <= 0.05, "time"].tolist() == [0.35, 0.4, 0.45, 0.5]
+    assert table.loc[table["p_corrected"] <= 0.05, "time"].tolist() == [0.4, 0.5]
 
 
 @pytest.mark.parametrize(

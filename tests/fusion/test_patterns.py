@@ -59,6 +59,9 @@ def test_each_kind_of_view_finds_its_planted_place_and_time(make_trials):
     assert float(measures["late_evoked"][0].split()[0]) == pytest.approx(600, abs=30)
     assert patterns.groupby("view")["weight"].first().to_dict() == decoder.view_weights_
     assert len(patterns) == 4 * 3 * 4
+    every = activation_patterns(decoder, X, all_measures=True)
+    assert every.query("view == 'haemodynamic'")["measure"].nunique() == 3
+    assert len(every.merge(patterns)) == len(patterns)
     assert set(activation_patterns(decoder, X.pick("fnirs"))["view"]) == {"haemodynamic"}
 
 

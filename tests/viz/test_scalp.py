@@ -77,7 +77,7 @@ def test_patterns_show_the_views_with_weight_and_average_the_subjects(words):
         (view, weight, label, "eeg", "C3", measure, sign * size)
         for view, weight in (("twin", 0.2), ("alpha", 0.75), ("beta", 0.05))
         for label, sign in (("left", -1), ("right", 1))
-        for measure, size in (("10.256 Hz", 0.2), ("12 Hz", 0.4))
+        for measure, size in (("10.256 Hz", 0.2), ("10.256 Hz", 0.4), ("12 Hz", -0.5))
     ]
     columns = ["view", "weight", "label", "modality", "channel", "measure", "correlation"]
     patterns, X = pd.DataFrame(rows, columns=columns), blank(["C3"])
@@ -86,7 +86,7 @@ def test_patterns_show_the_views_with_weight_and_average_the_subjects(words):
     assert_allclose(axes.collections[0].get_array(), [0.3])
     assert "alpha 75%" in words(figure)
     assert "favours right" in words(figure)
-    (axes,) = plot_patterns(patterns[::2], X, views=["beta"]).axes
+    (axes,) = plot_patterns(patterns, X, views=["beta"]).axes
     assert axes.get_title() == "EEG 10.3 Hz\nbeta 5%"
     with pytest.raises(ValueError, match="no view gamma"):
         plot_patterns(patterns, X, views=["gamma"])
