@@ -207,7 +207,7 @@ def real_controls() -> None:
 
 
 MEASURES = {
-    "null-rates": partial(error_rates, 60, muscle=False),
+    "null-rates": partial(error_rates, 100, muscle=False),
     "muscle-rates": partial(error_rates, 12, muscle=True),
     "planted": planted,
     "real-controls": real_controls,

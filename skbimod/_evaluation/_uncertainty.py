@@ -177,7 +177,12 @@ class HeldOut:
         estimate = estimate_accuracy(
             self.correct[name], self.weights, self._guesses(name), self.units, self.labelled
         )
-        p = estimate.p if self.null is None else permutation_p(self.null[name].to_numpy())
+        p = estimate.p
+        if self.null is not None:
+            p = permutation_p(self.null[name].to_numpy())
+        elif self.units is not None and self.n_units > len(self.decoders):
+            # These units help to train each other's decoders, as trials do in the z test.
+            p = max(p, float(stats.norm.sf(stats.norm.isf(p) / np.sqrt(VARIANCE_FACTOR))))
         return estimate._replace(p=max(p, self.smallest_p))
 
     def passes(self, name: str) -> bool:

@@ -20,7 +20,7 @@ _MOVABLE_SHARE = 0.75
 # The level is lax because a drift that is missed makes p too small, and a false one costs little.
 _DRIFT_LEVEL = 0.1
 # Within so few trials a slow drift hardly shows, and most stretches still hold several classes.
-_STRETCH_TRIALS = 8
+_STRETCH_TRIALS = 5
 
 
 class Grouping(NamedTuple):

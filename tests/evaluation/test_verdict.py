@@ -149,3 +149,12 @@ def test_guessing_from_the_time_earns_nothing_when_the_shares_drift():
     assert answer.table["balanced_accuracy"].item() > 0.65
     assert answer.answers["Above chance?"].startswith("Not shown")
     assert "change over time" in answer.answers["Above chance?"]
+
+
+def test_sign_flips_allow_for_people_who_train_each_others_decoder():
+    people = np.arange(64) // 4
+    answer = verdict(people % 2, {"eeg": range(16)}, subject=people)  # 12 of 16 people are right
+    z = stats.norm.isf(stats.binomtest(12, 16, alternative="greater").pvalue)
+    assert z > stats.norm.isf(0.05)
+    assert answer.table["p"].item() == pytest.approx(stats.norm.sf(z / np.sqrt(VARIANCE_FACTOR)))
+    assert not answer.shown
