@@ -273,7 +273,6 @@ def plot_time_course(
             )
         axes.set(xlabel="End of the window (s from onset)", ylabel=_axis_label(value))
     accuracy, bits = canvas.axes
-    accuracy.set_ylim(top=min(accuracy.get_ylim()[1], 1.01))
     if table["time"].min() < 0:
         accuracy.axvline(0, color=GREY, linewidth=0.6, zorder=0)
     bits.set(xlim=accuracy.get_xlim(), ylim=(0, None))

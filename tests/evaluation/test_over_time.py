@@ -57,6 +57,8 @@ def test_the_figure_marks_the_significant_windows(course):
     eeg = accuracy.lines[0]
     assert eeg.get_xydata()[eeg.get_markevery(), 0].tolist() == [2]
     assert_allclose(bits.lines[2].get_ydata(), course["bits_per_minute"][-7:])
+    high = course[course["balanced_accuracy"] > 0.9]
+    assert viz.plot_time_course(high).axes[0].get_ylim()[0] < 0.5  # chance stays in view
     assert "After 3 s the hybrid keeps" in " ".join(accuracy.figure.get_supxlabel().split())
 
 
