@@ -91,15 +91,16 @@ def _for_windows(estimator: Any, window: PairedTrials) -> Any:
     evoked = [name for name, view in built_in_views().items() if view.kind == "evoked"]
     views: dict[str, Any] = {}
     for name, view in view_entries(last.views):
-        if view == "auto":
-            supported = available_views(window, last.eeg_band)
-            views |= {name: name for name in ("wideband", "haemodynamic") if name in supported}
-            if "wideband" in supported:
-                views["spectrum"] = make_pipeline(_Spectrum(), RidgeLDA())
-        if view in ("auto", *evoked) and window.eeg is not None:
-            amplitude = _Amplitude()
-            views["amplitude"] = make_pipeline(amplitude, RidgeLDA())
-        elif view not in ("auto", *evoked):
+        if view == "auto":  # the decoder leaves out the views of an absent modality
+            views["haemodynamic"] = "haemodynamic"
+            if window.eeg is None or "wideband" in available_views(window, last.eeg_band):
+                views |= {
+                    "wideband": "wideband",
+                    "spectrum": make_pipeline(_Spectrum(), RidgeLDA()),
+                }
+        if view in ("auto", *evoked):
+            views["amplitude"] = make_pipeline(_Amplitude(), RidgeLDA())
+        else:
             views[name] = view
     estimator = clone(estimator)
     last_step(estimator).set_params(views=views)
@@ -143,12 +144,8 @@ class _Course:
     """One subject's trials, folds and labellings, to be decoded window by window."""
 
     def __init__(self, subject: SplitTrials, length: float, n_permutations: int, rng: Any) -> None:
-        self.name, self.y, self.splits, self.length = (
-            subject.name,
-            subject.y,
-            subject.splits,
-            length,
-        )
+        self.name, self.y, self.splits = subject.name, subject.y, subject.splits
+        self.length = length
         self.design = Design.of(subject.trials.metadata, subject.y, subject.splits)
         self.trials = with_blocks(recorded_channels(subject.trials), self.design)
         self.codes = self.design.permuted(n_permutations, rng)

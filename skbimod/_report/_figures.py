@@ -20,14 +20,14 @@ DPI = 150
 _LEADING_SHARE = 0.25  # of the EEG's weight, for a kind of view to get its own figure
 
 
-# Matplotlib otherwise measures all tick labels again and again, to place each title above them.
-@plt.rc_context({"axes.titley": 1.0})
 def render(drawings: Mapping[str, Drawing]) -> Images:
     """Draw the figures, so that the signals can be let go."""
     images: Images = {}
     for name, draw in drawings.items():
         try:
-            drawn = draw()
+            # Matplotlib would measure all tick labels many times, to place titles above them.
+            with plt.rc_context({"axes.titley": 1.0}):
+                drawn = draw()
         except ValueError as error:  # such as a map without positions
             images[name] = str(error)
             continue

@@ -300,7 +300,7 @@ def plot_patterns(
     labels = np.sort(patterns["label"].unique())
     shown = labels[1:] if len(labels) == 2 else labels
     rows = patterns[patterns["view"].isin(views) & patterns["label"].isin(shown)]
-    scores = {}
+    scores: dict[tuple[str, str, str], float] = {}
     for (modality, view, label), own in rows.groupby(["modality", "view", "label"], sort=False):
         # A sum prefers the time or frequency at which many subjects agree.
         sums = own.groupby(["measure", "channel"])["correlation"].sum()

@@ -215,7 +215,7 @@ def plot_curve(
     entries, shaded = [], False
     for condition in conditions:
         line, has_errors = _draw_curve(axes, condition, x, value, groups)
-        line.set(marker="o" if len(line.get_xydata()) <= 15 else "", markersize=3.5)
+        line.set(marker="o" if condition.rows[x].nunique() <= 15 else "", markersize=3.5)
         shaded |= has_errors
         entries.append((line, condition.label))
     if (table[x] % 1 == 0).all():
@@ -269,7 +269,7 @@ def plot_time_course(
             significant = condition.rows.groupby("time")[p].min().to_numpy() <= alpha
             line.set(marker="o", markersize=4, markevery=significant.tolist())
             entries.append(
-                (Line2D([], [], color=line.get_color(), ls=line.get_ls()), condition.label)
+                (Line2D([], [], color=line.get_color(), ls=line.get_linestyle()), condition.label)
             )
         axes.set(xlabel="End of the window (s from onset)", ylabel=_axis_label(value))
     accuracy, bits = canvas.axes

@@ -19,7 +19,7 @@ from skbimod import (
     viz,
 )
 
-AUTO = HybridClassifier(views="auto", class_weight="balanced")
+AUTO = HybridClassifier(views="auto", class_weight="balanced", eeg_band=(8, 25))
 
 
 def planted(size=1.0, seed=0, n_subjects=1):
