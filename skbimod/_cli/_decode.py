@@ -14,7 +14,7 @@ from .._cleaning import pin_to_trials
 from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
 from .._trials import memoized, unit_ids
-from ._decode_figures import main_drawings, patterns_of, time_course
+from ._decode_figures import patterns_of, time_course
 from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
 from ._decode_setup import (
     alignment_note,
@@ -68,9 +68,8 @@ def run(arguments: Namespace) -> None:
     result.notes.extend([*causal_notes(arguments, options), *advice])
 
     patterns = patterns_of(models, groups)
-    drawings = main_drawings(course, patterns, X, result)
     chapter = decode_chapter(
-        arguments, result, X, y, drawings, options=options, cv=cv, unit=unit, null=null
+        arguments, result, X, y, course, patterns, options=options, cv=cv, unit=unit, null=null
     )
     with results_folder(arguments.out) as folder:
         for name, trials, _ in groups:

@@ -67,3 +67,16 @@ def main_drawings(
         patterns = patterns.assign(weight=patterns["view"].map(weights))
     drawings[_WHERE] = partial(viz.plot_patterns, patterns, X, title="Where the classes differ")
     return drawings
+
+
+def figure_methods(course: pd.DataFrame) -> str:
+    """Describe both figures for the Methods paragraph."""
+    text = "Maps show activation patterns (Haufe et al., 2014) as correlations."
+    if course.empty:
+        return text
+    length = (course["time"] - course["start"]).max()
+    return (
+        f"For the time course, a smaller decoder was cross-validated in windows of {length:.3g} s, "
+        "and p values were corrected by the highest score of any window and modality under each "
+        f"permutation of the labels. {text}"
+    )

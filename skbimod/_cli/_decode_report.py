@@ -9,9 +9,10 @@ import pandas as pd
 from .. import Evaluation, PairedTrials
 from .._evaluation import Caution, permutation_scores
 from .._fusion import built_in_views, is_linear_in_labels
-from .._report import Chapter, Drawing, describe
+from .._report import Chapter, describe
 from .._splitting import make_splits, permutation_p
 from .._trials import NAMES, recording_ids
+from ._decode_figures import figure_methods, main_drawings
 from ._decode_setup import Group, alignment_note
 from ._messages import in_flags
 from ._options import for_these_files, given
@@ -146,7 +147,8 @@ def decode_chapter(
     result: Evaluation,
     X: PairedTrials,
     y: np.ndarray,
-    drawings: dict[str, Drawing],
+    course: pd.DataFrame,
+    patterns: pd.DataFrame,
     *,
     options: dict[str, Any],
     cv: Any,
@@ -160,10 +162,11 @@ def decode_chapter(
         X,
         y,
         _parameters(arguments, options),
-        drawings,
+        main_drawings(course, patterns, X, result),
         folds={"cv": cv, "pooled": arguments.by == "subject"},
         null=null,
         eeg_band=arguments.decode_band,
         decoding=" ".join([_decoding(arguments, result, unit), *causal_notes(arguments, options)]),
+        figures=figure_methods(course),
         reword=in_flags,
     )

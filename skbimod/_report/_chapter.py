@@ -91,14 +91,15 @@ def describe(
     null: pd.DataFrame | None = None,
     eeg_band: Window | None = None,
     decoding: str | None = None,
+    figures: str = "",
     reword: Callable[[str], str] = str,
 ) -> Chapter:
     """Judge the first classifier under the strictest protocol, run the controls and draw.
 
     ``changed`` holds the parameters that the user set in a study. ``folds`` holds the arguments
     that give the controls the decoder's folds, and ``null`` is as in ``judge``. ``eeg_band`` is
-    the decoder's wide band. ``decoding`` describes the decoder for the Methods, and ``reword`` is
-    applied to the advice.
+    the decoder's wide band. ``decoding`` and ``figures`` describe the decoder and the
+    ``drawings`` for the Methods, and ``reword`` is applied to the advice.
     """
     main, findings = main_predictions(result), result.audit.findings
     classifier, protocol = main[["classifier", "protocol"]].iloc[0]
@@ -144,5 +145,5 @@ def describe(
         quality=X.quality,
         figures={section: render(each) for section, each in sections.items()},
         parameters=parameters,
-        methods=methods_paragraph(X, y, [decoding, verdict.method, sources.method]),
+        methods=methods_paragraph(X, y, [decoding, verdict.method, sources.method, figures]),
     )

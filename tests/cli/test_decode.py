@@ -63,6 +63,7 @@ def test_decode_then_predict(skbimod, recordings, tmp_path):
 
     assert f"Hybrid{test.accuracy:.3f}" in page.text  # the table has the number of the answer
     assert "z test" not in page.text
+    assert "cross-validated in windows of 1 s" in page.text
     course = pd.read_csv(tmp_path / "time_course.csv")
     assert course.groupby("modality")["time"].max().tolist() == [5, 10, 10]
     patterns = pd.read_csv(tmp_path / "patterns.csv")
