@@ -12,8 +12,8 @@ from .. import PairedTrials, load_model, pair_bids, pair_recordings, sliding_win
 from .._cleaning import as_preprocessing, retake_average
 from .._io.pairing import EEG_WINDOW, FNIRS_WINDOW
 from .._io.readers import read_trial_files
-from .._transformers import resample_like, same_rate
-from .._trials import NAMES, listing, missing_channels, window_options
+from .._transformers import resample_like
+from .._trials import NAMES, listing, missing_channels, same_rate, window_options
 from ._messages import flag
 from ._options import (
     for_prediction,

@@ -62,7 +62,8 @@ def _describe_pairs(
         flags = event_flags([[name] for name in names[:MAX_NAMES]])
         return [[f"Pass the markers that start a trial, each with a label: {flags}"]]
     advice = (
-        "There are no markers. Pass a table of events, or give each run a --label and use --every."
+        "There are no markers. Pass 'skbimod decode' a table of events, or give each run a --label "
+        "and use --every."
     )
     return [[advice]] if eegs or fnirss else []
 
