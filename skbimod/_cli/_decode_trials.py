@@ -66,11 +66,8 @@ def _cut_with(files: list[Path], X: PairedTrials) -> Options:
         "recordings in the default way. It will also need --event.",
         stacklevel=1,
     )
-    if "window_start" in X.metadata:
-        return window_options(X) | _every(X)
-    return {f"{name}_window": (part.tmin, part.tstop) for name, part in X.signals.items()} | _every(
-        X
-    )
+    whole = {f"{name}_window": (part.tmin, part.tstop) for name, part in X.signals.items()}
+    return (window_options(X) if "window_start" in X.metadata else whole) | _every(X)
 
 
 def _at_lowest_rate(parts: list[PairedTrials]) -> list[PairedTrials]:
@@ -130,7 +127,7 @@ def read_trials(arguments: Namespace) -> tuple[PairedTrials, np.ndarray, Options
     if arguments.causal and not as_preprocessing(options.get("preprocessing")).causal:
         problem = (
             "These trials are not known to have been cleaned causally. For a score that a live "
-            "system could reach, decode the recordings with --causal."
+            "system could reach, decode the recordings with --causal, and without ICA or TDDR."
         )
         if not arguments.align:
             raise ValueError(problem)

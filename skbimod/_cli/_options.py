@@ -5,7 +5,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from joblib import parallel_config
@@ -83,11 +83,17 @@ def pairing(arguments: Namespace, defaults: Mapping[str, Any]) -> dict[str, Any]
         raise ValueError(
             f"--set knows no {unknown[0]}. Choose from {', '.join(map(repr, fields))}."
         )
-    if getattr(arguments, "causal", False) and not changes.setdefault("causal", True):
-        raise ValueError("--causal contradicts --set causal=False. Leave out one of them.")
     fields["optional"] = [name for name in fields["optional"] if name not in changes]
-    options["preprocessing"] = asdict(as_preprocessing(fields | changes))
-    return options | reading(arguments)
+    cleaning = as_preprocessing(fields | changes)
+    if getattr(arguments, "causal", False):
+        try:
+            if not changes.get("causal", True):
+                raise ValueError("--causal contradicts --set causal=False. Leave out one of them.")
+            cleaning = replace(cleaning, causal=True)
+        except ValueError:
+            if not arguments.align:  # which can be causal alone; read_trials warns of that
+                raise
+    return options | {"preprocessing": asdict(cleaning)} | reading(arguments)
 
 
 def read_data_set(reader: Callable[..., Any], path: Any, **options: Any) -> Any:

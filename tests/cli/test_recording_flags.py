@@ -116,6 +116,18 @@ def test_every_is_saved_and_labels_are_not(tmp_path):
         )
 
 
+def test_cleaning_that_looks_ahead_leaves_only_the_alignment_causal(tmp_path):
+    flags = ["decode", "--eeg", tmp_path / "a_raw.fif", "--label", "a", "--out", tmp_path]
+    flags += ["--causal", "--set", "fnirs_tddr=true"]
+    write_blocks(tmp_path / "a_raw.fif")
+    with pytest.raises(ValueError, match="cannot be causal"):
+        read_trials(parse(*flags))
+    with pytest.warns(UserWarning, match="Only the alignment is causal"):
+        *_, options = read_trials(parse(*flags, "--align", "run"))
+    assert options["preprocessing"]["fnirs_tddr"]
+    assert not options["preprocessing"]["causal"]  # on which the report's claim rests
+
+
 def test_predict_cuts_the_sliding_windows_that_the_decoder_was_trained_on(recordings, tmp_path):
     eeg, fnirs = recordings[0][0], recordings[1][0]
     X, y = pair_recordings(eeg, fnirs, {"a": ("T1", "1"), "b": ("T2", "2")})
