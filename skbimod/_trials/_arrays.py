@@ -17,16 +17,24 @@ from ._signals import Signals
 _MOST_CHANNELS_PER_SAMPLE = {"eeg": 2, "fnirs": 10}
 
 
-def _seems_transposed(modality: str, array: np.ndarray) -> bool:
-    """Tell whether the second axis is time, by its length or because the values follow it."""
-    _, n_channels, n_times = array.shape
+def _is_smoother(array: np.ndarray, axis: int) -> bool:
+    """Tell whether neighbours on an axis are much more alike than neighbouring samples."""
+    own, along = (np.abs(np.diff(array[:8], axis=each)).mean() for each in (axis, 2))
+    return bool(0 < own < along / 2)
+
+
+def _seems_transposed(modality: str, array: np.ndarray, is_named: bool) -> bool:
+    """Tell whether another axis than the last is time, by its length or by the values."""
+    n_trials, n_channels, n_times = array.shape
+    if n_times > 1 and n_trials > max(n_channels, n_times) and _is_smoother(array, 0):
+        return True
+    if is_named and n_channels != n_times:  # the names confirm which axis has the channels
+        return False
     if n_channels > _MOST_CHANNELS_PER_SAMPLE[modality] * n_times:
         return True
     # Neighbouring electrodes are alike too, so in EEG this test counts only with the shape.
-    if min(array.shape) < 2 or n_channels < (n_times if modality == "eeg" else 8):
-        return False
-    across, along = (np.abs(np.diff(array[:8], axis=axis)).mean() for axis in (1, 2))
-    return bool(0 < across < along / 2)
+    is_long = n_channels >= (n_times if modality == "eeg" else 8)
+    return is_long and min(array.shape) > 1 and _is_smoother(array, 1)
 
 
 def signals_from_array(
@@ -59,13 +67,14 @@ def signals_from_array(
         )
     signals = Signals(array, float(sfreq), tmin, channels)
     check_values(signals)
-    # Names confirm the axes, unless both have the same length.
-    if (names is None or array.shape[1] == array.shape[2]) and _seems_transposed(modality, array):
+    if _seems_transposed(modality, array, names is not None):
         warnings.warn(
             f"The axes of {modality} may be swapped: its shape {array.shape} means "
             f"{array.shape[1]} channels of {array.shape[2]} samples. The order must be (n_trials, "
-            "n_channels, n_times). Use transpose(0, 2, 1) for (trials, times, channels) and "
-            f"transpose(2, 0, 1) for EEGLAB's order. If it is right, pass {modality}_channels.",
+            "n_channels, n_times). Use transpose(0, 2, 1) for (trials, times, channels), "
+            "transpose(2, 0, 1) for EEGLAB's order, and transpose(2, 1, 0) if time comes first."
+            + f" If it is right, pass {modality}_channels."
+            * (names is None),
             stacklevel=3,
         )
     if modality == "fnirs" and (

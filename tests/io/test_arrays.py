@@ -23,6 +23,13 @@ def test_swapped_axes_are_noticed(modality, n_channels, n_times):
         from_array(modality, data.transpose(0, 2, 1))
 
 
+def test_time_on_the_first_axis_is_noticed():
+    data = np.random.default_rng(0).normal(0, 1e-6, (300, 4, 20))
+    from_array("eeg", data)
+    with pytest.warns(UserWarning, match=r"transpose\(2, 1, 0\)"):
+        from_array("eeg", data.cumsum(axis=0), eeg_channels=["C3", "Cz", "C4", "Pz"])
+
+
 def test_names_confirm_the_axes():
     data = np.random.default_rng(0).normal(0, 1e-5, (6, 64, 10))
     assert from_array("eeg", data, eeg_channels=[f"E{n}" for n in range(64)]).eeg.shape[1] == 64
