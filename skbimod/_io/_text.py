@@ -47,7 +47,7 @@ _OTHER_MARK = {".": ",", ",": "."}
 # These stand for a missing number.
 MISSING = {"", "n/a", "na", "nan", "null", "none", "#n/a", "<na>", "-", "?", "."}
 # The length of each unit in seconds. That of a sample depends on the recording.
-SECONDS = {"s": 1.0, "ms": 1e-3, "0.1ms": 1e-4, "us": 1e-6}
+SECONDS = {"s": 1.0, "ms": 1e-3, "0.1ms": 1e-4, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 MARKER_HEADINGS = (
     *("trial_type", "marker", "label", "condition", "event", "event_type", "description"),
     *("type", "value", "code", "trigger", "event_id", "stimulus", "class", "name"),
@@ -56,6 +56,8 @@ _UNIT_WORDS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), "s"),
     **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
     **dict.fromkeys(("us", "\u03bcs", "microseconds"), "us"),
+    **dict.fromkeys(("ns", "nanoseconds"), "ns"),
+    **dict.fromkeys(("min", "minutes"), "min"),
     **dict.fromkeys(("sample", "samples"), "samples"),
 }
 

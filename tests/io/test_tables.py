@@ -295,3 +295,11 @@ def test_a_type_and_a_value_name_a_marker_as_in_mne_bids(tmp_path):
 def test_the_duration_of_an_ordinary_row_is_read_if_it_can_be():
     table = pd.DataFrame({"onset_ms": [1, 2], "duration": [1500, "long"], "marker": ["a", "b"]})
     np.testing.assert_array_equal(read_events(table)["duration"], [1.5, np.nan])
+
+
+def test_an_eprime_object_that_did_not_run_may_repeat_its_last_time(tmp_path):
+    lines = ["Type L.OnsetTime R.OnsetTime L.OffsetTime R.OffsetTime", "l 1000 0 3000 0"]
+    lines += ["r 1000 5000 3000 8000", "l 9000 5000 9500 8000"]
+    (tmp_path / "log.txt").write_text("\n".join(lines).replace(" ", "\t"))
+    table = read_events(tmp_path / "log.txt", ["l", "r"])
+    assert table[["onset", "duration"]].to_numpy().tolist() == [[1, 2], [5, 3], [9, 0.5]]

@@ -170,6 +170,34 @@ def test_every_way_of_saving_gives_the_same_samples(tmp_path, monkeypatch, form,
     np.testing.assert_allclose(raw.get_data(), eeg() * 1e-6)
 
 
+@pytest.mark.parametrize(
+    ("notes", "title", "times"),
+    [
+        ([], "Time (hh:mm:ss)", clock(250, "%H:%M:%S:%f")),
+        ([], "timestamp", 1_700_000_000 * 10**9 + COUNT * 4 * 10**6),
+        ([], "Zeit [min]", COUNT / 250 / 60),
+        (["# Motion sampling rate: 52", "# EEG sampling rate: 2.5e2"], "index", COUNT),
+        (["Sample rate (samples/s): 250"], "index", COUNT),
+    ],
+)
+def test_every_way_of_telling_the_time_gives_the_rate(tmp_path, notes, title, times):
+    lines = [*notes, f"{title},C3,C4", *rows(times, *eeg()[:2])]
+    assert read_recording(write(tmp_path, lines)).info["sfreq"] == pytest.approx(250)
+
+
+@pytest.mark.parametrize(
+    ("title", "cells", "names"),
+    [
+        ("STI 014", CODES, ["1", "2"]),
+        ("Event Id", np.where(COUNT == 9, "769:786", ""), ["769", "786"]),
+        ("class", COUNT // 400 % 2, ["0", "1", "0"]),
+    ],
+)
+def test_every_kind_of_marker_column_is_read(tmp_path, title, cells, names):
+    lines = [f"time,C3,C4,{title}", *rows(COUNT / 250, *eeg()[:2], cells)]
+    assert list(read_recording(write(tmp_path, lines)).annotations.description) == names
+
+
 def test_markers_stay_on_their_rows_when_stamps_come_in_bursts_and_samples_are_lost(tmp_path):
     times = 1.7e9 + (COUNT // 30 + 1) * 30 / 250 + 2 * (COUNT >= 600)
     with pytest.warns(UserWarning, match="samples are missing"):
@@ -231,7 +259,7 @@ def test_haemoglobin_in_a_table_pairs_with_eeg(lab):
     ("lines", "message"),
     [
         (plain()[1:], "no header.*RawArray"),
-        (plain("index", "C3", "C4", "Cz", "Pz", "marker"), "states no rate.*RawArray"),
+        (plain("index", "C3", "C4", "Cz", "Pz", "marker"), "states no single rate.*RawArray"),
         (plain(times=1.7e9 + COUNT), "too few for EEG"),
         ([*plain()[:90], "0.356,1,oops,3,4,0", *plain()[91:]], "line 91: 'oops' in column C4"),
         ([*plain()[:90], "0.356,1,5,2,3,4,0", *plain()[91:]], "line 91: there are more numbers"),

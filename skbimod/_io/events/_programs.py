@@ -82,23 +82,26 @@ def read_log(name: str, lines: list[str]) -> Sheet | None:
     return None
 
 
-def _without_zero_times(sheet: Sheet) -> dict[int, list[str]]:
-    """Empty the cells in which E-Prime logged the time 0, for an object that had not run."""
-    is_time = [bool(_EPRIME_TIME.fullmatch(title)) for title in sheet.titles]
-    return {
-        line: [
-            "" if timed and not cell.strip("0.,") else cell
-            for timed, cell in zip(is_time, cells, strict=True)
-        ]
-        for line, cells in sheet.rows.items()
-    }
+def _without_idle_times(sheet: Sheet, onsets: list[int]) -> dict[int, list[str]]:
+    """Empty the cells of E-Prime's objects that did not run in that row.
+
+    Such an object logs 0 until it has run, and then its last time again. A repeated time is only
+    emptied where there are several columns of onsets, as a block repeats its time in each trial.
+    """
+    times = {c for c, title in enumerate(sheet.titles) if _EPRIME_TIME.fullmatch(title)}
+    rows, above = {}, [""] * len(sheet.titles)
+    for line, cells in sheet.rows.items():
+        idle = {c for c in times if not cells[c].strip("0.,")}
+        idle |= {c for c in onsets if len(onsets) > 1 and cells[c] == above[c]}
+        rows[line], above = ["" if c in idle else cell for c, cell in enumerate(cells)], cells
+    return rows
 
 
-def with_program(sheet: Sheet, onset: int) -> Sheet:
+def with_program(sheet: Sheet, onsets: list[int]) -> Sheet:
     """Recognise a table that a program exported, by the heading of its onsets."""
-    title = sheet.titles[onset]
+    title = sheet.titles[onsets[0]]
     if _EPRIME_TIME.fullmatch(title):
-        return replace(sheet, rows=_without_zero_times(sheet), program="E-Prime", unit="ms")
+        return replace(sheet, rows=_without_idle_times(sheet, onsets), program="E-Prime", unit="ms")
     if title.lower().endswith((".started", ".stopped", "thisrow.t")):
         return replace(sheet, program="PsychoPy")
     if title == "Time" and {"Event Type", "TTime"} <= set(sheet.titles):

@@ -33,7 +33,7 @@ from ._markers import is_bad, spellings
 from ._programs import read_log, with_program
 from ._sheet import Headings, Sheet, find_named, find_onsets, fit_row, read_delimited
 
-ONSET_UNITS = (*SECONDS, "samples")
+ONSET_UNITS = ("s", "ms", "0.1ms", "us", "samples")
 
 MAX_TABLE_BYTES = 50 * 2**20
 
@@ -42,6 +42,9 @@ _MNE_FILE = re.compile(r".*(\.fif(\.gz)?|\.eve|[-_]eve\.(txt|lst))", re.IGNORECA
 DESIGN_COLUMNS = ("block", "run", "session")
 
 _BAD_ROW = re.compile(r"bad($|[_ -])", re.IGNORECASE)
+# The ends are headed as the onsets are, with another word: "cue.started" and "cue.stopped".
+_START_WORD = re.compile("start(ed)?|onset")
+_END_WORDS = ("end", "stop", "stopped", "offset")
 _NEVER_MARKERS = (*DESIGN_COLUMNS, "duration", "sample", "trial", "")
 
 
@@ -156,16 +159,16 @@ def read_events(
     sheet = _open_sheet(source, options.onset_column, wanted + names)
     if not (columns := find_onsets(sheet.titles, options.onset_column)):
         raise _no_single_column(sheet, columns, "onset", options)
-    sheet = with_program(sheet, columns[0])
+    sheet = with_program(sheet, columns)
     markers = _markers(sheet, columns, wanted, options)
     columns = _choose_onsets(sheet, columns, _lines_by_marker(markers, wanted), options)
     unit = options.onset_unit or split_unit(sheet.titles[columns[0]])[1] or sheet.unit
-    onsets = [_seconds(sheet, column, markers, unit, raw, "onset") for column in columns]
+    onsets = {column: _seconds(sheet, column, markers, unit, raw, "onset") for column in columns}
     table = pd.DataFrame(
         {
-            "onset": reduce(pd.Series.combine_first, onsets),
+            "onset": reduce(pd.Series.combine_first, onsets.values()),
             "marker": pd.Series(markers, dtype=object),
-            "duration": _durations(sheet, markers, unit, raw),
+            "duration": _durations(sheet, markers, onsets, unit, raw),
             **_design(sheet),
         },
         index=list(markers),
@@ -323,15 +326,20 @@ def _seconds(
     cells = {line: sheet.rows[line][column] for line in lines}
     cells = {line: cell for line, cell in cells.items() if cell.lower() not in MISSING}
     # A DataFrame holds real numbers, whose point never groups thousands.
-    whole = unit != "s" and sheet.row_word == "line"
+    whole = unit not in ("s", "min") and sheet.row_word == "line"
     values = pd.Series(read_numbers(cells, sheet.where, what, whole=whole), dtype=float)
     if unit != "samples":
         return values * SECONDS[unit]
     return values / (np.nan if raw is None else raw.info["sfreq"])
 
 
-def _durations(sheet: Sheet, markers: dict[int, str], unit: str, raw: Any) -> pd.Series:
-    """Return the durations. They have the unit of the onsets unless they name their own."""
+def _durations(
+    sheet: Sheet, markers: dict[int, str], onsets: dict[int, pd.Series], unit: str, raw: Any
+) -> pd.Series:
+    """Return the durations, from a column of their own or else from the ends of the events.
+
+    They have the unit of the onsets unless they name their own.
+    """
     bad = [line for line, marker in markers.items() if is_bad(marker)]
     for column, (key, own_unit) in enumerate(map(split_unit, sheet.titles)):
         if key == "duration":
@@ -339,7 +347,15 @@ def _durations(sheet: Sheet, markers: dict[int, str], unit: str, raw: Any) -> pd
                 lines = [n for n in markers if n in bad or looks_numeric(sheet.rows[n][column])]
                 return _seconds(sheet, column, lines, own_unit or unit, raw, "duration")
             return _seconds(sheet, column, bad, own_unit or unit, raw, "duration")
-    return pd.Series(dtype=float)
+    durations = pd.Series(np.nan, list(markers))
+    for column, starts in onsets.items():
+        for word in _END_WORDS:
+            heading = _START_WORD.sub(word, sheet.keys[column])
+            if heading in sheet.keys and heading != sheet.keys[column]:
+                with suppress(ValueError):
+                    ends = _seconds(sheet, sheet.keys.index(heading), markers, unit, raw, "end")
+                    durations = durations.fillna(ends - starts)
+    return durations.where(durations >= 0)
 
 
 def _design(sheet: Sheet) -> dict[str, pd.Series]:

@@ -111,6 +111,10 @@ def _explain(path: Path, error: Exception) -> RecordingError:
         return RecordingError(
             f"{path} holds MNE's {held} data, not a recording. Pass the Raw that it was made from."
         )
+    if name.endswith(("annot.fif", "annot.fif.gz")):  # which mne.what does not know
+        return RecordingError(
+            f"{path} holds MNE's annotations. Add them to their Raw, and pass it."
+        )
     cause = " ".join(str(error).split())[:300] or type(error).__name__
     if name.endswith(_ONE_FORMAT) or is_xdf(path):
         return RecordingError(

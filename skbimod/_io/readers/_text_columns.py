@@ -16,11 +16,12 @@ from ._text_table import Layout, find_layout
 RATES = {"eeg": (50, 50_000), "fnirs": (0.25, 500)}  # in Hz, the slowest and the fastest devices
 
 _TIME = re.compile(
-    r"((lsl|unix|date|elapsed|relative|original)_?)?time_?(s|stamps?(_.*)?|\d+_?hz)?|t|elapsed"
+    r"((lsl|unix|date|elapsed|relative|original)_?)?time_?(s|stamps?(_.*)?|\d+_?hz|h+_m+.*)?"
+    r"|t|elapsed|zeit|temps|tiempo|tempo|tijd|时间|時間"
 )
 _MARKER = re.compile(
-    r"(eeg_)?(mark(er)?|event|evt|trig(ger)?|stim(ul(us|ation))?|annotation|element|label|task)s?"
-    r"_?(\d+|channel|code|id|name|value(_?int)?|hardware)?"
+    r"(eeg_)?(mark(er)?|event|evt|trig(ger)?|sti(m(ul(us|ation))?)?|annotation|element|label|task)"
+    r"s?_?(\d+|channel|code|id|name|value(_?int)?|hardware)?"
 )
 _NUMBERED = re.compile(r"(eeg|exg|e|electrode|)[ _.-]*(ch|chan|channel|)[ _.-]*\d+", re.IGNORECASE)
 _UNIT = re.compile(r"[\s_(\[]+([mun]?)(V|M|mol)([*·.x ]*[cm]m)?[)\]]?$", re.IGNORECASE)
@@ -46,7 +47,9 @@ def _pair_name(place: str) -> str:
 def _describe(title: str, haemoglobin: str | None) -> Column:
     """Tell what a heading means. ``haemoglobin`` is what numbered channels hold, if known."""
     stem, time_unit = split_unit(title)
-    if time_unit != "samples" and (_TIME.fullmatch(stem) or (time_unit and not stem)):
+    if time_unit != "samples" and (
+        _TIME.fullmatch(stem) or (time_unit in ("s", "ms", "us") and not stem)
+    ):
         return Column(title, "time", time_unit)
     if _MARKER.fullmatch(key := heading_key(title)) or key in set(MARKER_HEADINGS) - {"value"}:
         return Column(title, "marker")

@@ -1,5 +1,6 @@
 """Samples in a text table, as OpenBCI, Muse, Emotiv and the makers of fNIRS devices export them."""
 
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pandas as pd
 
 from ..._trials import listing
 from .._marker_names import plain_name
-from .._text import SECONDS, clean_cell, read_number
+from .._text import SECONDS, clean_cell, heading_key, read_number
 from ._amplitudes import QUANTITIES, typical_sd
 from ._annotations import annotate
 from ._channel_names import is_input
@@ -21,8 +22,9 @@ from ._stamps import from_stamps
 from ._text_columns import RATES, Column, describe_columns, lists_events, settle_types
 from ._text_table import Layout, find_layout, read_columns
 
-_CLOCK_TIME = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)"
+_CLOCK_TIME = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+|:\d{3,})?)"
 _UNIX_TIME = (1e9, 4e9)  # seconds since 1970, for the years 2001 to 2096
+_SEVERAL_CODES = re.compile(r"\d{3,}(:\d{3,})+")  # as OpenViBE lists those of one sample
 _NO_MARKER = ("", "n/a", "nan", "NaN", "NA", ".", "-")
 _NAME_THEM = (
     "Name haemoglobin as in 'S1_D1 hbo'. Light needs the positions of the optodes, so export it "
@@ -41,7 +43,9 @@ def _not_samples(path: Path, problem: str) -> RecordingError:
 def _clock_seconds(cells: pd.Series) -> np.ndarray:
     """Read times of day as seconds. The date is not needed, so its order does not matter."""
     parts = cells.str.extract(_CLOCK_TIME)
-    hours, minutes, seconds = (parts[n].str.replace(",", ".").astype(float) for n in range(3))
+    hours, minutes, seconds = (
+        parts[n].replace("[,:]", ".", regex=True).astype(float) for n in range(3)
+    )
     values = np.array(hours.fillna(0) * 3600 + minutes * 60 + seconds)
     known = np.isfinite(values)
     # The clock may show 12 hours, and Excel shows only the minutes and seconds.
@@ -52,7 +56,7 @@ def _clock_seconds(cells: pd.Series) -> np.ndarray:
 def _time_unit(times: np.ndarray, stated: float | None, modality: str) -> str | None:
     """Return the unit that makes the times dates, or gives the stated rate or a plausible one."""
     low, high = (stated / 2, stated * 2) if stated else RATES[modality]
-    units, period = ("s", "ms", "us"), rough_period(times)
+    units, period = ("s", "ms", "us", "ns"), rough_period(times)
     dates = (u for u in units if _UNIX_TIME[0] < times[0] * SECONDS[u] < _UNIX_TIME[1])
     fitting = (u for u in units if low <= 1 / (period * SECONDS[u]) <= high)
     return next(dates, None) or next(fitting, None if stated else "s")
@@ -81,13 +85,13 @@ def _time_stamps(
     advance = is_timed.all() and rough_period(values) > 0
     if not (advance and (found := unit or _time_unit(values, stated, modality))):
         if not stated:
-            raise _not_samples(path, "it has no times that advance, and states no rate")
+            raise _not_samples(path, "it has no times that advance, and states no single rate")
         return np.arange(len(times)) / stated, None
     is_guess = not (unit or stated or found == "s" or values[0] > _UNIX_TIME[0])
     return _steady((values - values[0]) * SECONDS[found], stated), found if is_guess else None
 
 
-def _events(cells: pd.Series, decimal: str) -> list[tuple[int, int, str]]:
+def _events(title: str, cells: pd.Series, decimal: str) -> list[tuple[int, int, str]]:
     """Return the first row, the row after the last and the name of each marker in a column."""
     names = {}
     for cell in cells.unique():
@@ -95,11 +99,19 @@ def _events(cells: pd.Series, decimal: str) -> list[tuple[int, int, str]]:
         names[cell] = plain_name(clean_cell(cell) if np.isnan(number) else f"{number:.15g}")
     words = cells.map(names).to_numpy(object)
     is_empty = np.isin(words, _NO_MARKER)
-    # Zero means no marker, unless the column has empty cells for that.
-    idle = is_empty if is_empty.mean() > 0.5 else is_empty | (words == "0")
+    # Zero means no marker, unless the column has empty cells for that, or gives each row a class.
+    counts_zero = is_empty.mean() > 0.5 or heading_key(title) in ("class", "condition", "label")
+    idle = is_empty if counts_zero else is_empty | (words == "0")
     starts = np.flatnonzero(np.r_[True, words[1:] != words[:-1]]).tolist()
     spans = zip(starts, [*starts[1:], len(words)], strict=True)
-    return [(start, stop, words[start]) for start, stop in spans if not idle[start]]
+    return [
+        (start, stop, name)
+        for start, stop in spans
+        if not idle[start]
+        for name in (
+            words[start].split(":") if _SEVERAL_CODES.fullmatch(words[start]) else [words[start]]
+        )
+    ]
 
 
 def _add_markers(
@@ -108,7 +120,7 @@ def _add_markers(
     """Annotate the markers. ``lines`` gives the line of the file from which each sample came."""
     sfreq, found, noisy = recording.raw.info["sfreq"], {}, []
     for title, cells in columns.items():
-        events = _events(cells, decimal)
+        events = _events(title, cells, decimal)
         if len(events) > max(len(cells) / 2, 20):  # a voltage, and not codes
             values = np.array([read_number(cell, decimal) for cell in cells[lines]])
             noisy.append(AuxChannel(title, values, recording.raw.times))
@@ -210,7 +222,8 @@ def read_text_samples(path: Path, modality: str | None, options: ReadOptions) ->
     sfreq = recording.raw.info["sfreq"]
     if side == "eeg" and sfreq < RATES["eeg"][0]:
         raise RecordingError(
-            f"{path} has {sfreq:.3g} rows per second, which is too few for EEG. Record every "
+            f"{path} has {sfreq:.3g} rows per second, which is too few for EEG. If that is wrong, "
+            "correct its rate or the unit of its times, as in 'time (ms)'. Otherwise record every "
             f"sample (in Mind Monitor, set the recording interval to Constant). {_NAME_THEM}"
         )
     if guess:

@@ -24,9 +24,10 @@ _N_PROBED = 20  # rows that show what a sample looks like
 _DECIMAL_POINT = re.compile(r"(?<![:\d])\d+\.\d")  # but not in a time of day
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?,;\t]))")  # but not a spreadsheet's #N/A
 _RATE = re.compile(
-    r"(?P<export>export )?(sampl(e|ing)[ _-]?(rate|freq[a-z]*|(?P<period>period|interval))"
-    r"|\b(sampling(?=:)|srate|sfreq|fs)\b)(?P<before>[\s_]*[(\[]?(k?hz|m?s)[)\]]?)?[\s:=,;\"]+(eeg_)?"
-    r"(?P<value>\d+([.,]\d+)?)\s*(?P<after>khz|ms)?",
+    r"(?P<own>(export|eeg|exg|f?nirs)[ _-])?(sampl(e|ing)[ _-]?(rate|freq[a-z]*|(?P<period>period"
+    r"|interval))|\b(sampling(?=:)|srate|sfreq|fs)\b)"
+    r"(?P<before>[\s_]*[(\[]?(k?hz|m?s|sps|(samples|1)/s)[)\]]?)?[\s:=,;\"]+(eeg_)?"
+    r"(?P<value>\d+([.,]\d+)?(e[+-]?\d+)?)\s*(?P<after>khz|ms)?",
     re.IGNORECASE,
 )
 
@@ -72,14 +73,16 @@ def _words(cells: list[str]) -> set[int]:
 
 
 def _stated_rate(notes: list[str]) -> float | None:
-    """Find the rate above the table. OxySoft states the device's, and then that of the export."""
+    """Find the rate above the table. Of several, take that of the export, the EEG or the fNIRS."""
     found = [match for line in notes for match in _RATE.finditer(line)]
-    if not found:
-        return None
-    match = max(found, key=lambda match: bool(match["export"]))
-    value, unit = float(match["value"].replace(",", ".")), f"{match['before']}{match['after']}"
-    factor = 1000 if re.search("khz|ms", unit, re.IGNORECASE) else 1
-    return (factor / value if match["period"] else factor * value) if value else None
+    rates = []
+    for match in [match for match in found if match["own"]] or found:
+        unit = f"{match['before']}{match['after']}"
+        factor = 1000 if re.search("khz|ms", unit, re.IGNORECASE) else 1
+        if value := float(match["value"].replace(",", ".")):
+            rates.append(factor / value if match["period"] else factor * value)
+    # Rates that disagree say nothing, but a rate and a period may be rounded differently.
+    return rates[0] if rates and max(rates) < 1.01 * min(rates) else None
 
 
 def _titles_in_notes(notes: list[str], separator: str, width: int) -> list[str]:

@@ -79,7 +79,12 @@ def read_trial_files(paths: Iterable[Path]) -> dict[Path, tuple[PairedTrials, np
     paths = list(paths)
     epochs = {p: _by_modality(p) for p in paths if p.is_file() and not _is_own_file(p)}
     eeg, fnirs = ([p for p, held in epochs.items() if [*held] == [side]] for side in MODALITIES)
-    if len(eeg) == len(fnirs):
+    if eeg and fnirs:
+        if len(eeg) != len(fnirs):
+            raise ValueError(
+                f"Got {len(eeg)} file(s) of EEG epochs and {len(fnirs)} of fNIRS epochs. Pass one "
+                "of each per person, in the same order."
+            )
         for ours, theirs in zip(eeg, fnirs, strict=True):
             epochs[ours] |= epochs.pop(theirs)
             paths.remove(theirs)
