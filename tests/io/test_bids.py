@@ -165,6 +165,14 @@ def test_the_class_may_be_the_task_or_a_column_of_participants(lab):
         pair_bids(root, events={"a": "a"}, task="open")
 
 
+def test_a_person_who_lacks_a_task_that_most_have_is_skipped(lab):
+    for name in ("01_task-a", "01_task-b", "02_task-a", "03_task-a", "03_task-b"):
+        root = write(lab, f"sub-{name}")
+    with pytest.warns(UserWarning, match="lack the recordings of a class: sub-02"):
+        X, _ = pair_bids(root, labels="task", every=10)
+    assert listed(X, "subject") == ["01", "03"]
+
+
 def test_tasks_keep_their_names_and_people_may_differ_in_rate(lab):
     write(lab, "sub-01_task-real_run-1", "abab")
     write(lab, "sub-01_task-imagined_run-1", "abab")

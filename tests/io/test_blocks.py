@@ -66,6 +66,14 @@ WAYS = {
     ),
     "table": lambda: (record(), record("fnirs", lag=3), {"eeg_events": TABLE, "offset": 3}),
     "one code": lambda: (with_stops("eeg"), with_stops("fnirs", lag=3), {"stop_markers": True}),
+    "table of ends": lambda: (
+        record(),
+        record("fnirs", lag=3),
+        {
+            "eeg_events": pd.DataFrame({"start": STARTS, "end": STARTS + LENGTHS, "label": CODES}),
+            "offset": 3,
+        },
+    ),
     "named stop": lambda: (
         with_stops("eeg", ["end"] * 6),
         record("fnirs", STARTS, 0, CODES, lag=3),
@@ -100,6 +108,33 @@ def test_stops_that_one_device_has_end_the_blocks_of_both():
 def test_a_named_stop_may_coincide_with_the_next_start():
     X, _ = pair(record("eeg", [5, 14, 14, 26], 0, ["1", "2", "end", "end"]), every=4)
     assert X.metadata["onset"].tolist() == [5, 9, 14, 18, 22]
+
+
+@pytest.mark.parametrize(
+    ("stop", "onsets", "names", "duration"),
+    [
+        ("9", np.r_[STARTS + 1, STARTS + 2], ["key"] * 12, 0),
+        ("9", [7], ["key"], 0),
+        ("9", [122], ["9"], 0),
+        ("block_end", STARTS + 5, ["answer"] * 6, 0),
+        ("9", [], [], 1),
+        ("end", np.r_[STARTS + LENGTHS + 0.5, STARTS + LENGTHS + 1], ["3"] * 6 + ["end"] * 6, 0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Marker .*end. was taken")
+def test_a_named_stop_is_found_among_other_markers(stop, onsets, names, duration):
+    onsets, names = np.r_[STARTS, STARTS + LENGTHS, onsets], [*CODES, *[stop] * 6, *names]
+    X, _ = pair(record("eeg", onsets, duration, names), every=4, stop_markers=False)
+    assert X.metadata.groupby("block").size().tolist() == (LENGTHS // 4).tolist()
+
+
+def test_a_lost_stop_costs_one_block_and_a_doubtful_one_is_named():
+    eeg = with_stops("eeg", ["9"] * 6)
+    eeg.annotations.delete(1)
+    eeg.annotations.append(STARTS + LENGTHS + 1, 0, "8")
+    with pytest.warns(UserWarning, match=r"no stop marker \(1\).*'9' was taken.*ends at '8'"):
+        X, _ = pair(eeg, every=4)
+    assert X.metadata.groupby("block").size().tolist() == (LENGTHS[1:] // 4).tolist()
 
 
 def test_no_window_takes_the_next_block_even_if_the_durations_say_so():
@@ -162,6 +197,14 @@ def test_labelled_runs_join_their_clocks_by_pulses_or_an_offset_or_say_that_they
     with pytest.warns(UserWarning, match="taken to start together"):
         X, _ = pair(eeg, fnirs, None, labels="rest", every=10)
     assert X.metadata["onset"].equals(X.metadata["fnirs_onset"])
+
+
+def test_a_single_pulse_joins_the_clocks_of_a_labelled_run_with_a_warning():
+    eeg, fnirs = record("eeg", [2], 0, ["S 1"]), record("fnirs", [2], 0, ["start"], lag=7)
+    with pytest.warns(UserWarning, match="one event, at offset=7.000"):
+        X, y = pair(eeg, fnirs, None, labels=range(1), every=50)
+    np.testing.assert_allclose(true_times(X.fnirs)[:, 0], [0, 50, 100], atol=1e-6)
+    assert y.tolist() == [0, 0, 0]
 
 
 def test_one_recording_cannot_give_the_same_samples_to_two_labels():

@@ -205,16 +205,19 @@ def _with_all_classes(
 ) -> list[RunFiles]:
     """Skip the runs that mark no class, such as practice, and the subjects who lack a class."""
 
-    def marked(*group: RunFiles) -> set[int]:
+    def marked(*group: RunFiles) -> set[Any]:
+        if not scheme.labels:
+            return {run.label for run in group}
         devices = [own for run in group for own in run.devices.items()]
         meanings = [scheme.meanings(side, device.markers) for side, device in devices]
         return {code for own in meanings for codes in own.values() for code in codes}
 
-    people = _by_subject(runs)
-    lacking = [name for name, own in people.items() if len(marked(*own)) < len(scheme.labels)]
-    if not scheme.labels or len(lacking) == len(people):
-        return runs  # a wrong marker is likelier, and make_trials explains that
-    log += _skipped(lacking, "they lack the markers of a class", "class_missing")
+    people, n_classes = _by_subject(runs), len(scheme.labels or marked(*runs))
+    lacking = [name for name, own in people.items() if len(marked(*own)) < n_classes]
+    if len(lacking) == len(people) or (not scheme.labels and len(lacking) >= len(people) / 2):
+        return runs  # the classes belong to people, or make_trials explains a wrong marker
+    what = "markers" if scheme.labels else "recordings"
+    log += _skipped(lacking, f"they lack the {what} of a class", "class_missing")
     runs = [run for name, own in people.items() if name not in lacking for run in own]
     idle = [run.sources[run.lead].name for run in runs if not marked(run)]
     log += _skipped(idle, "they have no marker of any class", "no_class_marker")

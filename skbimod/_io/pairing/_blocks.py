@@ -1,5 +1,8 @@
 """Blocks: where they end, and the trials that ``every`` starts within them."""
 
+import re
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -10,27 +13,58 @@ from ._run import RunFiles, Settings
 
 # In a faster design, such as an oddball, trials are meant to overlap and are no blocks.
 _MIN_BLOCK_SECONDS = 2.0
+_STOP_WORD = re.compile(r"(?<![a-z])(end|stop|off|offset)(?![a-z])|End|Stop|END|STOP|OFF")
 
 
-def with_named_stops(run: RunFiles, side: str, scheme: MarkerScheme) -> Device:
-    """Give a duration to the markers whose blocks end at a marker of another name.
+def _possible_stops(
+    markers: pd.DataFrame, is_start: pd.Series, shortest: float
+) -> dict[str, list[str]]:
+    """Map the name of each start to the names that could end its blocks, the earliest first.
 
-    That name is not in ``events``, is the next marker after every such start, and never comes
-    twice in a row, as the stimuli within a block would. The last block may lack it.
+    After most starts, such a name comes once, whereas stimuli and responses come often. If blocks
+    of an unused class follow, it comes again, but is the next marker and never repeats directly.
+    Names that come before a block of ``shortest`` seconds could end are listed last.
     """
+    names, block = markers["marker"], is_start.cumsum()
+    starts = names[is_start].set_axis(block[is_start])
+    delays = markers["onset"] - markers["onset"].where(is_start).ffill()
+    is_next = is_start.shift(fill_value=False) & (names != names.shift(-1)) & (delays >= shortest)
+    ranked = defaultdict(list)
+    for stop, own in block[~is_start & (block > 0)].groupby(names):
+        fitting = own[~own.duplicated(keep=False) | is_next[own.index]]
+        kinds = set(starts[own])
+        # The recording may have ended before the last block did.
+        n_blocks = starts.iloc[:-1].isin(kinds).sum() + (own.max() == len(starts))
+        if len(fitting) > n_blocks / 2:
+            delay = delays[fitting.index].median()
+            for name in kinds:
+                ranked[name].append((delay < shortest, delay, stop))
+    return {name: [stop for *_, stop in sorted(own)] for name, own in ranked.items()}
+
+
+def with_named_stops(run: RunFiles, side: str, scheme: MarkerScheme, window: Window) -> Device:
+    """Give a duration to the markers whose blocks end at a marker that is not in ``events``."""
     device = run.devices[side]
-    used = scheme.meanings(side, device.markers)
+    used = list(scheme.meanings(side, device.markers))
     # A stop may have the same time as the next start.
-    order = np.lexsort((device.markers["marker"].isin(list(used)), device.markers["onset"]))
-    markers = device.markers.iloc[order].copy()
-    names, following = markers["marker"], markers["marker"].shift(-1)
-    no_stops = {*used, *names[names == following]}
-    for name in used:
-        starts = (names == name) & ~(markers["duration"] > PULSE_SECONDS) & following.notna()
-        if len(stops := set(following[starts])) == 1 and not stops & no_stops:
-            markers.loc[starts, "duration"] = -markers["onset"].diff(-1)
-            detail = f"taken as the end of each block that starts at {name!r}"
-            run.note("step", side, f"marker {stops.pop()}", detail, "named_stop")
+    order = np.lexsort((device.markers["marker"].isin(used), device.markers["onset"]))
+    markers = device.markers.iloc[order].reset_index(drop=True)
+    names, is_start = markers["marker"], markers["marker"].isin(used)
+    # Some formats give every marker one short duration, such as the 1 s of NIRx.
+    is_default = markers["duration"].nunique() == 1 and markers["duration"].max() < np.ptp(window)
+    is_open = is_default | ~(markers["duration"] > PULSE_SECONDS)
+    for name, stops in _possible_stops(markers, is_start, np.ptp(window)).items():
+        if not (starts := is_open & (names == name)).any():
+            continue
+        stops.sort(key=lambda stop: not _STOP_WORD.search(stop))
+        ends = markers["onset"].where(names == stops[0]).groupby(is_start.cumsum()).transform("min")
+        markers.loc[starts, "duration"] = ends - markers["onset"]
+        detail = f"marker {stops[0]!r} was taken as the end of each block that starts at {name!r}"
+        if stops[1:]:
+            detail += f". If it ends at {stops[1]!r}, give each block a 'duration' in {side}_events"
+        run.note(
+            "warning" if stops[1:] else "step", side, f"marker {stops[0]}", detail, "named_stop"
+        )
     return device._replace(markers=markers)
 
 

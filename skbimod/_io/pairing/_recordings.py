@@ -192,8 +192,8 @@ def as_list(value: Any) -> list[Any]:
 
 def one_per_run(value: Any, n_runs: int, parameter: str, *, shared: bool = True) -> list[Any]:
     """Return a value for each run. If ``shared``, one value may serve them all."""
-    is_vector = isinstance(value, np.ndarray | pd.Series) and value.ndim < 2
-    values = as_list(value.tolist() if is_vector else value)
+    is_vector = isinstance(value, range) or getattr(value, "ndim", 2) < 2
+    values = as_list(np.asarray(value).tolist() if is_vector else value)
     if value is None or (shared and len(values) == 1):
         return values * n_runs
     if len(values) != n_runs:

@@ -59,8 +59,9 @@ def _list_trials(
         if run.label is not None and (every := _every(run, settings)):
             return _divide_run(run, every, settings)
         devices = run.devices
-        if settings.every is not None and scheme.stop_markers is None:
-            devices = {side: with_named_stops(run, side, scheme) for side in devices}
+        if settings.every is not None and not scheme.stop_markers:
+            window = settings.windows[run.lead]
+            devices = {side: with_named_stops(run, side, scheme, window) for side in devices}
         trials, log = list_trials(devices, scheme, run.offset, settings.tolerance, settings.reach)
     return trials.assign(label=np.array(scheme.labels)[trials["code"]]), log
 

@@ -66,12 +66,17 @@ def place_onsets(
     try:
         stretches, log = join_by_pulses(devices, side, set(), offset, tolerance)
     except ValueError:
-        detail = (
-            "No markers join the two clocks, so the recordings are taken to start together. To "
-            f"confirm or correct this, pass {ASK_FOR_OFFSET}."
+        lag, guess = (
+            0.0,
+            "No markers join the two clocks, so the recordings are taken to start together",
         )
+        eeg, fnirs = (devices[own].markers["onset"].tolist() for own in MODALITIES)
+        if len(eeg) == len(fnirs) == 1:
+            lag = fnirs[0] - eeg[0]
+            guess = f"Each device has one marker. They are taken as one event, at offset={lag:.3f}"
+        detail = f"{guess}. To confirm or correct this, pass {ASK_FOR_OFFSET}."
         warning = LogEntry("warning", "hybrid", "offset", detail, reason="clock_assumed")
-        return cues.assign(fnirs=onsets), [warning]
+        return cues.assign(fnirs=onsets + lag), [warning]
     return _clear_of_jumps(place(cues, stretches, log), stretches, reach, log), log
 
 
