@@ -71,9 +71,12 @@ def _encode(value: Any, arrays: Arrays, where: str) -> Any:
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         return {"labels": _encode(value.tolist(), arrays, where)}
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
         arrays[name := f"array_{len(arrays)}"] = value
         return {"array": name}
+    if isinstance(value, Pipeline) and type(value).__module__.startswith("imblearn."):
+        samples = any(hasattr(step, "fit_resample") for _, step in value.steps)
+        value = value if samples else Pipeline(value.steps)  # which does the same, and is known
     if isinstance(value, np.dtype):
         return {"dtype": value.str}
     if isinstance(value, Mapping):

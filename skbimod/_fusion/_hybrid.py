@@ -307,7 +307,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
     @property
     def uses_other_trials(self) -> bool:
         """Whether a prediction depends on the other trials of the same call."""
-        return self.align is not None
+        return any(getattr(part, "uses_other_trials", False) for part in self.get_params().values())
 
     @property
     def view_modalities_(self) -> dict[str, str]:
@@ -342,10 +342,11 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
             In the order of ``classes_``.
         """
         new = self._read(X)
-        evidence = partial(self._fusion.evidence, self.estimators_, new.trials)
-        return softmax(
-            new.decide(lambda modalities: self._log_prior + evidence(modalities)), axis=1
-        )
+
+        def logits(modalities: Sequence[str]) -> np.ndarray:
+            return self._log_prior + self._fusion.evidence(self.estimators_, new.trials, modalities)
+
+        return softmax(new.decide(logits), axis=1)
 
     @available_if(lambda self: self.views is not None)
     def predict_proba_by_view(self, X: PairedTrials) -> dict[str, np.ndarray]:
@@ -361,14 +362,15 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
         dict of str to ndarray of shape (n_trials, n_classes)
             One entry per view that the modalities of ``X`` support.
         """
-        new, probabilities = self._read(X), {}
-        evidence = self._fusion.evidence_by_view(self.estimators_, new.trials)
-        for name, own in evidence.items():
+        new = self._read(X)
+
+        def alone(name: str, evidence: np.ndarray) -> np.ndarray:
             reads = [m for m in self._fusion.reads[name] if m in new.trials.modalities]
-            alone = new if len(reads) > 1 else restricted(new, reads[0])
-            logits = self._log_prior + own
-            probabilities[name] = softmax(alone.decide(lambda _, same=logits: same), axis=1)
-        return probabilities
+            own = new if len(reads) > 1 else restricted(new, reads[0])
+            return softmax(own.decide(lambda _: self._log_prior + evidence), axis=1)
+
+        by_view = self._fusion.evidence_by_view(self.estimators_, new.trials)
+        return {name: alone(name, evidence) for name, evidence in by_view.items()}
 
     def predict(self, X: PairedTrials) -> np.ndarray:
         """Return the most probable label.

@@ -82,8 +82,8 @@ def features_of(view: Pipeline, trials: PairedTrials) -> np.ndarray:
 
 def given_to(trials: PairedTrials, reads: Mapping[str, Sequence[str]]) -> dict[str, PairedTrials]:
     """Give each view only what it reads, so that its work is reused whatever else is present."""
-    parts = {(name,): trials.pick(name) for name in trials.modalities}
-    return {name: parts.get(tuple(own), trials) for name, own in reads.items()}
+    parts = {name: trials.pick(name) for name in trials.modalities}
+    return {n: parts.get(own[0], trials) if len(own) == 1 else trials for n, own in reads.items()}
 
 
 @dataclass

@@ -6,7 +6,7 @@ from ._base import TrialTransformer
 from ._baseline import Baseline
 from ._crop import Crop
 from ._on_modality import OnModality
-from ._resample import Resample, resample_like, same_rate
+from ._resample import Resample, resample_like
 from ._scale import Scale
 
 __all__ = [
@@ -22,5 +22,4 @@ __all__ = [
     "check_band",
     "remembering",
     "resample_like",
-    "same_rate",
 ]

@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from imblearn import pipeline as imblearn
 from numpy.testing import assert_array_equal
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.decomposition import PCA
@@ -19,6 +20,7 @@ from skbimod import (
     EEGBandPower,
     FNIRSWindowMean,
     HybridClassifier,
+    PairedSMOTE,
     Preprocessing,
     RidgeLDA,
     load_model,
@@ -145,3 +147,13 @@ def test_other_files_and_other_models_are_named(make_trials, tmp_path):
         load_model(tmp_path / "trials.npz")
     with pytest.raises(ValueError, match="Use pickle"):
         save_model(tmp_path / "model.npz", GaussianNB())
+
+
+def test_imbalanced_learns_pipeline_needs_trust_only_with_a_sampler(make_trials, tmp_path):
+    (X, y), path = make_trials(18, classes=(1, 5, 5)), tmp_path / "model.npz"
+    both = [imblearn.Pipeline, PairedSMOTE]
+    for first, trusted in ((Align("subject"), []), (PairedSMOTE(random_state=0), both)):
+        model = imblearn.make_pipeline(first, HybridClassifier(views=["beta"])).fit(X, y)
+        save_model(path, model)
+        loaded, _ = load_model(path, trusted=trusted)
+        assert_array_equal(loaded.predict_proba(X), model.predict_proba(X))
