@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from skbimod import match_markers, pair_recordings
-from skbimod._io.sync import MarkerScheme, Device, list_trials
+from skbimod._io.sync import Device, MarkerScheme, list_trials
 from skbimod._io.sync._markers import Breaks
 
 EVENTS = {0: "0", 1: "1", 2: "2"}
@@ -54,7 +54,9 @@ def test_a_pause_at_any_position_misplaces_no_trial():
     for seed in range(64):
         devices, truth, labels = paused_run(seed)
         with contextlib.suppress(ValueError):
-            trials, _ = list_trials(devices, MarkerScheme.checked(EVENTS), [None, 33][seed % 5 == 0], 0.5)
+            trials, _ = list_trials(
+                devices, MarkerScheme.checked(EVENTS), [None, 33][seed % 5 == 0], 0.5
+            )
             rows = count_right(trials[["eeg", "fnirs"]].to_numpy(dtype=float), truth)
             assert trials["code"].tolist() == labels[rows].tolist(), seed
             shares.append(len(set(rows)) / np.isfinite(truth).all(axis=1).sum())

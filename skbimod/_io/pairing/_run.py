@@ -76,7 +76,7 @@ class Settings:
         """Check the arguments of ``pair_recordings`` that hold for all runs. Any may be absent."""
         cleaning = as_preprocessing(options.get("preprocessing"))
         given = {own.name: options[own.name] for own in fields(ReadOptions) if own.name in options}
-        reading = ReadOptions(**given | {"causal": cleaning.causal})
+        reading = ReadOptions(**given, causal=cleaning.causal)
         scheme = MarkerScheme()
         if (events := options.get("events")) is not None:
             scheme = MarkerScheme.checked(
