@@ -29,7 +29,7 @@ _HAEMOGLOBIN_SPELLINGS = (
     ("hbr", rf"((?<![a-z])de[-_ ]oxy|des?oxy|doxy|dxy)(genated)?({_HB})?|hb[-_ ]?r(?![a-z])|\(d\)"),
     ("hbo", rf"oxy(genated)?({_HB})?|^hbo(?=\d+$)|hb([-_]| (?=o2?\b))?o2?|o2[-_]?hb|\(o\)"),
     ("hbt", rf"total({_HB})?|hb[-_ ]?(tot(al)?|diff|[td](?![a-z]))|(?<![a-z])[tc][-_]?hb"),
-    ("hbr", r"hhb|(?<![a-z])[rd]?hb(?![a-z])"),
+    ("hbr", r"hhb|hbh(?![a-z])|de?ox?[-_ ]?hb|(?<![a-z])[rd]?hb(?![a-z])"),
 )
 
 

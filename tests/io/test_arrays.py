@@ -41,5 +41,7 @@ def test_haemoglobin_is_typed_in_every_usual_spelling():
     data = np.random.default_rng(0).normal(0, 1e-6, (6, 14, 100))
     X = from_array("fnirs", data, fnirs_channels=oxy + deoxy)
     assert list(X.fnirs.ch_types) == ["hbo"] * 7 + ["hbr"] * 7
+    X = from_array("fnirs", data[:, :3], fnirs_channels=["1 DeoxHb", "2_HbH", "3 DOHb"])
+    assert set(X.fnirs.ch_types) == {"hbr"}
     with pytest.warns(UserWarning, match="ch2 totalHb are computed"):
         from_array("fnirs", data[:, :2], fnirs_channels=["ch2 oxyHb", "ch2 totalHb"])
