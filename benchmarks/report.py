@@ -79,7 +79,7 @@ def _null_sets(task: str, block: int) -> Iterator[tuple[PairedTrials, np.ndarray
 
 def time_course_errors() -> None:
     """Print how often any window is significant when the labels mean nothing."""
-    steps = {"motor imagery": EEGBandPower(), "fNIRS, hand or shoulder": FNIRSWindowMean()}
+    steps = {"motor imagery": EEGBandPower(), "fNIRS, imagery or rest": FNIRSWindowMean()}
     for task, step in steps.items():
         decoders = {
             "permutations": HybridClassifier(views="auto", class_weight="balanced"),

@@ -34,7 +34,8 @@ def _signals(X: PairedTrials) -> Iterator[str]:
     log = X.log
     for modality, signals in X.signals.items():
         name, own = NAMES[modality], log[log["modality"] == modality]
-        steps = own[own["kind"] == "step"].groupby("item", sort=False)["detail"].unique()
+        cleaning = own[(own["kind"] == "step") & (own["item"] != "markers")]
+        steps = cleaning.groupby("item", sort=False)["detail"].unique()
         # A detail that differs between runs, such as a count, is left to the log.
         told = [
             f"{item} ({texts[0]})" if len(texts) == 1 else item for item, texts in steps.items()
