@@ -15,10 +15,9 @@ from ._channels import MODALITIES, NAMES
 from ._epochs import pair_epochs
 from ._file import read_trials, write_trials
 from ._join import join_metadata, join_quality, join_signals, with_unique_trials
-from ._log import LogEntry, listing
+from ._log import LogEntry, count_log, count_rows, listing
 from ._samples import missing_channels
 from ._signals import Signals, as_rows
-from ._summary import count_log, count_rows
 
 _QUALITY_COLUMNS = ("subject", "session", "run", "modality", "channel", "kept")
 

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn.model_selection import ParameterGrid, check_cv
 
 from .. import PairedTrials
-from ._stage import Stage
+from ._study import Stage
 from ._timing import Cost, Sample, first_of_each_class, peak_memory, time_fit
 
 _MOST_DECODERS_TIMED = 9  # in one stage

@@ -1,14 +1,15 @@
-"""What every study has: its record, and a decoder for each modality."""
+"""What every study has: its record, its stages, and a decoder for each modality."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from sklearn.pipeline import FeatureUnion
 
-from .. import PairedTrials, datasets
+from .. import Evaluation, PairedTrials, datasets
 from .._trials import Window
+from ._task import Task
 
 
 @dataclass(frozen=True)
@@ -66,3 +67,32 @@ def feature_union(modality: str, **steps: Any) -> FeatureUnion:
     """Join the features of the modalities that are in use."""
     used = [(name, steps[name]) for name in used_by(modality)]
     return FeatureUnion(used, verbose_feature_names_out=False)
+
+
+def _unchanged(result: Evaluation) -> Evaluation:
+    return result
+
+
+def _no_stages(result: Evaluation | None) -> list["Stage"]:
+    return []
+
+
+@dataclass(eq=False)
+class Stage:
+    """The arguments of one call of ``evaluate``, and what to do with its result.
+
+    A study lists its stages before it runs any. That lets them share the workers, and lets a dry
+    run count and time them.
+    """
+
+    name: str
+    task: Task
+    protocol: str
+    decoders: Mapping[tuple[str, str], Any]  # by modality and name
+    cv: Any
+    pooled: bool = False
+    collect: Callable | None = None
+    # Returns the part of the result that the study reports.
+    report: Callable[[Evaluation], Evaluation] = _unchanged
+    # Returns the stages that depend on the result. Given None, it returns stages of equal cost.
+    then: Callable[[Evaluation | None], list["Stage"]] = _no_stages

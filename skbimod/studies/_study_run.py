@@ -12,7 +12,7 @@ import pandas as pd
 from .. import Evaluation, LeakageAudit
 from .._evaluation import Plan, plan_evaluation, run_plans
 from ._estimate import Estimate, estimate
-from ._stage import Stage
+from ._study import Stage
 from ._study_trials import StudyTrials
 from ._task import Task
 

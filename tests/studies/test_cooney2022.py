@@ -9,8 +9,8 @@ from sklearn.model_selection import ParameterGrid
 from skbimod import Evaluation
 from skbimod.datasets import simulate_trials
 from skbimod.studies import cooney2022
+from skbimod.studies.cooney2022._results import add_statistics
 from skbimod.studies.cooney2022._run import _quick_grid
-from skbimod.studies.cooney2022._statistics import add_statistics
 
 QUICK = {"quick": True, "progress": False}
 

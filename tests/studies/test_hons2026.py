@@ -8,7 +8,7 @@ from skbimod.datasets import simulate_trials
 from skbimod.stats import chance_threshold
 from skbimod.studies import hons2026
 from skbimod.studies._task import Task
-from skbimod.studies.hons2026._statistics import _count
+from skbimod.studies.hons2026._results import _count
 
 QUICK = {"quick": True, "progress": False}
 

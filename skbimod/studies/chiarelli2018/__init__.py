@@ -3,8 +3,8 @@
 Chiarelli, Croce, Merla and Zappasodi, doi:10.1088/1741-2552/aaaf82.
 """
 
-from ._figures import figures
 from ._method import STUDY, pairing, pipeline, simulate
+from ._results import figures
 from ._run import run
 
 N_SUBJECTS = STUDY.n_subjects

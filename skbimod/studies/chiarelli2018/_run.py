@@ -8,12 +8,11 @@ from imblearn.pipeline import Pipeline
 from numpy.typing import ArrayLike
 
 from ... import Evaluation, PairedTrials
-from .._stage import Stage
-from .._study import modalities
+from .._study import Stage, modalities
 from .._study_run import PROTOCOLS, StudyRun
 from .._study_trials import StudyTrials
 from ._method import STUDY, pipeline
-from ._statistics import add_statistics, learning_curve
+from ._results import add_statistics, learning_curve
 
 _PAPER_REPEATS = 1000
 

@@ -3,8 +3,8 @@
 Cooney, Folli and Coyle, doi:10.1109/TBME.2021.3132861.
 """
 
-from ._figures import figures
 from ._method import STUDY, pairing, param_grid, pipeline, search, simulate
+from ._results import figures
 from ._run import run
 
 N_SUBJECTS = STUDY.n_subjects

@@ -8,13 +8,12 @@ from numpy.typing import ArrayLike
 from scipy.linalg import hadamard
 
 from ... import Evaluation, PairedTrials
-from .._stage import Stage
-from .._study import modalities
+from .._study import Stage, modalities
 from .._study_run import PROTOCOLS, StudyRun
 from .._study_trials import StudyTrials
 from .._task import FirstSplit
 from ._method import STUDY, WINDOWS, make_search, param_grid, pipeline
-from ._statistics import add_statistics
+from ._results import add_statistics
 
 _SFREQ = 250
 _FNIRS_DELAY = 1.5

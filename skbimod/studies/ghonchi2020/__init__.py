@@ -3,8 +3,8 @@
 Ghonchi, Fateh, Abolghasemi, Ferdowsi and Rezvani, doi:10.1049/iet-spr.2019.0297.
 """
 
-from ._figures import figures
 from ._method import STUDY, pairing, pipeline, simulate
+from ._results import figures
 from ._run import run
 
 N_SUBJECTS = STUDY.n_subjects

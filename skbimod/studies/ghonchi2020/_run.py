@@ -10,13 +10,13 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from ... import Evaluation, PairedTrials, ScalpTensorizer
-from .._stage import Stage
-from .._study import modalities
+from .._study import Stage, modalities
 from .._study_run import PROTOCOLS, StudyRun
 from .._study_trials import StudyTrials
 from .._task import Task
 from ._grid import on_the_grid
 from ._method import SFREQ, STUDY, pipeline
+from ._results import add_statistics, learning_curve
 from ._splits import (
     STRICT_UNITS,
     LastRows,
@@ -26,7 +26,6 @@ from ._splits import (
     held_out_groups,
     shuffled_sets,
 )
-from ._statistics import add_statistics, learning_curve
 
 Decoders = dict[tuple[str, str], Pipeline]
 

@@ -3,8 +3,8 @@
 Hons, Kober, Wriessnegger and Wood, doi:10.3389/fnrgo.2026.1696865.
 """
 
-from ._figures import figures
 from ._method import STUDY, pairing, param_grid, pipeline, search, simulate
+from ._results import figures
 from ._run import run
 
 N_SUBJECTS = STUDY.n_subjects

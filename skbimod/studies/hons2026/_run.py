@@ -11,13 +11,12 @@ from numpy.typing import ArrayLike
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, StratifiedShuffleSplit
 
 from ... import Evaluation, GroupedKFold, PairedTrials
-from .._stage import Stage
-from .._study import modalities
+from .._study import Stage, modalities
 from .._study_run import PROTOCOLS, StudyRun, only_tables
 from .._study_trials import StudyTrials
 from .._task import FirstSplit, Task
 from ._method import BANDS, STUDY, WINDOWS, param_grid, pipeline
-from ._statistics import add_statistics, selected_features
+from ._results import add_statistics, selected_features
 
 Alphas = Mapping[str, float]  # the penalty of each modality
 _SWEEP, _QUICK_SWEEP = range(1, 101), (1, 20, 100)  # the fixed values of k
