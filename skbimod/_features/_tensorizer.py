@@ -168,6 +168,8 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
         is listed as ``"C3 (fNIRS)"``.
     planes_ : list of str
         What each plane holds besides the EEG; ``["eeg"]`` if there is no fNIRS.
+    ch_names_, sfreq_ : dict
+        The channels and the sampling rate of each modality at ``fit``.
 
     References
     ----------
@@ -250,6 +252,16 @@ class ScalpTensorizer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=Non
             row, column = layout[sensor]
             self._places[modality][name] = [(d * size + row) * size + column for d in depths]
         return self
+
+    @property
+    def ch_names_(self) -> dict[str, list[str]]:
+        """The channels of each modality at ``fit``."""
+        return {name: list(places) for name, places in self._places.items()}
+
+    @property
+    def sfreq_(self) -> dict[str, float]:
+        """The sampling rate of each modality at ``fit``."""
+        return self._sfreqs
 
     def transform(self, X: Any) -> ScalpTensors:
         """View trials as sequences of grids.
