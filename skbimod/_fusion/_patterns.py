@@ -17,12 +17,16 @@ from .._features import (
     FNIRSWindowMean,
     split_feature_names,
 )
-from .._trials import MODALITIES, NAMES, PairedTrials, Window, check_trials
+from .._transformers import Align, Scale
+from .._trials import MODALITIES, NAMES, PairedTrials, Window, check_trials, unit_ids
 from ._hybrid import HybridClassifier
 from ._log_odds import check_classifier, log_odds
 
 _CLIP = 4.0  # robust standard deviations, as in RidgeLDA, so that one artefact draws no map
 _PEAK_WIDTH = 1.0  # Hz, which is the resolution of EEGBandPower
+# Channels are measured without these steps, which remove the unit. Align also mixes the channels,
+# so that one which only cancels noise would seem to respond.
+_RESCALING = (Align, Scale)
 
 
 def _measured(step: Any, trials: PairedTrials) -> pd.DataFrame:
@@ -42,7 +46,8 @@ def _channel_measures(steps: list[Any], trials: PairedTrials) -> pd.DataFrame:
 
     The result has one row per trial, and columns that are named ``modality:channel:measure``.
     """
-    for position, step in enumerate(steps):
+    for position, given in enumerate(steps):
+        step = getattr(given, "best_estimator_", given)
         if isinstance(step, Pipeline):
             return _channel_measures([*dict(step.steps).values(), *steps[position + 1 :]], trials)
         if isinstance(step, FeatureUnion):
@@ -58,7 +63,7 @@ def _channel_measures(steps: list[Any], trials: PairedTrials) -> pd.DataFrame:
             edges = np.add.outer(step.frequencies_, [-_PEAK_WIDTH / 2, _PEAK_WIDTH / 2])
             bands = {f"{edge.mean():g} Hz": tuple(edge) for edge in edges}
             return _decibels(trials.pick(channels=step.ch_names_), bands, step.window)
-        if not hasattr(step, "transform"):  # such as a sampler, or the classifier
+        if not hasattr(step, "transform") or isinstance(step, _RESCALING):
             continue
         if not isinstance(passed_on := step.transform(trials), PairedTrials):
             modality = getattr(step, "modality", None)
@@ -71,24 +76,28 @@ def _channel_measures(steps: list[Any], trials: PairedTrials) -> pd.DataFrame:
     return pd.concat(plain, axis=1)
 
 
-def _views(decoder: Any, trials: PairedTrials) -> Iterator[tuple[str, float, Any, PairedTrials]]:
-    """Yield the name, the weight, the fitted model and the input of each view."""
+def _views(decoder: Any, trials: PairedTrials) -> Iterator[tuple[str, float, Any, Any, Any]]:
+    """Yield each view's name, weight, fitted model and input, and that input without rescaling."""
     decoder = getattr(decoder, "best_estimator_", decoder)
     last = decoder[-1] if isinstance(decoder, Pipeline) else decoder
     if not isinstance(last, HybridClassifier):
-        yield type(last).__name__, 1.0, check_classifier(decoder, "decoder"), trials
+        yield type(last).__name__, 1.0, check_classifier(decoder, "decoder"), trials, trials
         return
+    unscaled = trials
     for step in list(dict(decoder.steps).values())[:-1] if last is not decoder else ():
-        trials = step.transform(trials) if hasattr(step, "transform") else trials
+        if hasattr(step, "transform"):
+            trials = step.transform(trials)
+            unscaled = unscaled if isinstance(step, _RESCALING) else step.transform(unscaled)
     for name, view in last.estimators_.items():
         reads = getattr(last, "view_modalities_", {}).get(name, name)
         if set(MODALITIES if reads == "hybrid" else [reads]) <= set(trials.modalities):
-            yield name, last.view_weights_[name], view, trials.pick(reads)
+            yield name, last.view_weights_[name], view, trials.pick(reads), unscaled.pick(reads)
 
 
-def _patterns(view: Any, trials: PairedTrials, all_measures: bool) -> Iterator[pd.DataFrame]:
+def _patterns(
+    view: Any, trials: PairedTrials, measures: pd.DataFrame, all_measures: bool
+) -> Iterator[pd.DataFrame]:
     """Yield a table for each class and modality."""
-    measures = _channel_measures([view], trials)
     names, values = split_feature_names(measures.columns), measures.to_numpy(dtype=float)
     centre, reach = np.median(values, axis=0), stats.median_abs_deviation(values, scale="normal")
     reach = np.where(reach > 0, _CLIP * reach, np.inf)
@@ -118,7 +127,8 @@ def activation_patterns(
     The measure is the band power in decibels for views of covariances or spectral peaks, and the
     feature itself for views that measure each channel. For any other model it is the EEG power
     in decibels, and the mean haemoglobin in µM. If a view has several times or frequencies, the
-    one that follows the output most closely is given. See :doc:`/report`.
+    one that follows the output most closely is given. Channels are measured as they were before
+    :class:`Align` or :class:`Scale`. See :doc:`/report`.
 
     A decoder without skill has a pattern too, so check its held-out score first.
 
@@ -163,11 +173,14 @@ def activation_patterns(
     trials = check_trials(X)
     if len(trials) < 2:
         raise ValueError("A pattern is a covariance over trials. Pass trials of every class.")
-    tables = [
-        table.assign(view=name, weight=weight)
-        for name, weight, view, seen in _views(decoder, trials)
-        for table in _patterns(view, seen, all_measures)
-    ]
+    aligned_by = {part.by for part in decoder.get_params().values() if isinstance(part, Align)}
+    tables = []
+    for name, weight, view, seen, unscaled in _views(decoder, trials):
+        measures = _channel_measures([view], unscaled)
+        for unit in aligned_by:  # an aligned decoder cannot see how these units differ
+            measures -= measures.groupby(unit_ids(seen.metadata, unit)).transform("mean")
+        patterns = _patterns(view, seen, measures, all_measures)
+        tables += [table.assign(view=name, weight=weight) for table in patterns]
     if not tables:
         held = NAMES[trials.modalities[0]]
         raise ValueError(f"X has only {held}, and no view of this decoder reads that alone.")

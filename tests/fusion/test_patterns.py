@@ -15,6 +15,7 @@ from skbimod import (
     HybridClassifier,
     PairedTrials,
     RidgeLDA,
+    Scale,
     TangentVectors,
     activation_patterns,
 )
@@ -40,6 +41,24 @@ def test_a_channel_that_only_cancels_noise_has_a_weight_but_no_pattern():
     assert_allclose(patterns[1], expected, atol=1e-3)
     assert_allclose(patterns[0], -expected, atol=1e-3)
     assert abs(expected[1]) < 0.1 * expected[0]
+
+
+@pytest.mark.parametrize(
+    "decoder",
+    [
+        HybridClassifier(views=["haemodynamic"], align=Align()),
+        make_pipeline(Align(), HybridClassifier(views=["haemodynamic"])),
+        make_pipeline(Scale(), FNIRSWindowMean([(2, 8)]), RidgeLDA()),
+    ],
+)
+def test_rescaling_changes_neither_the_unit_nor_the_place(decoder):
+    rng = np.random.default_rng(0)
+    y, noise = np.arange(600) % 2, rng.normal(size=600)
+    means = np.column_stack([y + noise, noise]) + rng.normal(0, 0.1, (600, 2))
+    data = means[..., None] * (np.arange(-1, 8) >= 2) + rng.normal(0, 0.01, (600, 2, 9))
+    X = PairedTrials.from_arrays(fnirs=1e-6 * data, fnirs_sfreq=1, fnirs_tmin=-1)
+    patterns = activation_patterns(decoder.fit(X, y), X).query("label == 1")
+    assert_allclose(patterns["value"], [0.5, 0], atol=0.15)  # half the planted 1 µM
 
 
 def test_each_kind_of_view_finds_its_planted_place_and_time(make_trials):
