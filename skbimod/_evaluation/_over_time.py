@@ -34,6 +34,7 @@ from .._trials import (
     NAMES,
     PairedTrials,
     Signals,
+    check_labels,
     check_trials,
     listing,
     memoized,
@@ -290,7 +291,8 @@ def decode_over_time(
         As in :func:`evaluate`. The default is the folds of ``skbimod decode``. All windows have
         the same folds.
     pooled : bool, default=False
-        Split the trials of all subjects together, as in :func:`evaluate`.
+        Split the trials of all subjects together, as in :func:`evaluate`. This is always done if
+        each subject has one class.
     n_permutations : int, optional
         Refit to this many permutations of the labels. By default there are 199, but a classifier
         is refitted only if that is fast, as for built-in views. For any other, the test is then
@@ -324,6 +326,7 @@ def decode_over_time(
     X = check_trials(X)
     if n_permutations is not None:
         check_count("n_permutations", n_permutations, 1)
+    pooled = pooled or Design.of(X.metadata, check_labels(y, len(X))).unit.name == "subject"
     plan = plan_evaluation(
         estimator, X, y, cv=PermutationFolds() if cv is None else cv, pooled=pooled
     )

@@ -128,6 +128,16 @@ def test_subjects_are_decoded_apart_and_their_mean_is_tested():
     assert set(decode_over_time(model, X, y, 2, 6, pooled=True)["subject"]) == {"pooled"}
 
 
+def test_people_are_held_out_when_each_has_one_class():
+    X, y = planted()
+    X = PairedTrials.from_arrays(
+        fnirs=X.fnirs.data, fnirs_sfreq=4, metadata={"subject": 2 * X.metadata["run"] + y}
+    )
+    table = decode_over_time(make_pipeline(FNIRSWindowMean(), RidgeLDA()), X, y, 2, 7)
+    assert table[["subject", "balanced_accuracy"]].to_numpy().tolist() == [["pooled", 1]]
+    assert table["p_corrected"].item() > 0.05  # three people per class are too few
+
+
 def test_the_window_is_chosen_from_the_trials():
     y = np.arange(40) % 2
     eeg = np.random.default_rng(0).normal(0, 1e-5, (40, 2, 100))
