@@ -130,7 +130,7 @@ def scores_shown(
         tables = {"": _tested(verdict, f"{metric}, {protocol}")}
         if verdict.subjects["subject"].nunique() > 1:
             points = verdict.subjects.assign(simulated=points["simulated"].any())
-            spread = points.groupby("modality")[metric].std()
+            spread = points.groupby("modality")[metric].std().round(9)
             tables[""].insert(2, "SD over subjects", summary["modality"].map(spread))
     else:
         unequal = np.ptp(np.unique(y, return_counts=True)[1])
