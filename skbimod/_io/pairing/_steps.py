@@ -38,7 +38,9 @@ def read_runs(runs: list[RunFiles], settings: Settings) -> None:
     """Find the markers and the rates of the runs, which may be those of several people."""
     for run in runs:
         find_events(run, read(run, settings, keep_samples=len(runs) == 1), settings.scheme)
-    check_channel_names(settings.read_options, settings.channel_names)
+    # A decoder's options name the channels of its training, of which a new run may lack some.
+    if not (settings.preprocessing.eeg_channels or settings.preprocessing.fnirs_channels):
+        check_channel_names(settings.read_options, settings.channel_names)
 
 
 def choose_rates(runs: list[RunFiles], settings: Settings) -> None:
