@@ -108,7 +108,10 @@ def test_the_permutation_test_keeps_its_level_under_a_leak():
         rng = np.random.default_rng(seed)
         drift = rng.normal(size=(12, 6, 1))[blocks] + 0.3 * rng.normal(size=(48, 6, 1))
         X = PairedTrials.from_arrays(
-            1e-5 * (drift + np.arange(-3, 4)), eeg_sfreq=1, metadata={"block": blocks}
+            1e-5 * (drift + np.arange(-3, 4)),
+            eeg_sfreq=1,
+            eeg_channels=list("abcdef"),
+            metadata={"block": blocks},
         )
         y = (rng.permutation(12) % 2)[blocks]
         split = [next(KFold(2, shuffle=True, random_state=seed).split(X))]
