@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -50,11 +50,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Wording a message needs the library. What is said while that loads is shown as it is.
     reword: Callable[[object], str] = str
 
-    def tell(prefix: str, message: object) -> None:
+    @cache  # every fold and permutation can raise the same warning
+    def tell(prefix: str, message: str) -> None:
         print(f"{prefix}: {reword(message)}", file=sys.stderr)
 
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *where, **more: tell("warning", message)
+        warnings.showwarning = lambda message, *where, **more: tell("warning", str(message))
         try:
             with _without_collecting_garbage() if argv is None else nullcontext():
                 reword = partial(import_module("._messages", __name__).advise, command=command)

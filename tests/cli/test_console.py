@@ -4,6 +4,7 @@ import io
 import os
 import subprocess
 import sys
+import warnings
 
 import mne
 import numpy as np
@@ -50,3 +51,14 @@ def test_a_warning_during_an_import_is_shown_and_the_command_goes_on(path):
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert "warning: The configuration \\u8bd5 cannot be read." in done.stderr
     assert "C3, C4" in done.stdout
+
+
+def test_a_warning_that_every_fold_raises_is_shown_once(path, monkeypatch, capsys):
+    def run(arguments):
+        warnings.simplefilter("always")
+        for _ in range(3):
+            warnings.warn("Mind this.", stacklevel=1)
+
+    monkeypatch.setattr("skbimod._cli._inspect.run", run)
+    assert main(["inspect", str(path)]) == 0
+    assert capsys.readouterr().err == "warning: Mind this.\n"
