@@ -147,7 +147,10 @@ def test_a_leak_that_no_split_avoids_gets_no_answer(skbimod, recordings, tmp_pat
         "--eeg",
         tmp_path / "blocks_eeg.fif",
     ]
-    assert "Above chance?      Cannot be told: a class that comes from" in skbimod(*command)[1]
+    printed = skbimod(*command, "--causal")[1]
+    assert "Above chance?      Cannot be told: a class that comes from" in printed
+    assert "was causal" in printed
+    assert "a live system could reach" not in printed
     assert "is given twice" in skbimod(*command, command[-1])[2]
 
 
