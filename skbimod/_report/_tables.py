@@ -111,7 +111,7 @@ def _views(result: Evaluation) -> pd.DataFrame:
     if (views := result.tables.get("views")) is None:
         return pd.DataFrame()
     means = views.groupby(["view", "modality"], sort=False)[["balanced_accuracy", "weight"]].mean()
-    return means.reset_index()
+    return means.round({"weight": 3}).reset_index()
 
 
 def scores_shown(
