@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._splitting import Design
 from .._trials import MODALITIES, PairedTrials
 from ._evaluate import evaluate
 from ._parts import is_pipeline
@@ -14,16 +15,14 @@ from ._result import Evaluation, stack
 from ._tables import Tables, accuracies, prediction_table
 
 
-def _view_table(decoder: Any, trials: PairedTrials, truth: np.ndarray) -> pd.DataFrame:
-    """Count the right answers of each view alone, for each class."""
-    rows = []
-    for view, probabilities in decoder.predict_proba_by_view(trials).items():
-        right = decoder.classes_[probabilities.argmax(axis=1)] == truth
-        weight, reads = decoder.view_weights_[view], decoder.view_modalities_[view]
-        for label in np.unique(truth).tolist():
-            own = right[truth == label]
-            rows.append((view, reads, weight, label, int(own.sum()), len(own)))
-    return pd.DataFrame(rows, columns=["view", "reads", "weight", "label", "n_right", "n_tested"])
+def _view_table(decoder: Any, trials: PairedTrials) -> pd.DataFrame:
+    """List what each view alone predicts for the trial at each place of a test fold."""
+    return pd.concat(
+        pd.DataFrame({"y_pred": decoder.classes_[probabilities.argmax(axis=1)]})
+        .reset_index(names="place")
+        .assign(view=view, reads=decoder.view_modalities_[view], weight=decoder.view_weights_[view])
+        for view, probabilities in decoder.predict_proba_by_view(trials).items()
+    )
 
 
 def _parts_of_the_decision(model: Any, trials: PairedTrials, truth: np.ndarray) -> Tables:
@@ -34,20 +33,20 @@ def _parts_of_the_decision(model: Any, trials: PairedTrials, truth: np.ndarray) 
     if len(model.weights_) > 1:
         tables = {name: prediction_table(model, trials.pick(name), truth) for name in MODALITIES}
     if hasattr(model, "predict_proba_by_view"):
-        tables["views"] = _view_table(model, trials, truth)
+        tables["views"] = _view_table(model, trials)
     return tables
 
 
-def _summarise_views(counts: pd.DataFrame) -> pd.DataFrame:
-    keys = ["subject", "view", "reads"]
-    classes = counts.groupby([*keys, "label"], sort=False)[["n_right", "n_tested"]].sum()
-    recalls = classes["n_right"] / classes["n_tested"]
-    folds = counts.drop_duplicates([*keys, "fold"])
-    table = {
-        "balanced_accuracy": recalls.groupby(keys, sort=False).mean(),
-        "weight": folds.groupby(keys, sort=False)["weight"].mean(),
-    }
-    return pd.DataFrame(table).reset_index().rename(columns={"reads": "modality"})
+def _summarise_views(views: pd.DataFrame, tested: pd.DataFrame, design: Design) -> pd.DataFrame:
+    """Score each view as the answers score a modality."""
+    folds, rows = ["subject", "fold"], []
+    places = tested[[*folds, "row"]].assign(place=tested.groupby(folds).cumcount())
+    for key, own in views.merge(places).groupby(["subject", "view", "reads"], sort=False):
+        codes = pd.Index(design.classes).get_indexer(own["y_pred"])
+        score = design.score(design.codes[None], design.vote(own["row"].to_numpy(), codes[None]))
+        rows.append((*key, score[0], own.drop_duplicates("fold")["weight"].mean()))
+    columns = ["subject", "view", "modality", "balanced_accuracy", "weight"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _rescored(scores: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
@@ -83,7 +82,8 @@ def evaluate_by_modality(decoder: Any, X: PairedTrials, y: ArrayLike, **how: Any
             predictions.append(result.predictions.assign(modality=name, **answers))
             scores.append(_rescored(result.scores, predictions[-1]).assign(modality=name))
     if "views" in tables:
-        tables["views"] = _summarise_views(tables["views"])
+        design = Design.of(X.metadata, np.asarray(y))
+        tables["views"] = _summarise_views(tables["views"], result.predictions, design)
     return replace(
         result,
         scores=_in_order([*scores, result.scores]),

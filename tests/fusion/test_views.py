@@ -134,6 +134,18 @@ def test_one_fit_gives_the_scores_of_all_three_decoders(make_trials):
     assert table["modality"].tolist() == ["eeg", "eeg", "fnirs"]
 
 
+def test_a_view_is_scored_as_its_modality_is_when_people_are_pooled():
+    rng, rows = np.random.default_rng(0), np.arange(48)
+    y = (rows % 16 < 4 * (rows // 16 + 1)).astype(int)  # the people have unlike shares
+    data = 1e-6 * (rng.normal(size=(48, 2, 8)) + 0.3 * y[:, None, None])
+    X = PairedTrials.from_arrays(fnirs=data, fnirs_sfreq=1, metadata={"subject": rows // 16})
+    decoder = automatic(views=["haemodynamic"])
+    result = evaluate_by_modality(decoder, X, y, pooled=True, progress=False)
+    people = result.predictions.groupby(result.predictions["row"] // 16)
+    expected = np.mean([balanced_accuracy_score(own["y_true"], own["y_pred"]) for _, own in people])
+    assert result.tables["views"]["balanced_accuracy"].item() == pytest.approx(expected)
+
+
 def test_own_views_of_any_kind(make_trials):
     X, y = make_trials(60, fnirs_effect=0)
     views = {
