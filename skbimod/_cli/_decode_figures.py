@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from .. import (
     Evaluation,
-    HybridClassifier,
     PairedTrials,
     activation_patterns,
     decode_over_time,
@@ -37,8 +37,9 @@ def time_course(
     if locked_to_no_event or result.audit.leaky:
         return pd.DataFrame()
     if getattr(decoder, "views", None) is None:  # one model per modality is too slow to repeat
-        band = (decoder if isinstance(decoder, HybridClassifier) else decoder[-1]).eeg_band
-        decoder = HybridClassifier(views="auto", class_weight="balanced", eeg_band=band)
+        params = decoder.get_params()  # of the decoder, or of the pipeline that aligns for it
+        decoder = clone(params.get("decoder", decoder))
+        decoder.set_params(views="auto", align=params["align"])
     try:
         return decode_over_time(decoder, X, y, **how)
     except ValueError as error:  # the scores are still worth reporting
