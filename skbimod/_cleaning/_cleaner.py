@@ -40,6 +40,7 @@ class Chunk:
     starts: list[int]
     annotated: np.ndarray | None = None  # the columns that the file marks as bad
     damage: dict[str, np.ndarray] = field(default_factory=dict)  # invalid columns, by channel
+    lost: dict[str, np.ndarray] = field(default_factory=dict)  # the columns that lack each sensor
 
     @property
     def segments(self) -> list[slice]:
@@ -75,6 +76,7 @@ class Cleaner(ABC):
     modality: str
     chunk: Chunk
     quality: pd.DataFrame
+    references: Sequence[int | None] = ()  # the picks that every other channel depends on
 
     def __init__(self, source: Any, settings: Preprocessing, unused: Mapping[int, Fault]) -> None:
         self.source = self.info = source
@@ -117,6 +119,11 @@ class Cleaner(ABC):
         """The names of the channels that are left."""
         names = self.info["ch_names"]
         return [names[pick] for pick in self.picks]
+
+    @property
+    def sensors(self) -> list[str]:
+        """The electrode or the source-detector pair of each channel that is left."""
+        return self.names
 
     @property
     def kinds(self) -> list[str]:

@@ -133,6 +133,36 @@ def _interpolate(values: np.ndarray, segments: list[slice]) -> None:
             part[gaps] = np.interp(np.flatnonzero(gaps), np.flatnonzero(~gaps), part[~gaps])
 
 
+class _GiveUp:
+    """Goes on without a sensor that keeps failing, until it has ``limit`` valid samples in a row.
+
+    A new segment begins at each change, so a trial has a sensor throughout or not at all.
+    """
+
+    def __init__(self, cleaner: Cleaner, levels: np.ndarray, limit: int) -> None:
+        self.sensors, self.levels, self.limit = np.array(cleaner.sensors), levels, limit
+        self.same_sensor = self.sensors[:, None] == self.sensors
+        self.is_spare = np.array([[pick not in cleaner.references] for pick in cleaner.picks])
+        self.n_valid = np.full(levels.shape, limit)
+        self.n_failing, self.lost = np.zeros(levels.shape, int), np.zeros(levels.shape, bool)
+
+    def __call__(self, chunk: Chunk, invalid: np.ndarray) -> np.ndarray:
+        """Hold the lost sensors at one level. Return the invalid samples of the others."""
+        if not (invalid.any() or self.n_failing.any()):
+            return invalid
+        n_valid = run_lengths(~invalid, self.n_valid)
+        n_failing = run_lengths(n_valid < self.limit, self.n_failing)
+        # One invalid sample counts as failing for ``limit`` samples, and is no reason to give up.
+        lost = (self.same_sensor @ (n_failing > 2 * self.limit)) & self.is_spare
+        lost &= lost.mean(axis=0) <= 0.5  # or else the device has failed
+        changes = np.flatnonzero(np.diff(lost, prepend=self.lost).any(axis=0))
+        self.n_valid, self.n_failing, self.lost = n_valid[:, -1:], n_failing[:, -1:], lost[:, -1:]
+        chunk.starts = [*chunk.starts, *changes.tolist()]
+        chunk.lost = {str(self.sensors[row]): lost[row] for row in np.flatnonzero(lost.any(axis=1))}
+        np.copyto(chunk.data, self.levels, where=lost)
+        return invalid & ~lost
+
+
 class _HoldLastValid:
     """Repeats a channel's last valid sample in place of invalid ones, and notices flat spans.
 
@@ -149,6 +179,9 @@ class _HoldLastValid:
         self.should_vary = np.nan_to_num(data).any(axis=1, keepdims=True)
         self.repeats = np.zeros((len(data), 1), dtype=int)
         self.outage = 0
+        # Only a decoder can bridge a channel. Training trials must have all of theirs.
+        has_decoder = getattr(cleaner.settings, f"{cleaner.modality}_channels")
+        self.give_up = _GiveUp(cleaner, self.last, self.limit) if has_decoder else None
 
     def __call__(self, chunk: Chunk) -> None:
         invalid = ~np.isfinite(chunk.data)
@@ -167,6 +200,8 @@ class _HoldLastValid:
         self.repeats[:] = 0
         self.repeats[rows] = repeats[:, -1:]
 
+        if self.give_up:
+            invalid = self.give_up(chunk, invalid)
         rows = np.flatnonzero(invalid.any(axis=1))
         chunk.damage = {self.names[row]: invalid[row] for row in rows}
         if len(rows) or self.outage:

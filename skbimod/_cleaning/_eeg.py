@@ -181,11 +181,15 @@ def _set_reference(cleaner: EEGCleaner) -> None:
         cleaner.warn("eeg_reference", "reference_changed", message)
         if not rows:
             return
-    sources = rows or eeg
+    sources = {row: cleaner.names[row] for row in rows or eeg}
 
     def subtract_reference(chunk: Chunk) -> None:
         # Row by row, because the rounding of NumPy's mean depends on the shape of the chunk.
-        mean = sum(chunk.data[row] for row in sources) / len(sources)
+        lost = {row: chunk.lost[name] for row, name in sources.items() if name in chunk.lost}
+        parts = (
+            chunk.data[row] * ~lost[row] if row in lost else chunk.data[row] for row in sources
+        )
+        mean = sum(parts) / np.maximum(len(sources) - sum(lost.values()), 1)
         for row in eeg:
             chunk.data[row] -= mean
 

@@ -63,6 +63,10 @@ class FNIRSCleaner(Cleaner):
         self.note_absent([name for name, found in named.items() if not found])
         self.had_short = bool(short[self.inputs].any())
 
+    @property
+    def sensors(self) -> list[str]:
+        return list(map(pair_name, self.names, self.kinds))
+
     def screen(self) -> pd.DataFrame:
         quality = list_pairs(self)
         _drop_marked(self)
@@ -235,8 +239,7 @@ def _separate_short(cleaner: FNIRSCleaner) -> Cleaner | None:
     if settings.fnirs_short_regression:
         _regress_short(cleaner, rows)
     kept = cleaner.decoded if settings.fnirs_keep_short else ()
-    pairs = list(map(pair_name, cleaner.names, cleaner.kinds))
-    fault = Fault("short_channel", "it is a short channel")
+    pairs, fault = cleaner.sensors, Fault("short_channel", "it is a short channel")
     cleaner.drop({row: fault for row in rows.tolist() if pairs[row] not in kept}, "dropped channel")
     return short
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._trials import PairedTrials
 from ._settings import Preprocessing, as_preprocessing
 
@@ -51,4 +53,7 @@ def retake_average(X: PairedTrials) -> PairedTrials:
     if X.eeg is None or not ((log["reason"] == "reference") & (log["detail"] == "average")).any():
         return X
     data = X.eeg.data
-    return X.replace({**X.signals, "eeg": X.eeg.replace(data - data.mean(axis=1, keepdims=True))})
+    works = data.any(axis=2, keepdims=True)  # a channel that failed in a causal run stays zero
+    mean = data.sum(axis=1, keepdims=True) / works.sum(axis=1, keepdims=True).clip(1)
+    data = np.subtract(data, mean, out=np.zeros_like(data), where=works)
+    return X.replace({**X.signals, "eeg": X.eeg.replace(data)})

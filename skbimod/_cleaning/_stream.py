@@ -26,8 +26,9 @@ class CleaningStream:
     """Cleans one modality as its samples arrive. Any chunking gives the same samples.
 
     The first warm-up is collected, and the steps are set up from it as they are from a whole run
-    offline. This is the only time that channels are judged. From then on the state has a fixed
-    size.
+    offline. This is the only time that channels are left out. From then on the state has a fixed
+    size. If the settings name a decoder's channels, one that fails later comes out as zeros, for
+    the decoder to bridge.
 
     Attributes
     ----------
@@ -37,7 +38,7 @@ class CleaningStream:
     warm_up : float
         The seconds after each start in which no sample is usable.
     failing : list of str
-        The input channels that are invalid at the latest sample.
+        The input channels or sensors that are invalid at the latest sample.
     cleaner : Cleaner or None
         The steps, once the first warm-up has ended.
     """
@@ -59,6 +60,7 @@ class CleaningStream:
         self.info = self._rehearsal.picked_info()
         self.cleaner: Cleaner | None = None
         self.failing: list[str] = []
+        self._ever_lost: set[str] = set()
         self.restart()
 
     @property
@@ -105,13 +107,29 @@ class CleaningStream:
                 chunk = Chunk(samples, [] if self._age else [0])
                 for step in self.cleaner.steps:
                     step(chunk)
+                self._blank_lost(self.cleaner, chunk)
                 cleaned.data[self._good_rows, columns] = chunk.data
                 cleaned.data[self._bad_rows, columns] = np.nan
                 for name, invalid in chunk.damage.items():
                     cleaned.damage.setdefault(name, np.zeros(n_samples, bool))[columns] = invalid
-                self.failing = [name for name, invalid in chunk.damage.items() if invalid[-1]]
+                faults = (*chunk.damage.items(), *chunk.lost.items())
+                self.failing = [name for name, invalid in faults if invalid[-1]]
                 warming[columns], done = self._is_warming(chunk), columns.stop
         return cleaned, warming
+
+    def _blank_lost(self, cleaner: Cleaner, chunk: Chunk) -> None:
+        """Write zeros where a sensor is lost, and warn when that first happens to it."""
+        for sensor, columns in chunk.lost.items():
+            rows = self._sensors == sensor
+            chunk.data[np.ix_(rows, columns)] = 0
+            if sensor not in self._ever_lost:
+                self._ever_lost.add(sensor)
+                instead = "it is zero in the trials" if rows.any() else "it is not regressed out"
+                message = (
+                    f"{NAMES[cleaner.modality]} channel {sensor} fails during the recording. Until "
+                    f"it recovers, {instead}. Check its contact."
+                )
+                cleaner.warn(sensor, "lost_channel", message)
 
     def _is_warming(self, chunk: Chunk) -> np.ndarray:
         """Mark the samples soon after a start, which a step may have added to the chunk."""
@@ -144,6 +162,7 @@ class CleaningStream:
         self.info["bads"] = [name for name in self.info.ch_names if name not in cleaner.names]
         is_bad = np.isin(self.info.ch_names, self.info["bads"])
         self._good_rows, self._bad_rows = np.flatnonzero(~is_bad), np.flatnonzero(is_bad)
+        self._sensors = np.array(cleaner.sensors)
         return int(moving[-1]) + 1
 
     def _set_up(self, cleaner: Cleaner, warm_up: np.ndarray) -> None:

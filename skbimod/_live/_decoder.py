@@ -19,8 +19,8 @@ from .._cleaning import as_preprocessing
 from .._fusion import load_model
 from .._io.pairing import Settings
 from .._io.readers import check_units, distance_problem, open_recording
-from .._transformers import remembering
-from .._trials import NAMES, LogEntry, PairedTrials, Signals, sliding_windows
+from .._transformers import Resample, remembering
+from .._trials import NAMES, LogEntry, PairedTrials, Signals, same_rate, sliding_windows
 from ._schedule import Schedule, Trial, Triggers
 from ._signal import Cut, Loss, Signal
 
@@ -148,8 +148,11 @@ class LiveDecoder:
         self._n_trials, self._is_slow = 0, False
         # A modality that the decoder does not read is not waited for.
         used = [side for side in infos if side in self._inputs] or list(infos)
+        bridged = [side for side, recipe in self._inputs.items() if recipe.watched is not None]
         self._signals = {
-            side: Signal(side, settings.windows[side], settings.preprocessing, self._note)
+            side: Signal(
+                side, settings.windows[side], settings.preprocessing, self._note, side in bridged
+            )
             for side in used
         }
         self._lead = self._signals[used[0]]
@@ -377,8 +380,26 @@ class LiveDecoder:
         metadata = pd.DataFrame([{key: own for key, own in place.items() if own is not None}])
         trials = PairedTrials(signals.get("eeg"), signals.get("fnirs"), metadata=metadata)
         if self._windows:
-            trials, _ = sliding_windows(trials, [trial.label], **self._windows)
+            trials, _ = sliding_windows(self._resampled(trials), [trial.label], **self._windows)
         return classify(model, trials, self._inputs)
+
+    def _resampled(self, trials: PairedTrials) -> PairedTrials:
+        """Give whole trials the rates of a model that has no record of its windows' span.
+
+        Its windows may be too short to resample, such as clips of ten samples.
+        """
+        rates = {
+            side: known.sfreq
+            for side, known in self._inputs.items()
+            if side in trials.signals
+            and known.span is None
+            and not same_rate(known.sfreq, trials.signals[side].sfreq)
+        }
+        return (
+            Resample(rates.get("eeg"), rates.get("fnirs")).fit_transform(trials)
+            if rates
+            else trials
+        )
 
     def _decide(
         self, trial: Trial, cuts: dict[str, Cut], losses: dict[str, Loss]

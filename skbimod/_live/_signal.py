@@ -79,9 +79,10 @@ class Signal:
         window: Window,
         preprocessing: Preprocessing,
         note: Callable[[LogEntry], None],
+        can_bridge: bool,
     ) -> None:
         self.modality, self.window, self.name = modality, window, NAMES[modality]
-        self._preprocessing, self._note = preprocessing, note
+        self._preprocessing, self._note, self._can_bridge = preprocessing, note, can_bridge
         self._segments: list[_Segment] = []
         self._channels: dict[tuple[int, ...], Channels] = {}
         self.first, self.last = np.inf, -np.inf  # the stamps of the first and the latest sample
@@ -91,7 +92,7 @@ class Signal:
         """Describe the samples that come from now on. Their channels are judged afresh."""
         self._cleaning = CleaningStream(info, self.modality, self._preprocessing)
         self.sfreq = float(info["sfreq"])
-        self._is_judged = False
+        self._n_logged = 0  # the rows of the cleaning's log that have been passed on
 
     def _warn(self, item: str, detail: str, reason: str) -> None:
         self._note(LogEntry("warning", self.modality, item, detail, reason=reason))
@@ -132,11 +133,11 @@ class Signal:
             cleaned, usable = np.zeros((1, len(stamps))), np.zeros(len(stamps), dtype=bool)
         self._segments[-1].append(cleaned, stamps, usable)
         self._is_usable = bool(usable[-1])
-        if self._is_usable and not self._is_judged:
-            self._is_judged = True
-            for entry in self._cleaning.log:
+        if self._cleaning.cleaner and (entries := self._cleaning.log[self._n_logged :]):
+            is_first, self._n_logged = not self._n_logged, len(self._cleaning.log)
+            for entry in entries:
                 self._note(entry)
-            if bads := self._cleaning.info["bads"]:
+            if is_first and (bads := self._cleaning.info["bads"]):
                 detail = f"Left out bad {self.name} channels: {listing(bads)}."
                 self._warn("channels", detail, "bad_channels")
 
@@ -263,6 +264,8 @@ class Signal:
         limit = getattr(self._preprocessing, f"{self.modality}_reject")
         if fault := find_damage(self.modality, trial, list(channels.names), limit):
             return Loss(*fault)
+        if not (self._can_bridge or trial.any(axis=1).all()):
+            return self._absent("has lost a channel that this decoder needs", "lost_channel")
         if rate != info["sfreq"]:
             detail = (
                 f"The {self.name} stream states {info['sfreq']:.4g} Hz, but its time stamps give "

@@ -246,3 +246,36 @@ def test_an_electrode_that_fails_later_changes_no_earlier_trial(gain):
         raw.set_annotations(mne.Annotations([3, 7, 30, 50], 0, ["1", "2", "1", "2"]))
         trials.append(pair_recordings(raw, None, **options)[0].eeg.data[:2])
     assert_array_equal(*trials)
+
+
+@pytest.mark.parametrize("fault", [np.nan, 0.1, np.resize([np.nan, 1e-5, 2e-5], 1000)])
+def test_a_decoders_channel_is_zero_while_it_fails(fault):
+    data, info = white_noise(4, 3500)
+    data[0, 1000:2000] = fault
+    fields = {"eeg_reference": "average", "eeg_channels": tuple("0123")}
+    cleaned, usable = streamed(data, info, **fields)
+    assert usable[1710:2000].all()
+    assert usable[2510:].all()
+    assert not cleaned[0, 1710:2000].any()
+    for rows, span in [(slice(1, 4), slice(1710, 2000)), (slice(4), slice(2510, None))]:
+        assert_allclose(cleaned[rows, span], data[rows, span] - data[rows, span].mean(axis=0))
+    stream = CleaningStream(info, "eeg", Preprocessing(causal=True, **fields))
+    parts = map(stream.push, np.array_split(data, 97, axis=1))
+    for whole, pieces in zip((cleaned, usable), zip(*parts, strict=True), strict=True):
+        assert_array_equal(np.hstack(pieces), whole)
+    assert [own.item for own in stream.log if own.reason == "lost_channel"] == ["0"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "fields"),
+    [
+        (0, {}),
+        (0, {"eeg_channels": tuple("123"), "eeg_reference": ["0"]}),
+        (slice(3), {"eeg_channels": tuple("0123")}),
+    ],
+    ids=["training", "the reference", "most channels"],
+)
+def test_what_no_decoder_can_bridge_stays_invalid(rows, fields):
+    data, info = white_noise(4, 2500)
+    data[rows, 1000:] = np.nan
+    assert not streamed(data, info, **fields)[1][1000:].any()

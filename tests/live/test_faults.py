@@ -286,3 +286,58 @@ def test_a_modality_that_the_decoder_does_not_read_is_not_waited_for(train):
     session = train(HybridClassifier("eeg", views=["alpha"]))
     decisions = session.play(streams={"eeg": session.streams()["eeg"]})
     assert decisions["doubt"].tolist() == [""] * 8
+
+
+def failing(session, side, names, value, start=28, stop=np.inf):
+    raw = session.raws[side].copy()
+    span = np.flatnonzero((start <= raw.times) & (raw.times < stop))
+    raw[names, span[0] : span[-1] + 1] = value
+    return replace(session, raws=session.raws | {side: raw})
+
+
+@pytest.fixture(scope="module")
+def regressing(train):
+    cleaning = {"eeg_band": (1, 40), "eeg_reference": "average", "eeg_eog_regression": True}
+    return train(HybridClassifier(views=["alpha", "haemodynamic"]), cleaning=cleaning)
+
+
+def pinned(session, **channels):
+    """Name the channels of the decoder in its cleaning, as ``skbimod decode`` does."""
+    cleaning = replace(session.pairing["preprocessing"], **channels)
+    return replace(session, pairing=session.pairing | {"preprocessing": cleaning})
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("helpers", [False, True])
+def test_channels_that_die_later_cost_no_later_trial(regressing, assert_same, helpers):
+    names = {side: recipe.names for side, recipe in regressing.model.recipe_.items()}
+    sensors = {"eeg": "C4", "fnirs": names["fnirs"][0].split()[0]}
+    if helpers:  # an EOG and a short pair
+        pairs = [name.split()[0] for name in regressing.raws["fnirs"].ch_names]
+        short = next(pair for pair in pairs if f"{pair} hbo" not in names["fnirs"])
+        sensors = {"eeg": regressing.raws["eeg"].copy().pick("eog").ch_names[0], "fnirs": short}
+    light = next(n for n in regressing.raws["fnirs"].ch_names if n.split()[0] == sensors["fnirs"])
+    dead = failing(regressing, "eeg", sensors["eeg"], 0.1, start=3)
+    dead = failing(dead, "fnirs", light, np.nan, start=regressing.onsets[2] + 1)
+    decoder = dead.decoder()
+    decisions = dead.play(decoder)
+    channels = {f"{side}_channels": own for side, own in names.items()}
+    assert_same(decisions, pinned(dead, **channels).offline())
+    assert decisions["trial"].tolist()[-4:] == [4, 5, 6, 7]
+    assert set(decisions["decoded_from"]) == {"hybrid"}
+    healthy = regressing.offline()["p_left"][decisions["trial"]]
+    assert np.corrcoef(decisions["p_left"], healthy)[0, 1] > 0.8
+    assert {own.item for own in decoder.log if own.reason == "lost_channel"} == {*sensors.values()}
+    bridged = {own.item.split(": ")[1].split()[0] for own in decoder.log if own.reason == "flat"}
+    assert bridged == (set() if helpers else {*sensors.values()})
+    assert decoder.health == {side: f"invalid in {name}" for side, name in sensors.items()}
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_decoder_that_cannot_bridge_gets_no_dead_channel(session):
+    eeg = replace(session, model=Recorder().fit(), raws={"eeg": session.raws["eeg"]})
+    eeg = pinned(eeg, eeg_channels=("C3", "Cz", "C4"))
+    dead = failing(eeg, "eeg", "C4", np.nan, session.onsets[2] - 6, session.onsets[5] - 6)
+    decoder = dead.decoder()
+    assert dead.play(decoder)["trial"].tolist() == [0, 1, 5, 6, 7]
+    assert lost(decoder) == ["lost_channel"] * 3
