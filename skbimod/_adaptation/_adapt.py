@@ -4,8 +4,12 @@ Each trial is judged by itself, so a decision does not depend on the other trial
 """
 
 from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
 
+import mne
 import numpy as np
+from mne.transforms import apply_trans
 
 from .._transformers import resample_like
 from .._trials import (
@@ -28,6 +32,7 @@ from ._recipe import USABLE_PART_OF_RATE, Recipe, places_of, sums_to_zero
 MOST_BRIDGED = 0.25
 # A cap sits within a centimetre or two from day to day, and the next optode is 3 cm away.
 _MOST_METRES_MOVED = 0.025
+_SAME_METRES = 0.005  # files round their coordinates, and templates differ slightly
 # People differ more than the runs of one person, so across people each factor is squared.
 _ACROSS_PEOPLE = 2
 
@@ -37,6 +42,18 @@ class _Misfit(Exception):
 
     def __init__(self, reason: str, text: str) -> None:
         self.reason, self.text = reason, text
+
+
+@cache
+def _head_to_mni() -> np.ndarray:
+    path = Path(mne.__file__).parent / "data" / "fsaverage" / "fsaverage-trans.fif"
+    return mne.read_trans(path, verbose="error")["trans"]
+
+
+def _in_other_frame(new: np.ndarray, old: np.ndarray) -> bool:
+    """Tell whether places differ only as head and MNI coordinates do. MNE's readers give either."""
+    errors = (apply_trans(_head_to_mni(), head) - mni for head, mni in ((new, old), (old, new)))
+    return any(np.nanmax(np.linalg.norm(own, axis=1)) < _SAME_METRES for own in errors)
 
 
 class _Adapter:
@@ -150,9 +167,14 @@ class _Adapter:
 
     def _moved(self, names: np.ndarray, most: float) -> np.ndarray:
         """Mark the channels to bridge for being elsewhere. If there are too many, doubt all."""
-        metres = np.linalg.norm(places_of(self.signals) - self.recipe.places, axis=1)
-        metres = metres[self.recipe.watched]
+        assert self.recipe.places is not None
+        new, old = (
+            own[self.recipe.watched] for own in (places_of(self.signals), self.recipe.places)
+        )
+        metres = np.linalg.norm(new - old, axis=1)
         moved = metres > _MOST_METRES_MOVED
+        if moved.any() and _in_other_frame(new, old):
+            return np.zeros_like(moved)
         if moved.sum() <= most:
             return moved
         self.note(

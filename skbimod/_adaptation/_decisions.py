@@ -112,7 +112,10 @@ def options_for(
         # If the training took the average over more channels than it kept, so must new recordings.
         wider = modality == "eeg" and cleaning.eeg_reference == "average" and not recipe.averaged
         if not (wider or getattr(cleaning, f"{modality}_channels")):
-            options["preprocessing"] = asdict(cleaning) | {f"{modality}_channels": recipe.names}
+            # These settings do not say whether the training had short pairs, so none is missed.
+            optional = {*cleaning.optional, "fnirs_short_regression"}
+            changes = {f"{modality}_channels": recipe.names, "optional": sorted(optional)}
+            options["preprocessing"] = asdict(cleaning) | changes
             cleaning = as_preprocessing(options["preprocessing"])
         # Unlike the reader, the cleaning allows an absent channel, so it should do the picking.
         # But only the reader's list says which short pairs the training regressed out.

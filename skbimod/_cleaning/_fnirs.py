@@ -62,6 +62,8 @@ class FNIRSCleaner(Cleaner):
         super().__init__(source, settings, unused)
         self.note_absent([name for name, found in named.items() if not found])
         self.had_short = bool(short[self.inputs].any())
+        spare = [pick for pick, fault in unused.items() if fault is NOT_DECODED]
+        self.may_have_short = not (distances[spare] > 0).all()
 
     @property
     def sensors(self) -> list[str]:
@@ -246,10 +248,18 @@ def _separate_short(cleaner: FNIRSCleaner) -> Cleaner | None:
 
 def _note_no_short(cleaner: FNIRSCleaner) -> None:
     item, skipped = "fnirs_short_regression", "Short-channel regression was skipped"
+    settings = cleaner.settings
     if cleaner.had_short:
         cleaner.warn(item, "short_channels_bad", f"{skipped}, because every short pair is bad.")
+    elif cleaner.may_have_short:
+        cause = "the optodes have no positions, which would show the short pairs"
+        advice = "If the training recordings had some, give the positions."
+        cleaner.warn(item, "no_distance", f"{skipped}, because {cause}. {advice}")
+    elif settings.fnirs_channels and item not in settings.optional:
+        cause = "the recording has no short pair, but the decoder's settings ask for it"
+        cleaner.warn(item, "no_short_channels", f"{skipped}, because {cause}. Check the probe.")
     else:
-        limit = f"{cleaner.settings.fnirs_short_distance * 1e3:g} mm"
+        limit = f"{settings.fnirs_short_distance * 1e3:g} mm"
         cleaner.note(item, "no_short_channels", f"{skipped}: no pair is {limit} or less apart.")
 
 

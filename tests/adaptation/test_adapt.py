@@ -17,6 +17,7 @@ from skbimod import (
     PairedTrials,
     TrialTransformer,
     pair_recordings,
+    read_recording,
     sliding_windows,
 )
 from skbimod._adaptation import adapt, classify, learn_recipe
@@ -310,3 +311,19 @@ def test_fast_permutations_equal_refitting_on_faulty_trials(training, run_of):
     with warnings.catch_warnings(action="ignore"):
         refitted = [decoder.fit(X, classes[row]).predict_proba(test) for row in codes]
     assert_allclose(fast, refitted, atol=1e-8)
+
+
+def test_one_probe_is_in_one_place_in_nirx_and_snirf_files(data_dir):
+    raws = [read_recording(data_dir / f"formats/nirx-aurora{end}") for end in ("", ".snirf")]
+    names, rng = raws[0].ch_names, np.random.default_rng(0)
+    places = [
+        np.array([raw.info["chs"][raw.ch_names.index(n)]["loc"][:3] for n in names]) for raw in raws
+    ]
+    assert np.linalg.norm(places[0] - places[1], axis=1).min() > 0.025
+    noise = rng.normal(0, 1e-6, (8, len(names), 110))
+    names = [name.replace("760", "hbo").replace("850", "hbr") for name in names]
+    options = {"fnirs_sfreq": 10, "fnirs_tmin": -1, "fnirs_channels": names}
+    both = [PairedTrials.from_arrays(fnirs=noise, fnirs_positions=own, **options) for own in places]
+    for trained, new in (both, both[::-1]):
+        model = HybridClassifier().fit(trained, [0, 1] * 4)
+        assert_array_equal(model.predict_proba(new), model.predict_proba(trained))

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 
 from skbimod import Preprocessing, pair_recordings
-from skbimod._cleaning import CleaningStream, clean_eeg, clean_fnirs
+from skbimod._cleaning import CleaningStream, clean_eeg, clean_fnirs, pin_to_trials
 from skbimod.datasets import simulate_recordings
 
 CLEAN = {"eeg": clean_eeg, "fnirs": clean_fnirs}
@@ -279,3 +279,15 @@ def test_what_no_decoder_can_bridge_stays_invalid(rows, fields):
     data, info = white_noise(4, 2500)
     data[rows, 1000:] = np.nan
     assert not streamed(data, info, **fields)[1][1000:].any()
+
+
+def test_a_decoder_misses_only_the_short_pairs_that_it_was_trained_with(recordings):
+    both = recordings["fnirs"]
+    short = {
+        name.split()[0] for name in clean_fnirs(both, Preprocessing()).auxiliary["short"].ch_names
+    }
+    long = both.copy().pick([name for name in both.ch_names if name.split()[0] not in short])
+    for trained, kinds in [(both, ["warning"]), (long, [])]:
+        X, _ = pair_recordings(None, trained, events={"a": ([], "1"), "b": ([], "2")})
+        log = clean_fnirs(long, pin_to_trials(None, X)).log
+        assert [own.kind for own in log if own.reason == "no_short_channels"] == kinds
