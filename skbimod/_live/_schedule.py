@@ -178,8 +178,12 @@ class Schedule:
 
     def next(self) -> Trial | None:
         """Return the earliest trial that is still to be decided."""
-        while self._blocks and self._has_ended(self._blocks[0]):
-            del self._blocks[0]
+        while self._blocks and self._has_ended(block := self._blocks[0]):
+            if block.label != "" and block.step == self._first_step:
+                detail = f"no window lies inside its block of {block.stop - block.start:.3g} s"
+                self._drop(block, detail, "short_block")
+            else:
+                del self._blocks[0]
         if not self._blocks:
             return None
         block = self._blocks[0]

@@ -229,7 +229,9 @@ class Signal:
             origins = times - np.arange(lead, end + 1) / rate  # when sample 0 would have been
             origin = np.interp(np.clip(onset, start, stop), np.maximum.accumulate(times), origins)
             grid = Grid.covering(self.window, sfreq)
-            _, (first,), (last,) = grid.spans(np.array([onset - round(origin, 6)]), rate)
+            # An onset midway between two samples must round as in a file, whose clock starts at 0.
+            elapsed = round(onset - origin, 6) if round(origin, 6) else onset
+            _, (first,), (last,) = grid.spans(np.array([elapsed]), rate)
             if last >= len(segment):
                 return None
             if last > end:

@@ -42,7 +42,7 @@ class Session:
         columns = [f"p_{label}" for label in self.model.classes_]
         return X.metadata.join(pd.DataFrame(probabilities, columns=columns))
 
-    def play(self, decoder=None, streams=None, markers=None, *, seed=0, longest=5.0, delay=0.0):
+    def play(self, decoder=None, streams=None, markers=None, *, seed=0, longest=9.0, delay=0.0):
         """Deliver chunks of random length as they end, and markers late. Return the decisions.
 
         A stream is (data, stamps), or (data, stamps, times of arrival).
@@ -81,6 +81,9 @@ def recordings():
 @pytest.fixture(scope="session")
 def train(recordings):
     """Fit on all runs but the last."""
+    eeg, fnirs, events = recordings
+    causal = Preprocessing(causal=True)
+    usual = pair_recordings(eeg[:-1], fnirs[:-1], events=events, preprocessing=causal)
 
     def train(model=None, runs=recordings, cleaning=(), **options):
         eeg, fnirs, events = runs
@@ -88,7 +91,10 @@ def train(recordings):
         pairing |= options
         model = HybridClassifier(views="auto") if model is None else model
         with warnings.catch_warnings(action="ignore"):
-            model.fit(*pair_recordings(eeg and eeg[:-1], fnirs and fnirs[:-1], **pairing))
+            if runs is recordings and not (cleaning or options):
+                model.fit(*usual)
+            else:
+                model.fit(*pair_recordings(eeg and eeg[:-1], fnirs and fnirs[:-1], **pairing))
         raws = {side: own[-1] for side, own in (("eeg", eeg), ("fnirs", fnirs)) if own}
         return Session(model, pairing, raws)
 

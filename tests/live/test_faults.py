@@ -341,3 +341,22 @@ def test_a_decoder_that_cannot_bridge_gets_no_dead_channel(session):
     decoder = dead.decoder()
     assert dead.play(decoder)["trial"].tolist() == [0, 1, 5, 6, 7]
     assert lost(decoder) == ["lost_channel"] * 3
+
+
+def test_a_block_that_holds_no_window_is_logged():
+    decoder, times = clock_reader(every=1), np.arange(1500) / 100
+    decoder.mark("go", 5, 1.5)
+    decoder.mark("go", 10, 2)
+    decoder.push("eeg", times[None], times)
+    with pytest.warns(UserWarning, match="go at 5.00 s: no window"):
+        assert [row["onset"] for row in decoder.poll()] == [10]
+    assert lost(decoder) == ["short_block"]
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_haemoglobin_without_positions_warns_that_short_pairs_are_not_found(session):
+    nirs = mne.preprocessing.nirs
+    raw = nirs.beer_lambert_law(nirs.optical_density(session.raws["fnirs"]))
+    bare = mne.create_info(raw.ch_names, raw.info["sfreq"], raw.get_channel_types())
+    with pytest.warns(UserWarning, match="regression was skipped.*no positions"):
+        session.decoder(fnirs=bare).push("fnirs", *raw[:, :50])

@@ -30,6 +30,12 @@ def name():
     return f"test-{uuid.uuid4().hex[:8]}"
 
 
+@pytest.fixture(autouse=True)
+def patient(monkeypatch):
+    """On a busy computer a sender may stall, which must not count as a silent device."""
+    monkeypatch.setattr("skbimod._live._decoder._SILENCE", 120)
+
+
 def until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -16,6 +16,7 @@ from skbimod import (
     HybridClassifier,
     LiveDecoder,
     Preprocessing,
+    Resample,
     pair_recordings,
     read_recording,
     sliding_windows,
@@ -98,6 +99,17 @@ def test_a_decision_comes_with_the_last_sample_of_its_window(session):
     assert due == pytest.approx([30 - 1 / session.raws["fnirs"].info["sfreq"]], abs=0.06)
 
 
+@pytest.mark.parametrize("zero", [1e5, 54321.0123456])
+def test_the_start_of_the_clock_changes_nothing(session, assert_same, zero):
+    raws = {side: raw.copy() for side, raw in session.raws.items()}
+    for raw in raws.values():  # midway between two fNIRS samples
+        raw.annotations.onset[:] = (raw.annotations.onset + 0.05).round(2)
+    midway = replace(session, raws=raws)
+    streams = {side: (data, zero + stamps) for side, (data, stamps) in midway.streams().items()}
+    decisions = midway.play(None, streams, [(name, zero + at) for name, at, _ in midway.markers])
+    assert_same(decisions.assign(onset=decisions["onset"] - zero), midway.offline())
+
+
 def test_either_device_may_give_the_markers(session, expected, assert_same):
     echoes = [(name[1:], onset + 0.2) for name, onset, _ in session.markers]
     assert_same(session.play(markers=[*session.markers, *echoes]), expected)
@@ -132,7 +144,8 @@ def test_another_rate_is_brought_to_the_decoder(session, assert_same):
 @pytest.mark.filterwarnings("ignore:No decision for trial 0")
 def test_a_shifted_class_has_its_own_trials(train, assert_same):
     both = (["T1", "T2"], ["1", "2"])
-    session = train(events={"task": both, "rest": both}, shifts={"rest": -7}, fnirs_window=(-1, 6))
+    options = {"events": {"task": both, "rest": both}, "shifts": {"rest": -7}}
+    session = train(HybridClassifier(), fnirs_window=(-1, 6), **options)
     assert_same(session.play(), session.offline())
 
 
@@ -178,15 +191,35 @@ def test_any_estimator_works(train, recordings, assert_same):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("study", ["chiarelli2018", "cooney2022"])
+@pytest.mark.parametrize("study", ["chiarelli2018", "cooney2022", "hons2026"])
 def test_the_networks_of_the_studies_work(train, assert_same, study):
     study = getattr(studies, study)
     pairing = study.pairing()
     cleaning = asdict(Preprocessing.preset(pairing.pop("preprocessing"), eeg_ica=False))
+    if study is studies.hons2026:  # the recordings have 100 Hz
+        model = study.pipeline(bands={"alpha": (8, 12)})
+    else:
+        model = study.pipeline()
     del cleaning["causal"]
-    model = study.pipeline().set_params(net__max_epochs=1)
-    session = train(model, cleaning=cleaning, **pairing)
+    session = train(model.set_params(net__max_epochs=1), cleaning=cleaning, **pairing)
     assert_same(session.play(), session.offline(), atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_the_network_of_clips_gets_them_from_resampled_trials(session):
+    study, windows = studies.ghonchi2020, {"length": 10 / 128}
+    cleaning = Preprocessing.preset("ghonchi2020", causal=True)
+    pairing = session.pairing | {"preprocessing": cleaning}
+    pairing |= {"eeg_window": (0, 1), "fnirs_window": (0, 1)}
+    X, y = pair_recordings(*session.raws.values(), **pairing)
+    X, y = sliding_windows(Resample(eeg=128, fnirs=128).fit_transform(X), y, **windows)
+    small = {"conv_sizes": (2, 2), "dense_size": 4, "lstm_sizes": (4, 4), "max_epochs": 1}
+    model = study.pipeline()
+    model["net"].set_params(**small)
+    expected = model.fit(X, y).predict_proba(X)[:, 0]
+    live = replace(session, model=model, pairing=pairing | {"windows": windows})
+    assert np.ptp(expected) > 1e-4
+    np.testing.assert_allclose(live.play()["p_left"], expected, atol=1e-6)
 
 
 def test_a_decoder_of_sliding_windows_decides_on_each(session):
