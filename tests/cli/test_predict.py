@@ -146,3 +146,9 @@ def test_the_average_is_not_narrowed_to_channels_that_were_picked_after_it(train
     few = X.pick("eeg", channels=X.eeg.ch_names[:4])
     decoder = HybridClassifier(views=["alpha"]).fit(few, y)
     assert options_for(decoder, options, ["eeg"]) == options
+
+
+def test_saved_options_may_name_a_channel_that_the_new_run_lacks(predict, model, tmp_path):
+    decoder, options = load_model(model)
+    save_model(tmp_path / "typed.npz", decoder, options | {"channel_types": {"EXG1": "emg"}})
+    assert_allclose(predict(model=tmp_path / "typed.npz")[0]["p_left"], predict()[0]["p_left"])
