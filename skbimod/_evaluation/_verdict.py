@@ -118,6 +118,8 @@ def _adds(held: HeldOut, alone: str, obstacle: str) -> str:
     room = int(missed.sum() if held.units is None else len(np.unique(held.units[missed])))
     if room >= FEWEST_FLIPS:
         return f"Not shown. {text}"
+    if not room:
+        return f"Cannot be told: {NAMES[alone]} alone makes no errors, so no gain can show. {text}"
     return (
         f"Cannot be told: {NAMES[alone]} alone makes errors in {room} of {held.n_units} "
         f"{held.unit}s, and a gain can be significant only with errors in {FEWEST_FLIPS} or more. "

@@ -120,6 +120,8 @@ def test_the_hybrid_is_compared_with_each_modality():
     assert answers["Does EEG add?"].startswith(
         "Cannot be told: fNIRS alone makes errors in 5 of 60"
     )
+    answers = verdict(y, {"eeg": range(20), "fnirs": [], "hybrid": []}).answers
+    assert answers["Does EEG add?"].startswith("Cannot be told: fNIRS alone makes no errors")
 
 
 def test_no_answer_contradicts_another_or_its_own_figures():
