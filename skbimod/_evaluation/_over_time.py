@@ -150,6 +150,7 @@ class _Course:
         self.design = Design.of(subject.trials.metadata, subject.y, subject.splits)
         self.trials = with_blocks(recorded_channels(subject.trials), self.design)
         self.codes = self.design.permuted(n_permutations, rng)
+        self.smallest_p = max(self.design.smallest_p(), 1 / len(self.codes))
         weights = self.design.weights(self.codes[:1], np.ones(self.codes.shape[1], dtype=bool))
         self.chance = round(weights[0] @ self.design.chance(), 9)
 
@@ -308,8 +309,9 @@ def decode_over_time(
         One row per ``subject``, ``classifier``, ``modality`` and window, which runs from ``start``
         to ``time``. It has the held-out ``balanced_accuracy``, the ``chance`` level, and the
         ``bits_per_minute`` if a decision were made every ``time`` seconds. ``p_corrected`` allows
-        for all the rows of that subject, and ``test`` says how it was found. With several
-        subjects, ``p_corrected_mean`` tests their mean accuracy.
+        for all the rows of that subject, and ``test`` says how it was found. A perfect decoder
+        gets about ``smallest_p``, so above 0.05 there are too few blocks or people for a test. With
+        several subjects, ``p_corrected_mean`` tests their mean accuracy.
 
     Examples
     --------
@@ -360,6 +362,7 @@ def decode_over_time(
             "time": _time(spans),
             "chance": course.chance,
             "test": "permutations" if exact else "approximate",
+            "smallest_p": course.smallest_p,
             "scores": scores,
         }
         for (course, decoder, wanted, exact), result in zip(jobs, results, strict=True)

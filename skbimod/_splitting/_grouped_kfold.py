@@ -241,7 +241,7 @@ class GroupedKFold(BaseCrossValidator):
         """Return each row's fold, for each repeat."""
         n_groups = codes.max() + 1
         if n_groups < self.n_splits:
-            pooling = " To split subjects, pass pooled=True to evaluate."
+            pooling = " To split subjects, pass pooled=True."
             raise ValueError(
                 f"n_splits={self.n_splits} needs as many groups, and by={self.by!r} gives "
                 f"{n_groups}. Use fewer folds or a finer grouping. The inner loop of a nested "

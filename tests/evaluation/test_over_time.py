@@ -136,6 +136,7 @@ def test_people_are_held_out_when_each_has_one_class():
     table = decode_over_time(make_pipeline(FNIRSWindowMean(), RidgeLDA()), X, y, 2, 7)
     assert table[["subject", "balanced_accuracy"]].to_numpy().tolist() == [["pooled", 1]]
     assert table["p_corrected"].item() > 0.05  # three people per class are too few
+    assert table["smallest_p"].item() == pytest.approx(2 / 2**3)  # each fold's pair can be swapped
 
 
 def test_the_window_is_chosen_from_the_trials():
