@@ -15,7 +15,13 @@ from .._evaluation import evaluate_by_modality
 from .._report import results_folder, write_csv, write_results
 from .._trials import memoized, unit_ids
 from ._decode_figures import patterns_of, time_course
-from ._decode_report import causal_notes, decode_chapter, permutation_tests, window_advice
+from ._decode_report import (
+    alignment_advice,
+    causal_notes,
+    decode_chapter,
+    permutation_tests,
+    window_advice,
+)
 from ._decode_setup import (
     alignment_note,
     groups_of,
@@ -50,7 +56,7 @@ def run(arguments: Namespace) -> None:
     X = shared_channels(X) if pooled else X
     if pooled or not unit_ids(X.metadata, "subject").any():
         X = memoized(X)  # the scores, the permutations and the controls share their features
-    advice = window_advice(arguments, X)
+    advice = [*window_advice(arguments, X), *alignment_advice(arguments, X, y)]
     for sentence in advice:  # now, so that a long run can be stopped
         warnings.warn(sentence, stacklevel=1)
     groups = groups_of(X, y, pooled=pooled)

@@ -11,7 +11,7 @@ from .._evaluation import Caution, permutation_scores
 from .._fusion import built_in_views, is_linear_in_labels
 from .._report import Chapter, describe
 from .._splitting import make_splits, permutation_p
-from .._trials import NAMES, recording_ids
+from .._trials import NAMES, one_class_each, recording_ids, unit_ids
 from ._decode_figures import figure_methods, main_drawings
 from ._decode_setup import Group, alignment_note
 from ._messages import in_flags
@@ -44,6 +44,18 @@ def window_advice(arguments: Namespace, X: PairedTrials) -> list[Caution]:
             )
             advice.append(Caution(text))
     return advice
+
+
+def alignment_advice(arguments: Namespace, X: PairedTrials, y: np.ndarray) -> list[Caution]:
+    """Say so if the alignment removes the very difference that is to be decoded."""
+    if not arguments.align or not one_class_each(unit_ids(X.metadata, arguments.align), y):
+        return []
+    text = (
+        f"Every {arguments.align} has one class, so --align {arguments.align} removes the "
+        "difference between the classes, and a low score shows nothing. Leave it out, or align by "
+        "a unit that holds every class."
+    )
+    return [Caution(text)]
 
 
 def permutation_tests(

@@ -1,6 +1,7 @@
 """``decode`` from saved trials, with chosen views, and across people."""
 
 import json
+from argparse import Namespace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skbimod import Align, HybridClassifier, PairedTrials, load_model, pair_recordings
+from skbimod._cli._decode_report import alignment_advice
 from skbimod._cli._decode_setup import make_decoder
 from skbimod._cli._flags import build_parser
 from skbimod._cli._predict import _agreement
@@ -137,3 +139,14 @@ def test_people_of_one_class_cannot_be_split_otherwise_or_be_alone_in_it(skbimod
     assert (
         "A class has only one person" in decode_rest(skbimod, tmp_path, "abb", subject=range(3))[1]
     )
+
+
+def test_aligning_units_of_one_class_gets_a_caution():
+    rows = np.arange(8)
+    metadata = {"subject": rows // 4, "run": rows // 2}
+    X = PairedTrials.from_arrays(np.full((8, 2, 20), 1e-5), eeg_sfreq=10, metadata=metadata)
+    by_run, by_subject = (
+        alignment_advice(Namespace(align=unit), X, rows // 2 % 2) for unit in ("run", "subject")
+    )
+    assert "--align run removes the difference" in by_run[0]
+    assert not by_subject
