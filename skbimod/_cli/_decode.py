@@ -71,7 +71,7 @@ def run(arguments: Namespace) -> None:
     result.notes.extend(filter(None, [why_pooled, f"Each fold holds out whole {unit}s."]))
     if arguments.align:
         result.notes.append(alignment_note(arguments))
-    result.notes.extend([*causal_notes(arguments, options, result), *advice])
+    result.notes.extend([*causal_notes(arguments, options, result.audit.leaky), *advice])
 
     patterns = patterns_of(models, groups)
     chapter = decode_chapter(

@@ -135,14 +135,14 @@ def _decoding(arguments: Namespace, result: Evaluation, unit: str) -> str:
     return f"{text} The decoder was cross-validated {scope}, in {folds}.{aligned}"
 
 
-def causal_notes(arguments: Namespace, options: dict[str, Any], result: Evaluation) -> list[str]:
+def causal_notes(arguments: Namespace, options: dict[str, Any], leaky: bool = False) -> list[str]:
     """Say that nothing looked ahead, if that is so."""
     cleaned_causally = options.get("preprocessing", {}).get("causal")
     if not cleaned_causally or (arguments.align and not arguments.causal):
         return []
     text = "Processing was causal: no decision used a sample or trial that came after its window."
     claim = " The score is therefore one that a live system could reach."
-    return [text if result.audit.leaky else text + claim]
+    return [text if leaky else text + claim]
 
 
 def _parameters(arguments: Namespace, options: dict[str, Any]) -> dict[str, Any]:
@@ -178,7 +178,10 @@ def decode_chapter(
         null=null,
         eeg_band=arguments.decode_band,
         decoding=" ".join(
-            [_decoding(arguments, result, unit), *causal_notes(arguments, options, result)]
+            [
+                _decoding(arguments, result, unit),
+                *causal_notes(arguments, options, result.audit.leaky),
+            ]
         ),
         figures=figure_methods(course),
         reword=in_flags,
