@@ -88,5 +88,5 @@ def run(arguments: Namespace) -> None:
         if len(course):
             write_csv(folder / "time_course.csv", course)
         write_results(folder, "skbimod decode", [chapter])
-    print_chapter(chapter)
+    print_chapter(chapter, "decode")
     print(f"\nWrote {arguments.out / 'report.html'}, with the scores and the decoder beside it.")

@@ -1,6 +1,7 @@
 """The tests, the controls and the chapter of ``skbimod decode``."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._splitting import make_splits, permutation_p
 from .._trials import NAMES, one_class_each, recording_ids, unit_ids
 from ._decode_figures import figure_methods, main_drawings
 from ._decode_setup import Group, alignment_note
-from ._messages import in_flags
+from ._messages import advise
 from ._options import for_these_files, given
 
 # The cost of a permutation grows with the trials, so large data sets get fewer.
@@ -184,5 +185,5 @@ def decode_chapter(
             ]
         ),
         figures=figure_methods(course),
-        reword=in_flags,
+        reword=partial(advise, command="decode"),
     )

@@ -34,6 +34,7 @@ _RENAMED = {
 }
 _FILES = {"X.log": "log.csv in the output folder"}
 _FLAG = re.compile(r"(?<![\w/-])--[a-z][a-z-]*")
+_SPLITTER = re.compile(r"GroupedKFold\(by='(\w+)'\)")
 _TRAIN_AGAIN = " The saved decoder fixes this setting, so run 'skbimod decode' again to change it."
 # What to do with a flag that only decode has, under each command that can use its results.
 _THROUGH_DECODE = {
@@ -106,6 +107,8 @@ def in_flags(message: object) -> str:
 def advise(message: object, command: str) -> str:
     """Word a message for one command, and say where to pass the flags that this command lacks."""
     text, commands = in_flags(message), _commands()
+    if command in commands["--by"]:
+        text = _SPLITTER.sub(r"--by \1", text)
     elsewhere: dict[str, list[str]] = {}
     for name in dict.fromkeys(_FLAG.findall(text)):
         owners = sorted(commands.get(name, []), key=lambda other: other != "decode")

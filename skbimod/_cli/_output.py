@@ -1,10 +1,10 @@
 """What the commands print."""
 
 from .._report import Chapter, cell, with_headings
-from ._messages import in_flags
+from ._messages import advise
 
 
-def print_chapter(chapter: Chapter) -> None:
+def print_chapter(chapter: Chapter, command: str) -> None:
     """Print the tables of scores, the answers and what qualifies them."""
     print(f"\n{chapter.title}\n{chapter.trials}\n")
     for caption, table in chapter.scores.items():
@@ -14,4 +14,4 @@ def print_chapter(chapter: Chapter) -> None:
     for detail in chapter.sources.details:
         print(f"  - {detail}")
     for note in dict.fromkeys([*chapter.warnings, *chapter.result.notes]):
-        print(in_flags(note))
+        print(advise(note, command))

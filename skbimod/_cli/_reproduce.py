@@ -134,7 +134,7 @@ def run(arguments: Namespace) -> None:
         with results_folder(arguments.out) as folder:
             write_results(folder, f"skbimod reproduce {arguments.study}", chapters)
         for chapter in chapters:
-            print_chapter(chapter)
+            print_chapter(chapter, "reproduce")
         print(f"\nWrote {arguments.out / 'report.html'}, with the scores beside it.")
     if failures:
         raise ValueError(

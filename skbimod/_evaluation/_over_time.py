@@ -157,10 +157,12 @@ class _Course:
     def window(self, spans: Spans) -> PairedTrials:
         """Cut one window from each trial, and remove what follows, which a baseline could read."""
         signals, trials = {}, self.trials
+        # Every window needs all the trials, also those that run on into another class.
+        metadata = trials.metadata.drop(columns="next_block", errors="ignore")
         for name, end in spans:
             whole = trials.signals[name]
             so_far = whole.replace(whole.crop((whole.tmin, end)).data)
-            cut = trials.replace({name: so_far}, auxiliary={})
+            cut = trials.replace({name: so_far}, metadata, auxiliary={})
             cut, _ = sliding_windows(cut, self.y, self.length, start=end - self.length, stop=end)
             signals[name] = cut.signals[name]
         return memoized(cut.replace(signals))

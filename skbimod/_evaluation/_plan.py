@@ -192,7 +192,7 @@ def plan_evaluation(
         ]
         found = audit_splits(trials, classes[rows], splits, revealing[rows])
         findings.append(found.assign(subject=name))
-    notes = []
+    notes: list[str] = []
     if checkpoint is not None:
         _read_finished(folds, Path(checkpoint).absolute())
         if any(fold.tables for fold in folds):

@@ -51,7 +51,6 @@ class ChannelFeatures(TransformerMixin, BaseEstimator):
     Examples
     --------
     >>> import numpy as np
-    import pandas as pd
     >>> from skbimod import ChannelFeatures
     >>> from skbimod.datasets import simulate_trials
     >>> class PeakToPeak(ChannelFeatures):

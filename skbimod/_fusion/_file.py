@@ -235,7 +235,9 @@ def load_model(path: str | PathLike, *, trusted: Iterable[Any] = ()) -> tuple[An
     model : HybridClassifier or Pipeline
         The fitted decoder. It is a pipeline if it was saved as one.
     pairing : dict
-        Cut new trials for it with ``pair_recordings(eeg, fnirs, **pairing)``.
+        Cut new trials for it with ``pair_recordings(eeg, fnirs, **pairing)``. For a decoder that
+        ``decode`` trained on sliding windows, first take out ``pairing["windows"]``, which holds
+        the arguments of :func:`sliding_windows`.
 
     Examples
     --------

@@ -125,3 +125,7 @@ def test_a_flag_of_another_command_comes_with_the_way_to_it():
         "--set; 'skbimod decode' does. The saved decoder fixes this setting, so run 'skbimod "
         "decode' again to change it."
     )
+
+
+def test_decode_is_told_its_own_flag_for_a_split():
+    assert advise("Use GroupedKFold(by='block').", "decode") == "Use --by block."

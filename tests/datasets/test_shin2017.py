@@ -128,8 +128,13 @@ def test_one_task_with_eog_regression(root):
     assert X.metadata["session"].unique().tolist() == [1, 2, 3]
     assert "EOG regression" in X.log["item"].tolist()
     # The classes are planted as pulses on Cz, which two checks rightly point out.
+    # These trials also follow each other more closely than the real ones.
     warned = X.log.query("kind == 'warning'")
-    assert set(warned["reason"]) == {"pulses_in_signal", "trigger_crosstalk"}
+    assert set(warned["reason"]) == {
+        "pulses_in_signal",
+        "trigger_crosstalk",
+        "runs_into_next_class",
+    }
 
 
 @pytest.mark.parametrize(

@@ -162,3 +162,11 @@ def test_bad_arguments(options, message):
     X, y = planted()
     with pytest.raises(ValueError, match=message):
         decode_over_time(**{"estimator": AUTO, "X": X, "y": y} | options)
+
+
+def test_trials_that_run_into_another_class_are_kept_in_every_window():
+    X, y = planted()
+    X = X.pick("fnirs")
+    expected = decode_over_time(AUTO, X, y, 2, 2, n_permutations=9)
+    X.metadata["next_block"] = np.where(np.arange(len(X)) % 3, np.inf, 3.0)
+    pd.testing.assert_frame_equal(decode_over_time(AUTO, X, y, 2, 2, n_permutations=9), expected)

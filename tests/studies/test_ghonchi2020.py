@@ -113,3 +113,14 @@ def test_a_small_limit_on_frames_keeps_a_training_clip_of_every_class(make_trial
     assert result.predictions[["p_a", "p_b", "p_c", "p_d"]].gt(0).all(axis=None)
     with pytest.raises(ValueError, match="max_frames must be 1 or more"):
         ghonchi2020.run(X, y, max_frames=0)
+
+
+def test_strict_keeps_runs_apart_when_some_trials_have_fewer_clips(stages):
+    X, y = shins_design(6)
+    X.metadata["next_block"] = np.where(np.arange(len(X)) < len(X) // 3, 0.1, np.inf)
+    (stage,) = ghonchi2020.run(X, y, protocols=["strict"], clip_lengths=[10])
+    clips, ((train, test),) = stage.task.X.metadata, stage.cv
+    assert clips["trial"].value_counts().nunique() == 2
+    assert sorted([*train, *test]) == list(range(len(clips)))
+    runs = clips.groupby(["subject", "run"]).ngroup()
+    assert not set(runs[train]) & set(runs[test])

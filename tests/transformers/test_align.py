@@ -70,7 +70,7 @@ def test_warnings_and_errors(X):
 
 def test_alignment_lets_a_decoder_serve_a_person_with_other_gains(make_trials):
     (X, y), (new, truth) = make_trials(60), make_trials(40, seed=1)
-    gains = np.array([5, 1, 1, 0.3])[:, None]
+    gains = np.array([3, 0.4, 1, 0.3])[:, None]  # one loud channel alone would be bridged
     new = new.replace({name: s.replace(gains * s.data) for name, s in new.signals.items()})
     views = ["alpha", "haemodynamic"]
     assert HybridClassifier(views=views).fit(X, y).score(new.pick("eeg"), truth) < 0.7

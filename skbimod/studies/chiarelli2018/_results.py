@@ -116,7 +116,7 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
         erd = pd.Series(rows["percent"].to_numpy(), "eeg:" + rows["channel"] + ":" + classes)
         return viz.plot_scalp(erd, X, label="Change in 8-30 Hz power (%)")
 
-    drawn = {}
+    drawn: dict[str, Figure] = {}
     if (curve := result.tables.get("learning curve")) is not None:
         by_step = partial(viz.plot_curve, x="step")
         drawn |= draw_each("Accuracy against training step", curve, X, by_step)

@@ -195,7 +195,8 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     >>> list(cooney2022.figures(result, X))
     ['Inner accuracy by EEG band', 'Inner accuracy by window', 'Chosen settings']
     """
-    drawn, inner = {}, strictest(result.tables["inner accuracy by setting"])
+    drawn: dict[str, Figure] = {}
+    inner = strictest(result.tables["inner accuracy by setting"])
     if "task" in result.scores:
         by_task = partial(viz.plot_scores, by="task")
         drawn |= draw_each("Accuracy by task", strictest(result.scores), X, by_task, "speech")

@@ -124,7 +124,7 @@ def run(
             if protocol == "paper":
                 sets = shuffled_sets(len(clips.y), random_state)
             else:
-                sets = clips_of(held_out, len(pooled.y), len(clips.y), random_state)
+                sets = clips_of(held_out, pooled.X, clips.X, random_state)
             if max_frames:
                 sets = sets.at_most(max(2, max_frames // length), clips.y)
             study.stages.append(_stage(f"clips of {length}", clips, protocol, networks, sets))

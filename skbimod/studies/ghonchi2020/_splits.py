@@ -98,7 +98,9 @@ def _hold_out(
     return rows[kept], rows[held]
 
 
-def clips_of(sets: Sets, n_trials: int, n_clips: int, seed: int) -> Sets:
+def clips_of(sets: Sets, trials: PairedTrials, clips: PairedTrials, seed: int) -> Sets:
     """Turn sets of trials into sets of their clips, in random order."""
-    clips, rng = np.arange(n_clips).reshape(n_trials, -1), np.random.default_rng(seed)
-    return Sets(*(rng.permutation(clips[trials].ravel()) for trials in sets))
+    of_trial = clips.metadata.groupby("trial").indices  # a trial may have lost some of its clips
+    ids, rng, none = trials.metadata["trial"].to_numpy(), np.random.default_rng(seed), np.arange(0)
+    rows = ([none, *(of_trial.get(own, none) for own in ids[part])] for part in sets)
+    return Sets(*(rng.permutation(np.concatenate(own)) for own in rows))

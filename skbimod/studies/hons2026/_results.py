@@ -123,7 +123,7 @@ def figures(result: Evaluation, X: PairedTrials) -> dict[str, Figure]:
     >>> list(hons2026.figures(result, X))
     ['Accuracy against k', 'Selected features by type', 'Mutual information', 'Selection counts']
     """
-    tables, drawn = result.tables, {}
+    tables, drawn = result.tables, dict[str, Figure]()
     with plt.rc_context({"figure.max_open_warning": 0}):  # each task has six
         if "task" in result.scores:
             main = strictest(result.predictions).query("classifier == 'MLP'")
