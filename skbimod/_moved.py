@@ -34,6 +34,11 @@ MODULES = {
     "_preprocessing._scale": "_transformers",
     "_sampling": "_transformers._smote",
     "_selection": "_features._selection",
+    **{
+        f"studies.{study}.{module}": f"studies.{study}"
+        for study in ("chiarelli2018", "cooney2022", "ghonchi2020", "hons2026")
+        for module in ("_figures", "_simulate")
+    },
 }
 # Single names that left a module, whether or not it still exists: (module, name) then and now.
 NAMES = {

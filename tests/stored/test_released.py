@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from skbimod import studies
 from skbimod._cli import main
 
 # Every class and function that a pickle of version 0.1 can name, by its module then.
@@ -56,6 +57,13 @@ PICKLED_BY_0_1 = {
 def test_pickle_finds_the_classes_of_version_0_1(module):
     for name in PICKLED_BY_0_1[module].split():
         assert callable(pickle.loads(f"cskbimod.{module}\n{name}\n.".encode()))
+
+
+@pytest.mark.parametrize("name", ["figures", "simulate"])
+def test_pickle_finds_the_functions_of_a_study(name):
+    for study in studies.__all__:
+        found = pickle.loads(f"cskbimod.studies.{study}._{name}\n{name}\n.".encode())
+        assert found is getattr(getattr(studies, study), name)
 
 
 def test_an_unknown_name_is_still_an_error():
