@@ -4,11 +4,8 @@ import argparse
 import re
 
 from ... import __version__
-from ._decode import add_decode
-from ._live import add_live, add_replay
-from ._predict import add_predict
+from ._commands import add_decode, add_live, add_predict, add_replay, add_reproduce
 from ._recordings import READER_OPTIONS, STUDIES, add_columns, add_reading
-from ._reproduce import add_reproduce
 
 __all__ = ["READER_OPTIONS", "STUDIES", "all_flags", "build_parser"]
 

@@ -19,7 +19,7 @@ READER_OPTIONS = {
 }
 
 
-def _event(text: str) -> tuple[str, str, str]:
+def parse_event(text: str) -> tuple[str, str, str]:
     label, _, markers = text.rpartition("=")
     names = markers.split(",")
     if not label or len(names) > 2 or not any(names):
@@ -100,7 +100,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how recordings and markers are read."""
     group = parser.add_argument_group("markers, channels and units")
     group.add_argument(
-        "--event", type=_event, nargs="+", action="extend", metavar="LABEL=EEG[,FNIRS]",
+        "--event", type=parse_event, nargs="+", action="extend", metavar="LABEL=EEG[,FNIRS]",
         help="a class and its marker on each device; repeat for each class; LABEL=EEG, with a "
         "comma at the end means that the fNIRS has no such marker",
     )  # fmt: skip
