@@ -17,6 +17,7 @@ from ._messages import flag
 
 _TABLE_OPTIONS = ("onset_column", "onset_unit", "marker_column")
 _MARKER_OPTIONS = ("events", "shifts", "stop_markers")
+_PATIENCE = 10  # seconds to wait for a Dask scheduler
 # The label of the trials of a whole recording whose class is not given.
 UNLABELLED = ""
 
@@ -125,7 +126,7 @@ def running(arguments: Namespace, n_jobs: int) -> Iterator[dict[str, Any]]:
     if arguments.n_jobs not in (None, -1):
         warnings.warn("With --scheduler all workers are used, not --n-jobs.", stacklevel=1)
     try:
-        client = require("distributed", "dask").Client(arguments.scheduler, timeout=10)
+        client = require("distributed", "dask").Client(arguments.scheduler, timeout=_PATIENCE)
     except OSError as error:
         raise OSError(
             f"No Dask scheduler answers at {arguments.scheduler}. Check the address, and that the "

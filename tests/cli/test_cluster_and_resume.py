@@ -82,7 +82,8 @@ def test_a_killed_run_resumes(study, tmp_path):
     assert_same_results(tmp_path, study[1])
 
 
-def test_an_absent_scheduler_is_named(skbimod, tmp_path):
+def test_an_absent_scheduler_is_named(skbimod, tmp_path, monkeypatch):
+    monkeypatch.setattr("skbimod._cli._options._PATIENCE", 0.2)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))  # ours, and not listening
         address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
