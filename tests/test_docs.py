@@ -11,7 +11,6 @@ import types
 from glob import glob
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 from mne_nirs.io import write_raw_snirf
 from numpydoc.docscrape import NumpyDocString
@@ -90,9 +89,8 @@ def recordings(tmp_path_factory):
     [page for page in PAGES if any(code_blocks(page))],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
-def test_code_blocks_run(page, recordings, tmp_path, monkeypatch, request, capsys):
+def test_code_blocks_run(page, recordings, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(recordings, tmp_path / "page"))
-    request.addfinalizer(lambda: plt.close("all"))
     script = types.ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
     for language, code, above in code_blocks(page):

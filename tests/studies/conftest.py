@@ -1,14 +1,7 @@
-import matplotlib.pyplot as plt
 import pytest
 
 from skbimod.studies import _estimate
 from skbimod.studies._timing import Cost
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture
