@@ -33,7 +33,7 @@ BAND_EDGES = {"eeg": (0, 4, 8, 13, 20, 30, 45, np.inf), "fnirs": (0, 0.1, np.inf
 # factors, and also by more than the training trials themselves do.
 _LEAST_FACTORS = {
     "eeg": {
-        "size": 1.75,  # a gain is set in steps of 2 or more, and a person's runs differ by 1.4
+        "size": 1.5,  # a person's runs differ by up to 1.3, and a larger gain costs accuracy
         "common": 2.0,  # as for the size, but one signal is measured less exactly than many
         "pattern": 1.4,  # a run with the same reference reaches 1.25
         "steady": 3.5,  # tense muscles under an electrode reach 3

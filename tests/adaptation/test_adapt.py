@@ -151,6 +151,7 @@ def mirrored(X):
 
 UNLIKE = {
     "size of the EEG is 3": lambda X: changed(X.pick("eeg"), "eeg", lambda data: 3.2 * data),
+    r"size of the EEG is 1\.[67]": lambda X: changed(X.pick("eeg"), "eeg", lambda d: 1.68 * d),
     r"size of the fNIRS is 0\.[01]": lambda X: changed(X.pick("fnirs"), "fnirs", lambda d: d / 10),
     "another reference": lambda X: changed(
         X.pick("eeg"), "eeg", lambda data: data - data.mean(axis=1, keepdims=True)
@@ -237,7 +238,7 @@ def test_alignment_and_other_people_allow_another_size(training, run_of):
     aligned = HybridClassifier(views=["alpha"], align=Align()).fit(X, y)
     assert aligned.score(changed(new, "eeg", lambda data: 10 * data), truth) > 0.9
     people = X.replace(X.signals, X.metadata.assign(subject=X.metadata["run"]))
-    larger = changed(new, "eeg", lambda data: 2.4 * data)
+    larger = changed(new, "eeg", lambda data: 1.9 * data)
     assert not adapt(learn_recipe(people, []), larger).findings
     first = learn_recipe(people[:24], [])
     assert adapt(first, larger).messages()
