@@ -29,6 +29,12 @@ def workbook(path):
         archive.writestr("xl/workbook.xml", "<workbook/>")
 
 
+def archive_of_a_table(path):
+    lines = (f"{row / 250},{a:.2f},{b:.2f}\n" for row, (a, b) in enumerate(DATA[:2].T))
+    with zipfile.ZipFile(path, "w") as archive:  # not compressed, so the text shows through
+        archive.writestr("run.csv", "\ntime,C3,C4\n" + "".join(lines))
+
+
 def evoked(path):
     mne.EvokedArray(DATA, mne.create_info(8, 100, "eeg")).save(path, verbose="error")
 
@@ -51,6 +57,7 @@ SOUND = {
     "a.bin": (DATA.tofile, "not in a format.*RawArray"),
     "a.asc": (lambda path: np.savetxt(path, DATA.T), "no header.*RawArray"),
     "a.xlsx": (workbook, "as CSV"),
+    "a.zip": (archive_of_a_table, "Unpack it"),
     "a-ave.fif": (evoked, "evoked data"),
 }
 

@@ -261,6 +261,7 @@ def test_haemoglobin_in_a_table_pairs_with_eeg(lab):
         (plain()[1:], "no header.*RawArray"),
         (plain("index", "C3", "C4", "Cz", "Pz", "marker"), "states no single rate.*RawArray"),
         (plain(times=1.7e9 + COUNT), "too few for EEG"),
+        (plain("time", "L_O", "L_D", "R_O", "R_D", "marker", times=COUNT / 10), "Name haemoglobin"),
         ([*plain()[:90], "0.356,1,oops,3,4,0", *plain()[91:]], "line 91: 'oops' in column C4"),
         ([*plain()[:90], "0.356,1,5,2,3,4,0", *plain()[91:]], "line 91: there are more numbers"),
         (["onset,duration,value", "1,0,1", "5,0,2"], "eeg_events"),

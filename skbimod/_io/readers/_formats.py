@@ -82,6 +82,10 @@ def _check_path(path: Path) -> None:
         raise ValueError(f"{path} is one part of a recording. Give {main.name} instead.")
 
 
+def _advice(name: str) -> list[str]:
+    return [text for suffixes, text in _ADVICE.items() if name.endswith(suffixes)]
+
+
 def _reader_for(
     path: Path, modality: str | None, options: ReadOptions
 ) -> Callable[[Path], Recording]:
@@ -94,7 +98,9 @@ def _reader_for(
         return found[0]
     if is_hitachi(path):
         return read_hitachi
-    if not (is_boxy(path) or is_curry(path)) and (name.endswith(_TEXT) or holds_samples(path)):
+    # An archive that is not compressed can look like the table inside it.
+    is_other = _advice(name) or is_boxy(path) or is_curry(path)
+    if not is_other and (name.endswith(_TEXT) or holds_samples(path)):
         return partial(read_text_samples, modality=modality, options=options)
     return read_other_format
 
@@ -124,9 +130,8 @@ def _explain(path: Path, error: Exception) -> RecordingError:
         )
     if name.endswith(_TEXT):
         return RecordingError(f"{path} cannot be read as a table of samples ({cause}). {RECIPE}")
-    advice = [text for suffixes, text in _ADVICE.items() if name.endswith(suffixes)]
     return RecordingError(
-        " ".join([f"{path} is not in a format that skbimod reads.", *advice, RECIPE])
+        " ".join([f"{path} is not in a format that skbimod reads.", *_advice(name), RECIPE])
     )
 
 

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..._trials import listing
+from ..._trials import Window, listing
 from .._marker_names import plain_name
 from .._text import SECONDS, clean_cell, heading_key, read_number
 from ._amplitudes import QUANTITIES, typical_sd
@@ -24,6 +24,8 @@ from ._text_table import Layout, find_layout, read_columns
 
 _CLOCK_TIME = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+|:\d{3,})?)"
 _UNIX_TIME = (1e9, 4e9)  # seconds since 1970, for the years 2001 to 2096
+# Unnamed columns with times 0.1 apart are more likely fNIRS at 10 Hz than EEG at 10,000 Hz.
+_RATES_OF_UNNAMED = (RATES["eeg"][0], 1050)  # 1,024 Hz is common
 _SEVERAL_CODES = re.compile(r"\d{3,}(:\d{3,})+")  # as OpenViBE lists those of one sample
 _NO_MARKER = ("", "n/a", "nan", "NaN", "NA", ".", "-")
 _NAME_THEM = (
@@ -53,9 +55,9 @@ def _clock_seconds(cells: pd.Series) -> np.ndarray:
     return values
 
 
-def _time_unit(times: np.ndarray, stated: float | None, modality: str) -> str | None:
+def _time_unit(times: np.ndarray, stated: float | None, usual: Window) -> str | None:
     """Return the unit that makes the times dates, or gives the stated rate or a plausible one."""
-    low, high = (stated / 2, stated * 2) if stated else RATES[modality]
+    low, high = (stated / 2, stated * 2) if stated else usual
     units, period = ("s", "ms", "us", "ns"), rough_period(times)
     dates = (u for u in units if _UNIX_TIME[0] < times[0] * SECONDS[u] < _UNIX_TIME[1])
     fitting = (u for u in units if low <= 1 / (period * SECONDS[u]) <= high)
@@ -75,7 +77,7 @@ def _steady(stamps: np.ndarray, stated: float | None) -> np.ndarray:
 
 
 def _time_stamps(
-    path: Path, times: pd.Series, unit: str | None, stated: float | None, modality: str
+    path: Path, times: pd.Series, unit: str | None, stated: float | None, usual: Window
 ) -> tuple[np.ndarray, str | None]:
     """Return each sample's seconds since the first, and the unit of the times if it is a guess."""
     values, is_timed = times.to_numpy(), np.isfinite(times)
@@ -83,7 +85,7 @@ def _time_stamps(
         raise RecordingError(f"{path}, line {is_timed.idxmin()}: the sample has no readable time.")
     # A spreadsheet may have rounded all the times to one value.
     advance = is_timed.all() and rough_period(values) > 0
-    if not (advance and (found := unit or _time_unit(values, stated, modality))):
+    if not (advance and (found := unit or _time_unit(values, stated, usual))):
         if not stated:
             raise _not_samples(path, "it has no times that advance, and states no single rate")
         return np.arange(len(times)) / stated, None
@@ -213,7 +215,9 @@ def read_text_samples(path: Path, modality: str | None, options: ReadOptions) ->
     signals = _numbers_of(columns, *KINDS[side])
     table, times, unit = _read_rows(path, layout, columns, signals)
     check_size(path, len(signals), len(times))
-    stamps, guess = _time_stamps(path, times, unit, layout.rate, side)
+    is_known = modality or options.channel_types or _numbers_of(described, *KINDS[side])
+    usual = RATES[side] if is_known else _RATES_OF_UNNAMED
+    stamps, guess = _time_stamps(path, times, unit, layout.rate, usual)
 
     empty = {number for number in _numbers_of(columns, "misc") if table[number].isna().all()}
     kept = sorted(set(range(len(columns))) - empty - {*_numbers_of(columns, "time", "marker")})
