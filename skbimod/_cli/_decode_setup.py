@@ -8,8 +8,8 @@ from sklearn.pipeline import Pipeline
 
 from .. import Align, BandPass, GroupedKFold, HybridClassifier, PairedTrials
 from .._fusion import built_in_views
-from .._splitting import Design, PermutationFolds
-from .._trials import NAMES, by_subject, recorded_channels, unit_ids
+from .._splitting import Design, PermutationFolds, count_table
+from .._trials import NAMES, by_subject, listing, recorded_channels, unit_ids
 
 _MOST_FOLDS = {"subject": 10, "session": 10, "run": 10, "block": 4, "trial": 4}
 
@@ -103,10 +103,12 @@ def make_splitter(arguments: Namespace, groups: list[Group]) -> tuple[Any, str]:
             raise ValueError("--folds needs --by, to say what the folds hold out.")
         return PermutationFolds(), " or ".join(dict.fromkeys(d.held_out().name for d in designs))
     if unit == "subject" == designs[0].unit.name:  # patients and controls
-        if not designs[0].is_repeated:
+        if not (design := designs[0]).is_repeated:
+            alone = np.count_nonzero(count_table(design.unit.ids, design.codes), axis=0) == 1
             raise ValueError(
-                "A class has only one person, so it cannot be learned while that person is held "
-                f"out. {designs[0].enough_units()} people of each class would be enough for a test."
+                f"Class {listing(design.classes[alone])} has only one person, so it cannot be "
+                f"learned while that person is held out. {design.enough_units()} people of each "
+                "class would be enough for a test."
             )
         if not arguments.folds:
             return PermutationFolds(), unit

@@ -137,7 +137,7 @@ def test_people_of_one_class_cannot_be_split_otherwise_or_be_alone_in_it(skbimod
     said = decode_rest(skbimod, tmp_path, "abab", "--by", "trial", subject=range(4))[1]
     assert "Use --by subject" in said
     assert (
-        "A class has only one person" in decode_rest(skbimod, tmp_path, "abb", subject=range(3))[1]
+        "Class a has only one person" in decode_rest(skbimod, tmp_path, "abb", subject=range(3))[1]
     )
 
 
