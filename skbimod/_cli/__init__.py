@@ -57,6 +57,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *where, **more: tell("warning", str(message))
         try:
+            if hasattr(arguments, "out") and arguments.out.is_file():
+                raise ValueError(f"{arguments.out} is a file. Pass a folder to --out.")
             with _without_collecting_garbage() if argv is None else nullcontext():
                 reword = partial(import_module("._messages", __name__).advise, command=command)
                 run = import_module(f"._{command}", __name__).run

@@ -30,7 +30,7 @@ def _sources(table: pd.DataFrame) -> str:
     parts = [_SOURCES[name] + f" ({n})" * (len(counts) > 1) for name, n in counts.items()]
     text = f"decoded from {', '.join(parts)}."
     if doubted := (table["doubt"] != "").sum():
-        text += f" {doubted} are unlike the training trials; log.csv says why."
+        text += f" Unlike the training trials: {doubted}; log.csv says why."
     return text
 
 

@@ -62,3 +62,11 @@ def test_a_warning_that_every_fold_raises_is_shown_once(path, monkeypatch, capsy
     monkeypatch.setattr("skbimod._cli._inspect.run", run)
     assert main(["inspect", str(path)]) == 0
     assert capsys.readouterr().err == "warning: Mind this.\n"
+
+
+@pytest.mark.parametrize("command", ["decode", "predict model", "live model", "reproduce all"])
+def test_a_file_is_no_results_folder(skbimod, tmp_path, command):
+    (path := tmp_path / "predictions.csv").write_text("mine")
+    status, _, errors = skbimod(*command.split(), "--out", path)
+    assert (status, path.read_text()) == (1, "mine")
+    assert "is a file. Pass a folder to --out" in errors
