@@ -111,6 +111,7 @@ def test_a_rare_evoked_response_at_the_eyes(skbimod, tmp_path):
 
 
 @pytest.mark.usefixtures("quick_report")
+@pytest.mark.usefixtures("quick_report")
 def test_fast_stimuli_get_a_window(skbimod, recordings, tmp_path):
     raw = mne.io.read_raw(recordings[0][0], verbose="error")
     markers = np.random.default_rng(0).permutation(["T1", "T2"] * 20)

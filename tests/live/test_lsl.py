@@ -34,6 +34,14 @@ def name():
 def patient(monkeypatch):
     """On a busy computer a sender may stall, which must not count as a silent device."""
     monkeypatch.setattr("skbimod._live._decoder._SILENCE", 120)
+    monkeypatch.setattr("skbimod._live._receiver._QUIET", 120)
+
+
+@pytest.fixture(autouse=True)
+def no_namesakes(monkeypatch, request):
+    """Most tests have one stream of each name, and need not wait for a second one."""
+    if "two_streams" not in request.node.name:
+        monkeypatch.setattr(_lsl, "_SEARCH", 0.2)
 
 
 def until(condition, seconds=90):
@@ -156,7 +164,7 @@ def amplifier(name, raw, order=slice(None), **fields):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_a_restarted_sender_is_found_and_its_header_is_read_again(session, name):
+def test_a_restarted_sender_is_found_and_its_header_is_read_again(session, name, monkeypatch):
     raw, rows = session.raws["eeg"], []
     alone = replace(session, raws={"eeg": raw})
     expected = alone.play(alone.decoder(every=5), markers=[])[:4]
@@ -181,6 +189,7 @@ def test_a_restarted_sender_is_found_and_its_header_is_read_again(session, name)
         outlet = amplifier(name, raw, slice(None, None, -1), unit="mV")
         send(outlet, raw.get_data()[::-1] * 1e3, rows[0]["onset"] + 25)
         until(lambda: gathered(8))
+        monkeypatch.setattr("skbimod._live._receiver._QUIET", 0.1)
         until(lambda: receiver.health() == {"EEG": "silent"})
         told = " ".join(entry.detail for entry in receiver.take_log())
     assert all(part in told for part in ("Unix time", "was lost", "is back"))
