@@ -91,6 +91,9 @@ def recordings(tmp_path_factory):
 )
 def test_code_blocks_run(page, recordings, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(shutil.copytree(recordings, tmp_path / "page"))
+    # The other core runs tests too, and nobody looks at these figures.
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    monkeypatch.setattr("skbimod._report._figures.DPI", 40)
     script = types.ModuleType("__main__")
     monkeypatch.setitem(sys.modules, "__main__", script)
     for language, code, above in code_blocks(page):
