@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skbimod import HybridClassifier, PairedTrials, Preprocessing, pair_recordings
+from skbimod import HybridClassifier, PairedTrials, Preprocessing, decode_over_time, pair_recordings
 
 EVENTS = ["--event", "left=T1,1", "--event", "right=T2,2"]
 QUICK = ["--views", "wideband", "haemodynamic", "--permutations", 19]
@@ -203,6 +203,18 @@ def test_bids(skbimod, recordings, tmp_path):
     assert "Name each class" in skbimod(*command)[2]
     small = ["--quick", "--max-frames", 320, "--protocol", "strict", "--n-jobs", 1]
     assert skbimod(*command, *EVENTS, *small)[0] == 0
+
+
+def test_one_model_per_modality_gets_the_time_course_of_the_views(
+    skbimod, recordings, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+    flags = [*EVENTS, "--decode-band", 8, 30, "--out", tmp_path]
+    assert skbimod("decode", "--eeg", *recordings[0][:2], *flags)[0] == 0
+    X, y = pair_recordings(recordings[0][:2], None, {"left": "T1", "right": "T2"})
+    expected = decode_over_time(HybridClassifier(views="auto", class_weight="balanced"), X, y)
+    course = pd.read_csv(tmp_path / "time_course.csv")
+    assert_allclose(course["balanced_accuracy"], expected["balanced_accuracy"])
 
 
 def test_inspect_suggests_the_events(skbimod, recordings):
