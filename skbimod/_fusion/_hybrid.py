@@ -59,7 +59,7 @@ class HybridClassifier(ClassifierMixin, BaseEstimator):
 
     .. math::
 
-       p_m = t_m \operatorname{softmax}\Big(\sum_{v \in m} w_v e_v\Big) + \frac{1 - t_m}{K},
+       p_m = t_m \operatorname{softmax}\left(\sum_{v \in m} w_v e_v\right) + \frac{1 - t_m}{K},
        \qquad p \propto \text{prior} \cdot p_\text{EEG} \cdot p_\text{fNIRS}.
 
     The weights :math:`w_v \ge 0`, and the probability :math:`t_m` that a modality is of any use,
