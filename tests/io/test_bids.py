@@ -219,7 +219,7 @@ def test_type_and_value_select_what_mne_bids_calls_by_that_name(lab):
     root = write(lab, "sub-01_task-x", ["go", "key", "go", "key", "go"], value=[1, 1, 2, 2, 1])
     path = next(root.rglob("*_events.tsv"))
     pd.read_csv(path, sep="\t").assign(duration=0).to_csv(path, sep="\t", index=False)
-    named = mne_bids.events_file_to_annotation_kwargs(path, verbose="error")
+    named = mne_bids.events_file_to_annotation_kwargs(path)
     X, y = pair_bids(root, events={"go/1": "go/1", "go/2": "go/2"})
     theirs = np.isin(named["description"], y)
     assert (X.metadata["onset"].tolist(), y.tolist()) == (
