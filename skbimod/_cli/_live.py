@@ -16,7 +16,7 @@ from .._live import NoDecisionWarning, Receiver, list_streams, open_decoder, ope
 from .._report import csv_text, results_folder
 from .._trials import NAMES, LogEntry
 from ._messages import in_flags
-from ._options import given, reading
+from ._options import check_no_results, given, reading
 
 _NAP = 0.002  # seconds between two looks at the streams
 
@@ -132,10 +132,7 @@ def run(arguments: Namespace) -> None:
         return
     if arguments.model is None or names.keys() == {"marker"}:
         raise ValueError("Pass a saved decoder, and --eeg-stream, --fnirs-stream or both.")
-    if (arguments.out / "run.json").exists():
-        raise ValueError(
-            f"{arguments.out} holds the results of another command. Pass a new folder to --out."
-        )
+    check_no_results(arguments.out)
     estimator, pairing = open_decoder(arguments.model, arguments.subject)
     pairing |= given(arguments, "every")
     if events := reading(arguments).get("events"):

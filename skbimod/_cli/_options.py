@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from joblib import parallel_config
@@ -112,6 +113,12 @@ def require_events(options: Mapping[str, Any], *, takes_labels: bool = False) ->
             f"Name each class with --event LABEL=EEG_MARKER[,FNIRS_MARKER]{by_run}. "
             "'skbimod inspect FILE...' lists the markers."
         )
+
+
+def check_no_results(out: Path) -> None:
+    """Refuse to write decisions into a folder of ``decode`` or ``reproduce``."""
+    if (out / "run.json").exists():
+        raise ValueError(f"{out} holds the results of another command. Pass a new folder to --out.")
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from .._adaptation import classify, find_model, options_for
 from .._report import results_folder, write_csv
 from .._trials import MODALITIES, NAMES, log_entries
 from ._decode_trials import new_trials
+from ._options import check_no_results
 
 _SOURCES = NAMES | {"hybrid": "EEG and fNIRS", "": "nothing"}
 
@@ -36,10 +37,7 @@ def _sources(table: pd.DataFrame) -> str:
 
 def run(arguments: Namespace) -> None:
     """Cut new recordings in the same way as the training recordings, and classify each trial."""
-    if (arguments.out / "run.json").exists():
-        raise ValueError(
-            f"{arguments.out} holds the results of another command. Pass a new folder to --out."
-        )
+    check_no_results(arguments.out)
     model, saved = load_model(find_model(arguments.model, arguments.subject))
     given = [name for name in MODALITIES if getattr(arguments, name)]
     X, y = new_trials(arguments, options_for(model, saved, given))

@@ -5,12 +5,12 @@ import math
 from pathlib import Path
 
 from ._recordings import (
-    READER_OPTIONS,
     STUDIES,
+    add_event,
     add_files,
+    add_reader_options,
     add_reading,
     add_trials,
-    parse_event,
     parse_setting,
 )
 
@@ -80,15 +80,8 @@ def _positive(text: str) -> float:
 _positive.__name__ = "positive"  # argparse says "invalid positive value"
 
 
-def _add_event(parser: argparse.ArgumentParser, text: str) -> None:
-    parser.add_argument(
-        "--event",
-        type=parse_event,
-        nargs="+",
-        action="extend",
-        metavar="LABEL=EEG[,FNIRS]",
-        help=text,
-    )
+def _add_event_alone(parser: argparse.ArgumentParser, text: str) -> None:
+    add_event(parser, text)
     parser.set_defaults(shift=None, channel_type=None)
 
 
@@ -108,7 +101,7 @@ def add_live(parser: argparse.ArgumentParser) -> None:
         "--channel-map", type=Path, metavar="FILE",
         help="a JSON file that describes the fNIRS columns, as for an XDF file",
     )  # fmt: skip
-    _add_event(parser, "a class and its marker, if the markers differ from those of training")
+    _add_event_alone(parser, "a class and its marker, if the markers differ from those of training")
     parser.add_argument(
         "--every", type=_positive, metavar="SECONDS", help="decide this often, without markers"
     )
@@ -136,13 +129,11 @@ def add_replay(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--speed", type=_positive, default=1.0, metavar="FACTOR", help="play this much faster (1)"
     )
-    _add_event(parser, "markers that correspond, if that cannot be told from their timing")
+    _add_event_alone(parser, "markers that correspond, if that cannot be told from their timing")
     parser.add_argument(
         "--offset", type=float, metavar="SECONDS", help="the fNIRS time at EEG time 0"
     )
-    group = parser.add_argument_group("units, and the streams of an XDF file")
-    for name, (metavar, text) in READER_OPTIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    add_reader_options(parser.add_argument_group("units, and the streams of an XDF file"))
 
 
 def add_reproduce(parser: argparse.ArgumentParser) -> None:

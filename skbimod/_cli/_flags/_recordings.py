@@ -19,7 +19,7 @@ READER_OPTIONS = {
 }
 
 
-def parse_event(text: str) -> tuple[str, str, str]:
+def _event(text: str) -> tuple[str, str, str]:
     label, _, markers = text.rpartition("=")
     names = markers.split(",")
     if not label or len(names) > 2 or not any(names):
@@ -69,6 +69,19 @@ def add_columns(parser: Any) -> None:
     parser.add_argument("--marker-column", metavar="NAME", help="the tables' column of markers")
 
 
+def add_event(parser: Any, text: str) -> None:
+    """Add ``--event`` with this help, to a parser or a group."""
+    parser.add_argument(
+        "--event", type=_event, nargs="+", action="extend", metavar="LABEL=EEG[,FNIRS]", help=text
+    )
+
+
+def add_reader_options(parser: Any) -> None:
+    """Add the flags for units and for the streams of an XDF file, to a parser or a group."""
+    for name, (metavar, text) in READER_OPTIONS.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+
+
 def add_files(parser: argparse.ArgumentParser) -> None:
     """Add the flags that name the recordings."""
     group = parser.add_argument_group("recordings, one file per run, in the same order")
@@ -99,11 +112,11 @@ def add_files(parser: argparse.ArgumentParser) -> None:
 def add_reading(parser: argparse.ArgumentParser) -> None:
     """Add the flags that say how recordings and markers are read."""
     group = parser.add_argument_group("markers, channels and units")
-    group.add_argument(
-        "--event", type=parse_event, nargs="+", action="extend", metavar="LABEL=EEG[,FNIRS]",
-        help="a class and its marker on each device; repeat for each class; LABEL=EEG, with a "
-        "comma at the end means that the fNIRS has no such marker",
-    )  # fmt: skip
+    add_event(
+        group,
+        "a class and its marker on each device; repeat for each class; LABEL=EEG, with a comma at "
+        "the end means that the fNIRS has no such marker",
+    )
     group.add_argument(
         "--shift", type=_shift, nargs="+", action="extend", metavar="LABEL=SECONDS",
         help="start this class's trials this long after their marker, which another class may "
@@ -132,8 +145,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         "--channels", nargs="+", action="extend", metavar="NAME",
         help="keep only these EEG channels and fNIRS pairs, such as C3 C4 S1_D1",
     )  # fmt: skip
-    for name, (metavar, text) in READER_OPTIONS.items():
-        group.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+    add_reader_options(group)
 
 
 def add_trials(parser: argparse.ArgumentParser, *, several_tasks: bool = False) -> None:
