@@ -21,9 +21,14 @@ def recordings(tmp_path_factory):
 
 
 @pytest.fixture
-def quick_report(monkeypatch):
-    """Leave out the figures and the time course, for a test that reruns a design tested before."""
+def no_figures(monkeypatch):
+    """Leave the figures out of the report."""
     monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+
+
+@pytest.fixture
+def quick_report(no_figures, monkeypatch):
+    """Leave out the figures and the time course, for a test that reruns a design tested before."""
     monkeypatch.setattr("skbimod._cli._decode.time_course", lambda *_, **how: pd.DataFrame())
 
 

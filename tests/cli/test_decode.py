@@ -111,7 +111,6 @@ def test_a_rare_evoked_response_at_the_eyes(skbimod, tmp_path):
 
 
 @pytest.mark.usefixtures("quick_report")
-@pytest.mark.usefixtures("quick_report")
 def test_fast_stimuli_get_a_window(skbimod, recordings, tmp_path):
     raw = mne.io.read_raw(recordings[0][0], verbose="error")
     markers = np.random.default_rng(0).permutation(["T1", "T2"] * 20)
@@ -205,10 +204,8 @@ def test_bids(skbimod, recordings, tmp_path):
     assert skbimod(*command, *EVENTS, *small)[0] == 0
 
 
-def test_one_model_per_modality_gets_the_time_course_of_the_views(
-    skbimod, recordings, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+@pytest.mark.usefixtures("no_figures")
+def test_one_model_per_modality_gets_the_time_course_of_the_views(skbimod, recordings, tmp_path):
     flags = [*EVENTS, "--decode-band", 8, 30, "--out", tmp_path]
     assert skbimod("decode", "--eeg", *recordings[0][:2], *flags)[0] == 0
     X, y = pair_recordings(recordings[0][:2], None, {"left": "T1", "right": "T2"})

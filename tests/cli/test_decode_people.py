@@ -27,10 +27,7 @@ def people(recordings, tmp_path_factory):
     return sorted(folder.iterdir())
 
 
-def test_one_aligned_decoder_serves_a_new_person(
-    skbimod, people, recordings, tmp_path, monkeypatch
-):
-    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
+def test_one_aligned_decoder_serves_a_new_person(skbimod, people, recordings, tmp_path, no_figures):
     views = ["alpha", "haemodynamic"]
     status, printed, errors = skbimod(
         "decode", "--trials", *people, "--by", "subject", "--align", "subject", "--views", *views,
@@ -124,9 +121,8 @@ def decode_rest(skbimod, folder, labels, *flags, **metadata):
     ],
 )
 def test_resting_states_are_decoded_and_tested_as_far_as_they_allow(
-    skbimod, tmp_path, monkeypatch, labels, metadata, sentences
+    skbimod, tmp_path, no_figures, labels, metadata, sentences
 ):
-    monkeypatch.setattr("skbimod._report._chapter.render", lambda drawings: {})
     status, said = decode_rest(skbimod, tmp_path, labels, **metadata)
     assert status == 0, said
     assert all(sentence in said for sentence in sentences), said

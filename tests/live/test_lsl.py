@@ -23,6 +23,7 @@ from skbimod._live import Receiver, _lsl, _replay, open_outlet
 
 assert "ResolveScope = machine" in Path(os.environ["LSLAPICFG"]).read_text()
 pylsl = pytest.importorskip("pylsl")
+FULL_SEARCH = _lsl._SEARCH
 
 
 @pytest.fixture
@@ -38,10 +39,9 @@ def patient(monkeypatch):
 
 
 @pytest.fixture(autouse=True)
-def no_namesakes(monkeypatch, request):
+def no_namesakes(monkeypatch):
     """Most tests have one stream of each name, and need not wait for a second one."""
-    if "two_streams" not in request.node.name:
-        monkeypatch.setattr(_lsl, "_SEARCH", 0.2)
+    monkeypatch.setattr(_lsl, "_SEARCH", 0.2)
 
 
 def until(condition, seconds=90):
@@ -211,7 +211,10 @@ def test_a_broken_connection_to_a_running_sender_is_made_again(name, monkeypatch
         until(lambda: outlet.push_sample([1.0]) or inlet.heard > 0)
 
 
-def test_two_streams_of_one_name_are_listed_and_refused(session, saved, name, tmp_path, capsys):
+def test_two_streams_of_one_name_are_listed_and_refused(
+    session, saved, name, tmp_path, capsys, monkeypatch
+):
+    monkeypatch.setattr(_lsl, "_SEARCH", FULL_SEARCH)
     outlets = [amplifier(name, session.raws["eeg"]) for _ in range(2)]
 
     def both_are_listed():
